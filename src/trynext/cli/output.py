@@ -1,0 +1,26 @@
+"""Results to standard output, warnings to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Annotated, Any, Protocol
+
+import typer
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+
+class Result(Protocol):
+    """Its `str` is the text for a person, without the warnings."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def show(result: Result, as_json: bool) -> None:
+    warn(getattr(result, "warnings", ()))
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)

@@ -1,0 +1,1 @@
+"""Files and frames in, a Cohort out. Names become integers here."""

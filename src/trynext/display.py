@@ -1,0 +1,40 @@
+"""How results show themselves: as text in a terminal, and as tables in a notebook."""
+
+from collections.abc import Sequence
+from html import escape
+
+Rows = Sequence[Sequence[object]]
+
+
+def percent(share: float) -> str:
+    """A chance in whole percent that never rounds to a certainty it does not have."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def text_table(header: Sequence[str], rows: Rows) -> str:
+    """Columns two spaces apart: the first to the left, the others to the right."""
+    cells = [[str(cell) for cell in row] for row in [header, *rows]]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    )
+
+
+def html_table(header: Sequence[str], rows: Rows, caption: str = "", notes: Sequence[str] = ()) -> str:
+    def line(tag: str, row: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row) + "</tr>"
+
+    body = "".join(line("td", row) for row in rows)
+    table = f"<table><thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+    above = f"<p>{escape(caption)}</p>" if caption else ""
+    # The classes keep a notebook from typesetting the text between two dollar signs.
+    below = "".join(f"<p>{escape(note)}</p>" for note in notes)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{above}{table}{below}</div>'

@@ -1,0 +1,1 @@
+"""Models of P(outcome | covariates, history)."""

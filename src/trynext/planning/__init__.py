@@ -1,0 +1,1 @@
+"""The stop rule and the planners. Arrays only."""

@@ -1,0 +1,1 @@
+"""SearchPolicy, its results and its file format. Integers become names again here."""

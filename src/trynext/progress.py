@@ -1,0 +1,38 @@
+"""Progress of long work, shown on standard error when that is a terminal."""
+
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_QUIET_SECONDS = 0.5
+_tracking = False
+
+
+def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
+    """Yield `items`, with a bar once the work proves slow. Only the outermost loop shows one."""
+    global _tracking
+    if _tracking or not (sys.stderr and sys.stderr.isatty()):
+        yield from items
+        return
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task(escape(label), total=total)
+    started = time.monotonic()
+    _tracking = True
+    try:
+        for item in items:
+            if time.monotonic() - started > _QUIET_SECONDS:
+                bar.start()
+            yield item
+            bar.advance(task)
+    finally:
+        _tracking = False
+        if bar.live.is_started:
+            bar.stop()

@@ -1,0 +1,1 @@
+"""Simulators, the MIMIC cohort and the experiments of the paper."""

@@ -1,0 +1,187 @@
+"""The data flags, checked and in one form whether they come from Python, the command line or a policy file."""
+
+import csv
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, fields
+from itertools import pairwise
+from typing import Any, Self
+
+from trynext.data.codes import INTERMEDIATE_CHOICES
+from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS
+from trynext.data.stored import require, stored_record
+from trynext.data.text import DECIMAL_MARKS, as_text, fold, number_in, number_text, tidy, typed_number
+from trynext.errors import InputError, unknown
+
+DATE_ORDERS = ("day-first", "month-first")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Every argument of `read`. None and () stand for "not given". Build one from users' values with `of`."""
+
+    subject: str | None = None
+    treatment: str | None = None
+    outcome: str | None = None
+    step: str | None = None
+    treatments: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
+    cuts: tuple[float, ...] = ()
+    lower_is_better: bool = False
+    group: str | None = None
+    intermediate: str = "own"
+    untried: tuple[str, ...] = ()
+    first_per: tuple[str, ...] = ()
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    sheet: str | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """Check and normalise `read`'s arguments. None leaves one at its default."""
+        for name in given.keys() - _CONVERTERS.keys():
+            raise unknown("data option", name, _CONVERTERS)
+        options = cls(
+            **{name: _CONVERTERS[name](value, flag_of(name)) for name, value in given.items() if value is not None}
+        )
+        if options.levels and options.cuts:
+            raise InputError("Give --levels or --cuts, not both: cut points make their own levels.")
+        return options
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON-safe, and valid as `read`'s arguments."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+        return plain | {"where": {column: list(wanted) for column, wanted in self.where}}
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Self:
+        options = cls.of(**stored_record(stored, _CONVERTERS, "the data flags"))
+        require(options.to_dict() == stored, "a data flag has the wrong type")
+        return options
+
+
+def flag_of(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def split_list(text: str, flag: str) -> list[str]:
+    """The items of a comma-separated list. An item that holds a comma goes in double quotes."""
+    try:
+        return [item for item in next(csv.reader([tidy(text)], skipinitialspace=True), []) if item.strip()]
+    except csv.Error as error:
+        raise InputError(f"{flag} is not a comma-separated list: {error}.") from error
+
+
+def _is_collection(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def _name(value: Any, flag: str) -> str:
+    if _is_collection(value):
+        raise InputError(f"{flag} takes one name, not {value!r}.")
+    return tidy(as_text(value))
+
+
+def _items(value: Any, flag: str) -> list[Any]:
+    if isinstance(value, str):
+        return split_list(value, flag)
+    if isinstance(value, Set):
+        return sorted(value, key=as_text)
+    return list(value) if _is_collection(value) else [value]
+
+
+def _names(value: Any, flag: str) -> tuple[str, ...]:
+    names: dict[str, str] = {}
+    for item in _items(value, flag):
+        name = _name(item, flag)
+        names.setdefault(fold(name), name)
+    return tuple(names.values())
+
+
+def _treatments(value: Any, flag: str) -> tuple[str, ...]:
+    names = _names(value, flag)
+    if len(names) > MAX_TREATMENTS:
+        raise InputError(f"{flag} names {len(names):,} treatments, and the limit is {MAX_TREATMENTS:,}.")
+    return names
+
+
+def _levels(value: Any, flag: str) -> tuple[str, ...]:
+    if isinstance(value, Set):
+        raise InputError(f"{flag} needs a list from worst to best; a set has no order.")
+    levels = tuple(_name(item, flag) for item in _items(value, flag))
+    if levels and not (2 <= len(levels) <= MAX_LEVELS and all(levels)):
+        raise InputError(f"{flag} needs 2 to {MAX_LEVELS} names from worst to best, such as R,I,S; it has {levels}.")
+    keys = [fold(level) if (number := number_in(level, "point")) is None else number_text(number) for level in levels]
+    for place, key in enumerate(keys):
+        if key in keys[:place]:
+            raise InputError(f"{flag} has the level {levels[place]!r} twice.")
+    return levels
+
+
+def _cuts(value: Any, flag: str) -> tuple[float, ...]:
+    cuts = []
+    for item in _items(value, flag):
+        number = typed_number(item)
+        if number is None:
+            raise InputError(f"{flag} takes finite numbers, such as 1,10, but has {item!r}.")
+        cuts.append(number)
+    if len(cuts) >= MAX_LEVELS:
+        raise InputError(f"{flag} makes {len(cuts) + 1} levels, and the limit is {MAX_LEVELS}.")
+    if any(low >= high for low, high in pairwise(cuts)):
+        raise InputError(
+            f"{flag} must rise, but is {','.join(map(number_text, cuts))}. Write decimals with a point, and add "
+            "--lower-is-better if small outcomes are the good ones."
+        )
+    return tuple(cuts)
+
+
+def _switch(value: Any, flag: str) -> bool:
+    if _is_collection(value) or value not in (True, False):
+        raise InputError(f"{flag} is True or False, not {value!r}.")
+    return bool(value)
+
+
+def _one_of(choices: Iterable[str]) -> Any:
+    def choose(value: Any, flag: str) -> str:
+        choice = fold(_name(value, flag))
+        if choice not in choices:
+            raise unknown(f"{flag} choice", value, choices)
+        return choice
+
+    return choose
+
+
+def _where(value: Any, flag: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{flag} takes a mapping from a column to a value or a list of values, not {value!r}.")
+    return tuple(
+        (_name(column, flag), tuple(_name(item, flag) for item in (wanted if _is_collection(wanted) else [wanted])))
+        for column, wanted in value.items()
+    )
+
+
+def _row_number(value: Any, flag: str) -> int:
+    text = _name(value, flag)
+    if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) > 0):
+        raise InputError(f"{flag} is a row number from 1, not {value!r}.")
+    return int(text)
+
+
+_CONVERTERS = {
+    **dict.fromkeys(("subject", "treatment", "outcome", "step", "group", "sheet", "encoding"), _name),
+    **dict.fromkeys(("covariates", "categorical", "untried", "first_per"), _names),
+    "treatments": _treatments,
+    "levels": _levels,
+    "cuts": _cuts,
+    "lower_is_better": _switch,
+    "intermediate": _one_of(INTERMEDIATE_CHOICES),
+    "where": _where,
+    "header_row": _row_number,
+    "decimal": _one_of(DECIMAL_MARKS),
+    "dates": _one_of(DATE_ORDERS),
+}

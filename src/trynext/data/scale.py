@@ -1,0 +1,142 @@
+"""Ordered outcome levels, and the way from a written outcome to its level."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+from trynext.data import codes
+from trynext.data.limits import MAX_LEVELS
+from trynext.data.stored import require, stored_names, stored_record, stored_rising
+from trynext.data.text import as_text, fold, number_in, number_text, positions, typed_number
+from trynext.errors import InputError, unknown
+
+UNTRIED = -1
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Ordered outcome levels, worst first.
+
+    `values` rise strictly and are in the units of ε: the outcome's own for numeric levels (negated when lower is
+    better), and 0, 1, 2, ... for named or cut ones. A number that lies on one of the `cuts` counts with the numbers
+    above it; `lower_is_better` is the direction of the cuts. `intermediate` says where I goes among R and S, and
+    `untried` holds the user's own codes for "no result".
+    """
+
+    levels: tuple[str, ...]
+    values: tuple[float, ...]
+    cuts: tuple[float, ...] = ()
+    lower_is_better: bool = False
+    intermediate: str = "own"
+    untried: tuple[str, ...] = ()
+
+    @classmethod
+    def of_levels(cls, levels: Sequence[str]) -> Self:
+        """Levels from worst to best. Numbers keep their units if they all rise or all fall."""
+        numbers = [number for level in levels if (number := number_in(level, "point")) is not None]
+        if len(numbers) == len(levels):
+            levels = [number_text(number) for number in numbers]
+            for values in (numbers, [0.0 - number for number in numbers]):
+                if all(low < high for low, high in pairwise(values)):
+                    return cls(tuple(levels), tuple(values))
+        return cls(tuple(levels), tuple(map(float, range(len(levels)))))
+
+    @classmethod
+    def of_cuts(cls, cuts: Sequence[float], lower_is_better: bool) -> Self:
+        marks = [number_text(cut) for cut in cuts]
+        labels = [f"<{marks[0]}", *(f"{low} to <{high}" for low, high in pairwise(marks)), f">={marks[-1]}"]
+        levels = tuple(reversed(labels) if lower_is_better else labels)
+        return cls(levels, tuple(map(float, range(len(levels)))), tuple(cuts), lower_is_better)
+
+    def level_index(self, value: object) -> int:
+        """The level of a typed outcome, or `UNTRIED` for "pending" and the like."""
+        key = fold(as_text(value))
+        level = self.level_of_word(key)
+        if level is None and (reading := codes.split_measurement(key)):
+            side, digits = reading
+            number = typed_number(digits)
+            if number is not None and (self.cuts or digits == key):
+                level = self.level_of_number(codes.measured_value(side, number))
+        if level is None:
+            raise InputError(f"{unknown('level', value, self.levels)}{self.advice_on(key)}")
+        return level
+
+    def level_of_word(self, key: str) -> int | None:
+        """The level that folded text names, `UNTRIED`, or None. A level's own name comes before any other meaning."""
+        if key in self._places:
+            return self._places[key]
+        if key in self._untried_keys:
+            return UNTRIED
+        word = codes.standard_word(key)
+        if word == "I" and self.intermediate != "own":
+            word = "S" if self.intermediate == "susceptible" else "R"
+        return self._standard_places.get(word or "")
+
+    def level_of_number(self, number: float) -> int | None:
+        if not self.cuts:
+            return self._number_places.get(number)
+        above = bisect_right(self.cuts, number)
+        return len(self.cuts) - above if self.lower_is_better else above
+
+    def advice_on(self, key: str) -> str:
+        """A sentence to follow the refusal of an outcome, where there is more to say than the valid levels."""
+        if self.cuts:
+            return " A number will do too."
+        if self.is_susceptibility and codes.standard_word(key) == "I":
+            return " To allow for it, fit with --levels R,I,S, or with --intermediate susceptible or resistant."
+        return ""
+
+    def describe(self) -> str:
+        order = ", ".join(self.levels)
+        return f"{order} (worst to best; {self.levels[-1]} is best)"
+
+    @property
+    def is_susceptibility(self) -> bool:
+        return bool(self._standard_places) and set(self._standard_places) <= set(codes.SUSCEPTIBILITY)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return positions(self.levels)
+
+    @cached_property
+    def _number_places(self) -> dict[float | None, int]:
+        return {number_in(level, "point"): place for place, level in enumerate(self.levels)}
+
+    @cached_property
+    def _standard_places(self) -> dict[str, int]:
+        """The places of R, I and S, or of no and yes, where every level is such a word."""
+        if not all(map(codes.standard_word, self._places)):
+            return {}
+        plainest_last = sorted(self._places, key=codes.plainness, reverse=True)
+        return {codes.standard_word(key) or "": self._places[key] for key in plainest_last}
+
+    @cached_property
+    def _untried_keys(self) -> frozenset[str]:
+        known = codes.UNTRIED_WORDS | codes.UNTRIED_LAB_CODES if self.is_susceptibility else codes.UNTRIED_WORDS
+        return known | set(map(fold, self.untried))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "levels": list(self.levels),
+            "values": list(map(float, self.values)),
+            "cuts": list(map(float, self.cuts)),
+            "lower_is_better": self.lower_is_better,
+            "intermediate": self.intermediate,
+            "untried": list(self.untried),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Self:
+        stored_record(stored, ("levels", "values", "cuts", "lower_is_better", "intermediate", "untried"), "the scale")
+        levels = stored_names(stored["levels"], "the levels")
+        values = stored_rising(stored["values"], "the levels' values")
+        cuts = stored_rising(stored["cuts"], "the cuts")
+        require(1 <= len(levels) == len(values) <= MAX_LEVELS, f"it needs 1 to {MAX_LEVELS} levels, each with a value")
+        require(len(cuts) in (0, len(levels) - 1), "the cuts do not fit the levels")
+        require(isinstance(stored["lower_is_better"], bool), "lower_is_better should be true or false")
+        require(stored["intermediate"] in codes.INTERMEDIATE_CHOICES, "the choice for I is unknown")
+        untried = stored_names(stored["untried"], "the codes for no result")
+        return cls(levels, values, cuts, stored["lower_is_better"], stored["intermediate"], untried)

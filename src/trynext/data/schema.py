@@ -1,0 +1,142 @@
+"""The names behind a cohort's integers, and the way from a typed name to its integer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.data.limits import MAX_CATEGORIES, MAX_TREATMENTS
+from trynext.data.scale import UNTRIED, Scale
+from trynext.data.stored import require, stored_list, stored_names, stored_record
+from trynext.data.text import MISSING_WORDS, as_text, fold, meaning_of, positions, typed_number
+from trynext.errors import InputError, nearest, unknown
+
+__all__ = ["MISSING", "UNTRIED", "Profile", "Scale", "Schema"]
+
+MISSING = -1
+
+_POOLED = "the advice falls back on the pooled subjects"
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One subject's covariates: category codes (`MISSING` if absent or unseen) and numbers (NaN if absent)."""
+
+    categories: NDArray[np.int32]
+    numbers: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Schema:
+    """Treatments in name order, the outcome scale, and the covariates with their categories."""
+
+    treatments: tuple[str, ...]
+    scale: Scale
+    categorical: Mapping[str, tuple[str, ...]]
+    numeric: tuple[str, ...]
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return (*self.categorical, *self.numeric)
+
+    def treatment_index(self, name: object) -> int:
+        place = self._treatment_places.get(fold(as_text(name)))
+        if place is None:
+            raise unknown("treatment", name, self.treatments)
+        return place
+
+    def category_index(self, covariate: str, value: object) -> int | None:
+        """The code of a covariate's value, `MISSING` for a word that means missing, or None for an unseen value."""
+        code = meaning_of(value, self._category_places[covariate])
+        return MISSING if code is None and _is_missing(value) else code
+
+    def profile(self, given: Mapping[str, Any]) -> tuple[Profile, list[str]]:
+        """Typed covariates as codes and numbers, with a warning for each one that is missing or unseen."""
+        values = self._by_covariate(given)
+        warnings = []
+        categories = np.full(len(self.categorical), MISSING, np.int32)
+        for place, (name, known) in enumerate(self.categorical.items()):
+            value = values.get(name)
+            code = self.category_index(name, value)
+            if code is None:
+                warnings.append(
+                    f"No training subject has {name} {as_text(value)!r}, so {_POOLED}. {nearest(value, known)}"
+                )
+            elif code == MISSING:
+                warnings.append(f"No value is given for {name!r}, so {_POOLED}. {nearest('', known)}")
+            else:
+                categories[place] = code
+        numbers = np.array([_number(name, values.get(name)) for name in self.numeric], np.float64)
+        absent = [repr(name) for name, number in zip(self.numeric, numbers, strict=True) if np.isnan(number)]
+        if absent:
+            warnings.append(f"No value is given for {', '.join(absent)}, so {_POOLED}.")
+        return Profile(categories, numbers), warnings
+
+    def given(self, profile: Profile) -> dict[str, str | float]:
+        """A profile by name, without what is missing."""
+        coded = zip(self.categorical.items(), profile.categories, strict=True)
+        measured = zip(self.numeric, profile.numbers, strict=True)
+        return {
+            **{name: known[code] for (name, known), code in coded if code != MISSING},
+            **{name: float(number) for name, number in measured if not np.isnan(number)},
+        }
+
+    def _by_covariate(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        if not hasattr(given, "items"):
+            raise InputError(f"Give the covariates as a mapping from column to value, not as {given!r}.")
+        names = {fold(name): name for name in self.covariates}
+        values: dict[str, Any] = {}
+        for typed, value in given.items():
+            name = names.get(fold(as_text(typed)))
+            if name is None:
+                raise unknown("covariate", typed, self.covariates)
+            if name in values and fold(as_text(values[name])) != fold(as_text(value)):
+                raise InputError(f"{name!r} is given twice, as {values[name]!r} and as {value!r}.")
+            values[name] = value
+        return values
+
+    @cached_property
+    def _treatment_places(self) -> dict[str, int]:
+        return positions(self.treatments)
+
+    @cached_property
+    def _category_places(self) -> dict[str, dict[str, int]]:
+        return {name: positions(known) for name, known in self.categorical.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "treatments": list(self.treatments),
+            "scale": self.scale.to_dict(),
+            # A list, because the order of the covariates matters and that of JSON keys does not.
+            "categorical": [{"name": name, "categories": list(known)} for name, known in self.categorical.items()],
+            "numeric": list(self.numeric),
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Self:
+        stored_record(stored, ("treatments", "scale", "categorical", "numeric"), "the schema")
+        treatments = stored_names(stored["treatments"], "the treatments")
+        require(1 <= len(treatments) <= MAX_TREATMENTS, f"it needs 1 to {MAX_TREATMENTS:,} treatments")
+        numeric = stored_names(stored["numeric"], "the numeric covariates")
+        entries = stored_list(stored["categorical"], "the categorical covariates")
+        names = [stored_record(entry, ("name", "categories"), "a covariate")["name"] for entry in entries]
+        stored_names([*names, *numeric], "the covariates' names")
+        categorical = {entry["name"]: stored_names(entry["categories"], "the categories") for entry in entries}
+        require(all(len(known) <= MAX_CATEGORIES for known in categorical.values()), "it has too many categories")
+        return cls(treatments, Scale.from_dict(stored["scale"]), categorical, numeric)
+
+
+def _is_missing(value: object) -> bool:
+    return fold(as_text(value)) in MISSING_WORDS
+
+
+def _number(name: str, value: object) -> float:
+    if _is_missing(value):
+        return np.nan
+    number = typed_number(value)
+    if number is None:
+        raise InputError(f"The covariate {name!r} is numeric, but {as_text(value)!r} is not a number.")
+    return number

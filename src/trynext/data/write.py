@@ -1,0 +1,94 @@
+"""Cohorts back into tables, and tables into CSV that a spreadsheet will not run."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from trynext.data.cohort import Cohort
+from trynext.data.schema import UNTRIED
+from trynext.data.text import fold
+from trynext.errors import InputError, unknown
+
+# Text that already starts with apostrophes gets one more, so that reading can always take exactly one away.
+FORMULA_START = r"'*\s*[=+\-@＝＋－＠]"
+_PLAIN_NUMBER = r"^[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+\-]?[0-9]+)?$"
+
+
+def csv_text(frame: pl.DataFrame) -> str:
+    """The frame as CSV, with an apostrophe before any cell or header that a spreadsheet would take for a formula."""
+    texts = frame.select(pl.selectors.string(include_categorical=True) | pl.selectors.enum()).columns
+    safe = frame.with_columns(_guarded(frame.get_column(name).cast(pl.String)) for name in texts)
+    safe.columns = _guarded(pl.Series(frame.columns, dtype=pl.String)).to_list()
+    # A spreadsheet that splits at semicolons or tabs would find cells inside unquoted text.
+    inner = rf"[;\t]\s*{FORMULA_START}"
+    risky = any(
+        text.str.contains(inner).any()
+        for text in [pl.Series(safe.columns, dtype=pl.String), *safe.select(pl.selectors.string())]
+    )
+    return safe.write_csv(quote_style="non_numeric" if risky else "necessary")
+
+
+def _guarded(text: pl.Series) -> pl.Series:
+    risky = text.str.contains(rf"^({FORMULA_START}|[\t\r])") & ~text.str.contains(_PLAIN_NUMBER)
+    guarded = "'" + text.str.strip_chars_start("\t\r").str.replace(r"^$", " ")
+    return guarded.zip_with(risky.fill_null(False), text).alias(text.name)
+
+
+def cohort_frame(cohort: Cohort, layout: str) -> pl.DataFrame:
+    if layout not in ("long", "wide"):
+        raise unknown("layout", layout, ("long", "wide"))
+    schema = cohort.schema
+    about = _subject_columns(cohort)
+    if layout == "wide":
+        results = [
+            _labels(name, schema.scale.levels, cohort.outcomes[:, place])
+            for place, name in enumerate(schema.treatments)
+        ]
+        return _frame([*about, *results])
+    who, what = np.nonzero(cohort.outcomes != UNTRIED)
+    step = []
+    if cohort.steps is not None:
+        order = np.lexsort((cohort.steps[who, what], who))
+        who, what = who[order], what[order]
+        step = [pl.Series("step", cohort.steps[who, what].astype(np.int64) + 1)]
+    treatment = _labels("treatment", schema.treatments, what)
+    outcome = _labels("outcome", schema.scale.levels, cohort.outcomes[who, what])
+    return _frame([*(column.gather(who) for column in about), *step, treatment, outcome])
+
+
+def _subject_columns(cohort: Cohort) -> list[pl.Series]:
+    schema = cohort.schema
+    columns = [_identifiers(cohort)]
+    group = cohort.options.group or "group"
+    if cohort.group_labels is not None and fold(group) not in map(fold, ("subject", *schema.covariates)):
+        columns.append(pl.Series(group, cohort.group_labels.tolist(), pl.String))
+    for place, (name, known) in enumerate(schema.categorical.items()):
+        columns.append(_labels(name, known, cohort.categories[:, place]))
+    columns += [
+        pl.Series(name, cohort.numbers[:, place], nan_to_null=True) for place, name in enumerate(schema.numeric)
+    ]
+    return columns
+
+
+def _identifiers(cohort: Cohort) -> pl.Series:
+    """The subjects' identifiers, or their numbers. A subject that a resample repeats is told apart by a suffix."""
+    if cohort.subjects is None:
+        return pl.Series("subject", np.arange(1, len(cohort) + 1)).cast(pl.String)
+    names = pl.DataFrame([pl.Series("subject", cohort.subjects.tolist()).cast(pl.String)])
+    subject, copy = pl.col("subject"), pl.int_range(1, pl.len() + 1).over("subject")
+    return names.select(pl.when(copy == 1).then(subject).otherwise(pl.format("{} ({})", subject, copy))).to_series()
+
+
+def _labels(name: str, labels: tuple[str, ...], codes: NDArray[Any]) -> pl.Series:
+    """The label of each code, and null for -1."""
+    return pl.Series(name, [*labels, None], pl.String).gather(np.where(codes < 0, len(labels), codes.astype(np.int64)))
+
+
+def _frame(columns: list[pl.Series]) -> pl.DataFrame:
+    keys = [fold(column.name) for column in columns]
+    for column, key in zip(columns, keys, strict=True):
+        if keys.count(key) > 1:
+            raise InputError(f"Cannot write the data: two columns would be called {column.name!r}. Rename one.")
+    return pl.DataFrame(columns)

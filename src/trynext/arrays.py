@@ -1,0 +1,35 @@
+"""Names for the array types that pass between the layers, and finding distinct rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+# A level's index for each treatment, or UNTRIED. One history is (k,), a batch is (n, k).
+Histories = NDArray[np.int8]
+
+
+def distinct_rows(*tables: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
+    """Group the rows of integer tables that stand side by side.
+
+    Returns one row index for each group (in lexical order), each row's group, and the groups' sizes.
+    """
+    keys, span = np.zeros(len(tables[0]), np.int64), 1
+    for column in (column for table in tables for column in table.T):
+        lowest = int(column.min(initial=0))
+        width = int(column.max(initial=0)) - lowest + 1
+        if span * width >= 2**62:
+            used, keys = np.unique(keys, return_inverse=True)
+            span = len(used)
+        keys = keys * width + (column.astype(np.int64) - lowest)
+        span *= width
+    _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    return first, group, sizes
+
+
+def members(group: Ints) -> list[Ints]:
+    """The row indices of each group, for groups numbered from 0."""
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1]) if len(group) else []

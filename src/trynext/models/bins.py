@@ -1,0 +1,43 @@
+"""Numeric covariates as bins of about equal size."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Floats
+from trynext.data.schema import MISSING, Schema
+from trynext.models.model import Arrays, stored
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """`edges` (numeric covariates, bins − 1) rise and are padded with infinity. A value on an edge falls below it."""
+
+    edges: Floats
+
+    @classmethod
+    def of(cls, numbers: Floats, most: int) -> Self:
+        edges = np.full((numbers.shape[1], most - 1), np.inf)
+        for row, column in zip(edges, numbers.T, strict=True):
+            values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+            gaps = np.arange(max(len(values) - 1, 0))
+            if len(values) > most:
+                wanted = np.arange(1, most) / most * counts.sum()
+                gaps = np.unique(np.searchsorted(counts.cumsum(), wanted).clip(max=len(values) - 2))
+            row[: len(gaps)] = values[gaps] / 2 + values[gaps + 1] / 2
+        return cls(edges)
+
+    def sizes(self, schema: Schema) -> list[int]:
+        """The number of codes of each covariate, the categorical ones first."""
+        return [*map(len, schema.categorical.values()), *(np.isfinite(self.edges).sum(axis=1) + 1).tolist()]
+
+    def cells(self, categories: NDArray[np.int32], numbers: Floats) -> NDArray[np.int32]:
+        """The categories followed by the numbers' bins, for one subject or for many."""
+        bins = (numbers[..., None] > self.edges).sum(axis=-1)
+        return np.concatenate([categories, np.where(np.isnan(numbers), MISSING, bins)], axis=-1).astype(np.int32)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:
+        return cls(stored(arrays, "edges", np.float64, (len(schema.numeric), None)))

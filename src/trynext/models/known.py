@@ -1,0 +1,98 @@
+"""A distribution that the user states rather than fits: the paper's true model (_T)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trynext.data.cohort import Cohort
+from trynext.data.schema import Profile, Schema
+from trynext.errors import InputError, listed
+from trynext.models.mixture import Mixture
+from trynext.models.model import Arrays, FittedModel, stored
+
+Stated = tuple[ArrayLike, Mapping[str, ArrayLike]]
+
+
+class KnownMixture:
+    """A mixture of C classes, within which the treatments' outcomes are independent.
+
+    `weights` holds the C classes' shares. `outcomes` maps each treatment to its (C, m) chances of the levels, worst
+    first. Fitting takes only names and support from the cohort.
+    """
+
+    def __init__(self, weights: ArrayLike, outcomes: Mapping[str, ArrayLike]) -> None:
+        self._stated: Stated | Callable[[dict[str, Any]], Stated] = (weights, outcomes)
+
+    @classmethod
+    def from_function(cls, function: Callable[[dict[str, Any]], Stated]) -> Self:
+        """A mixture that depends on the covariates. `function` gets those known, and returns (weights, outcomes)."""
+        model = cls([], {})
+        model._stated = function
+        return model
+
+    def fitted(self, cohort: Cohort, seed: int) -> FittedModel:
+        if callable(self._stated):
+            return _MixtureFunction(self._stated, cohort.schema)
+        return FixedMixture(_checked(self._stated, cohort.schema))
+
+
+@dataclass(frozen=True, eq=False)
+class FixedMixture(FittedModel):
+    name = "known"
+
+    mixture: Mixture
+
+    def belief(self, profile: Profile) -> Mixture:
+        return Mixture(self.mixture.weights, self.mixture.components)
+
+    def to_arrays(self) -> Arrays:
+        return {"weights": self.mixture.weights, "components": self.mixture.components}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:
+        weights = stored(arrays, "weights", np.float64, (None,), 0, 1)
+        shape = (len(schema.treatments), len(schema.scale.levels), len(weights))
+        components = stored(arrays, "components", np.float64, shape, 0, 1)
+        if not (np.isclose(weights.sum(), 1) and np.allclose(components.sum(axis=1), 1)):
+            raise InputError("its chances do not sum to 1")
+        return cls(Mixture(weights, components))
+
+
+@dataclass(frozen=True, eq=False)
+class _MixtureFunction(FittedModel):
+    name = "known"
+
+    function: Callable[[dict[str, Any]], Stated]
+    schema: Schema
+
+    def belief(self, profile: Profile) -> Mixture:
+        return _checked(self.function(self.schema.given(profile)), self.schema)
+
+
+def _checked(stated: Stated, schema: Schema) -> Mixture:
+    weights = _chances(stated[0], "The mixture's weights", None)
+    shape = (len(weights), len(schema.scale.levels))
+    outcomes = {
+        schema.treatment_index(name): _chances(chances, f"The outcomes of {name!r}", shape)
+        for name, chances in stated[1].items()
+    }
+    if absent := [name for place, name in enumerate(schema.treatments) if place not in outcomes]:
+        raise InputError(f"The known mixture has no outcomes for {listed(absent)}.")
+    return Mixture(weights, np.array([outcomes[place].T for place in range(len(outcomes))]))
+
+
+def _chances(values: ArrayLike, what: str, shape: tuple[int, int] | None) -> np.ndarray:
+    try:
+        chances = np.array(values, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers: {error}.") from error
+    if chances.shape != (shape or (chances.size,)):
+        wanted = f"{shape[0]} classes by {shape[1]} levels" if shape else "one number for each class"
+        raise InputError(f"{what} must hold {wanted}, but have the shape {chances.shape}.")
+    totals = chances.sum(axis=-1, keepdims=True)
+    if not ((chances >= 0).all() and np.allclose(totals, 1, atol=1e-6)):
+        raise InputError(f"{what} must be at least 0 and sum to 1.")
+    return chances / totals

@@ -1,0 +1,124 @@
+"""A mixture of classes within which outcomes are independent: P(y) = Σ_c w_c Π_a θ_c,a(y_a).
+
+Given a history, the classes are reweighted, and ρ(h) = 1 − Σ_c P(c | h) Π_untried P(Y(a) ≤ μ + ε | c).
+The probabilities of all states of a lattice are one matrix product of two half-tables.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.data.schema import UNTRIED
+from trynext.models.belief import Belief, TableSize
+from trynext.models.lattice import Lattice, StateTable, best_levels
+
+# No result is ever quite impossible, so that every history has an answer.
+_FLOOR = 1e-30
+_BATCH = 2048
+
+
+class Mixture(Belief):
+    """`weights` is (C,) and `components` is (k, m, C)."""
+
+    def __init__(self, weights: Floats, components: Floats) -> None:
+        super().__init__(*components.shape[:2])
+        self.weights = np.maximum(weights, _FLOOR)
+        self.components = np.ascontiguousarray(np.maximum(components, _FLOOR))
+        self._log_at_most: dict[int, Floats] = {}
+
+    @cached_property
+    def _log_components(self) -> Floats:
+        return np.log(self.components).reshape(-1, len(self.weights))
+
+    def posterior(self, histories: Histories) -> Floats:
+        """P(class | history) as (n, C)."""
+        rows, treatments = np.nonzero(histories != UNTRIED)
+        seen, columns = np.unique(treatments * self.levels + histories[rows, treatments], return_inverse=True)
+        results = np.zeros((len(histories), len(seen)))
+        results[rows, columns] = 1
+        scores = results @ self._log_components[seen]
+        scores -= scores.max(axis=1, keepdims=True)
+        np.exp(scores, out=scores)
+        scores *= self.weights
+        scores /= scores.sum(axis=1, keepdims=True)
+        return scores
+
+    def predict(self, histories: Histories) -> Floats:
+        return np.concatenate([self._outcomes(self.posterior(batch)) for batch in _batches(histories)])
+
+    def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
+        outcomes, chances = [], []
+        for batch in _batches(histories):
+            posterior = self.posterior(batch)
+            outcomes.append(self._outcomes(posterior))
+            chances.append(np.einsum("nc,nc->n", posterior, self.class_chances(batch, allowed, ceilings)))
+        return np.concatenate(outcomes), np.concatenate(chances).clip(0, 1)
+
+    def class_chances(self, histories: Histories, allowed: Flags, ceilings: Ints) -> Floats:
+        """ρ within each class, as (n, C)."""
+        best = best_levels(histories, allowed)
+        untried = ((histories == UNTRIED) & allowed).astype(np.float64)
+        chances = np.ones((len(histories), len(self.weights)))
+        for level in set(best.tolist()) - {UNTRIED}:
+            rows, ceiling = best == level, int(ceilings[level])
+            if ceiling not in self._log_at_most:
+                above = self.components[:, ceiling + 1 :].sum(axis=1)
+                self._log_at_most[ceiling] = np.log(np.maximum(1 - above, _FLOOR))
+            chances[rows] = 1 - np.exp(untried[rows] @ self._log_at_most[ceiling])
+        return chances
+
+    def _outcomes(self, posterior: Floats) -> Floats:
+        flat = posterior @ self.components.reshape(-1, len(self.weights)).T
+        return flat.reshape(len(posterior), self.treatments, self.levels)
+
+    def _size(self, lattice: Lattice) -> TableSize:
+        half_table = lattice.radix ** ((len(lattice.free) + 1) // 2) * len(self.weights)
+        return TableSize(lattice.size, 17 * lattice.size + 32 * half_table, lattice.size)
+
+    def _tabulate(self, lattice: Lattice) -> StateTable:
+        started = (lattice.root != UNTRIED).any()
+        weights = self.posterior(lattice.root[None])[0] if started else self.weights / self.weights.sum()
+        components = self.components[lattice.free]
+        mass = _state_sums(weights, np.ones_like(components[:, 0]), components[:, : lattice.levels])
+
+        # P(state, and nothing better untried). The states whose best level is at most `level` form a smaller
+        # lattice in a corner of the whole, so each pass overwrites a corner of the pass before.
+        nothing_better = np.empty(0)
+        root_best = int(best_levels(lattice.root, lattice.allowed))
+        for level in range(lattice.levels - 1, max(root_best, 0) - 1, -1):
+            at_most = components[:, : lattice.ceilings[level] + 1].sum(axis=1)
+            corner = _state_sums(weights, at_most, components[:, : level + 1])
+            if level == lattice.levels - 1:
+                nothing_better = corner
+            else:
+                nothing_better[_corner_states(lattice, level + 2)] = corner
+
+        chance = np.divide(nothing_better, mass, out=nothing_better, where=mass > 0)
+        np.subtract(1, chance, out=chance).clip(0, 1, out=chance)
+        if root_best == UNTRIED:
+            chance[0] = 1
+        return StateTable(lattice, chance, mass, weights, components, np.empty((0, 0, 0)))
+
+
+def _batches(histories: Histories) -> list[Histories]:
+    return [histories[start : start + _BATCH] for start in range(0, max(len(histories), 1), _BATCH)]
+
+
+def _state_sums(weights: Floats, untried: Floats, tried: Floats) -> Floats:
+    """Σ_c w_c Π_a factor(a, digit, c) for every state, from the factors (u, C) of digit 0 and (u, digits − 1, C)."""
+    factors = np.concatenate([untried[:, None], tried], axis=1)
+    halves = []
+    for table, half in zip((weights[None], np.ones((1, len(weights)))), np.array_split(factors, 2), strict=True):
+        for factor in half:
+            table = (factor[:, None] * table).reshape(-1, len(weights))
+        halves.append(table)
+    low, high = halves
+    return (high @ low.T).ravel()
+
+
+def _corner_states(lattice: Lattice, digits: int) -> Ints:
+    states = np.zeros(1, np.int64)
+    for stride in lattice.strides:
+        states = np.add.outer(np.arange(digits) * stride, states).ravel()
+    return states

@@ -1,0 +1,82 @@
+"""Beliefs that give only the next outcome, as the paper's models do.
+
+They are not one joint distribution, so each order of the untried treatments gives another ρ. We average uniformly
+over the next treatment at every step, and keep the threshold of the starting history.
+"""
+
+import numpy as np
+
+from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.compiled import kernel
+from trynext.data.schema import UNTRIED
+from trynext.models.belief import Belief, TableSize
+from trynext.models.lattice import Lattice, StateTable, best_levels
+
+_BATCH = 4096
+
+
+class StepwiseBelief(Belief):
+    """A subclass needs only `predict`."""
+
+    is_joint = False
+    work_per_state = 200
+    too_large = (
+        "This model needs such a table for the exact chance of better too. Use the model 'latent', fewer treatments "
+        "or levels, or the planner 'greedy' with the bound 'upper'."
+    )
+
+    def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
+        best = best_levels(histories, allowed)
+        outcomes = np.full((len(histories), self.treatments, self.levels), 1 / self.levels)
+        chance = np.zeros(len(histories))
+        searching = np.flatnonzero(best < self.levels - 1)
+        for table, rows, states in self.tables(histories[searching], allowed, ceilings, self.levels - 1):
+            outcomes[np.ix_(searching[rows], table.lattice.free)] = table.conditionals[states]
+            chance[searching[rows]] = table.chance[states]
+        if len(searching) < len(histories):
+            outcomes[best == self.levels - 1] = self.predict(histories[best == self.levels - 1])
+        return outcomes, chance
+
+    def _conditionals(self, lattice: Lattice) -> Floats:
+        conditionals = np.empty((lattice.size, len(lattice.free), self.levels))
+        for start in range(0, lattice.size, _BATCH):
+            states = np.arange(start, min(start + _BATCH, lattice.size))
+            conditionals[states] = self.predict(lattice.histories(states))[:, lattice.free]
+        return conditionals
+
+    def _lattice(self, root: Histories, allowed: Flags, ceilings: Ints, levels: int) -> Lattice:
+        # ρ follows the search past results that end it, as long as they are not better by more than ε.
+        return Lattice(root, allowed, ceilings, self.levels - 1)
+
+    def _size(self, lattice: Lattice) -> TableSize:
+        per_state = 8 * len(lattice.free) * self.levels + 17
+        return TableSize(lattice.size, lattice.size * per_state, lattice.size * self.work_per_state)
+
+    def _tabulate(self, lattice: Lattice) -> StateTable:
+        conditionals = np.ascontiguousarray(self._conditionals(lattice))
+        chance = np.where(lattice.best == UNTRIED, 1.0, 0.0)
+        _fill_chances(chance, np.empty(lattice.size), conditionals, lattice.best, lattice.ceilings)
+        return StateTable(lattice, chance.clip(0, 1), np.empty(0), np.empty(0), np.empty((0, 0, 0)), conditionals)
+
+
+@kernel
+def _fill_chances(chance: Floats, above: Floats, conditionals: Floats, best: Histories, ceilings: Ints) -> None:
+    states, free, levels = conditionals.shape
+    for level in range(levels - 1):
+        ceiling = ceilings[level]
+        if ceiling == levels - 1:
+            break
+        for state in range(states - 1, -1, -1):
+            if best[state] > ceiling:
+                continue
+            total, untried, stride = 0.0, 0, 1
+            for treatment in range(free):
+                if state // stride % levels == 0:
+                    untried += 1
+                    for outcome in range(levels):
+                        later = above[state + (outcome + 1) * stride] if outcome <= ceiling else 1.0
+                        total += conditionals[state, treatment, outcome] * later
+                stride *= levels
+            above[state] = total / untried if untried else 0.0
+            if best[state] == level:
+                chance[state] = above[state]

@@ -1,0 +1,97 @@
+"""Dynamic programming over all histories: the paper's CDP (`exact`) and NDP (`penalty`).
+
+Both solve V(h) = min(L(h), min_a cost(a) + Σ_y P(y | h, a) V(h + (a, y))), where L is the loss of stopping.
+For `exact`, L is 0 where the rule allows a stop and infinite elsewhere. For `penalty`, L is the distance of the best
+outcome from the top level, and a trial costs λ times its cost.
+
+Among treatments that tie on V, the plan takes the lowest chance of a miss, then the highest expected best outcome,
+then the first name. Ties are settled only for the histories that are asked for and those that can follow them.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from trynext.arrays import Floats, Histories, Ints
+from trynext.models.belief import TableSize, require_room
+from trynext.planning.plan import COST, STOP, TRIALS, Plan, Remaining
+from trynext.planning.search import Search
+
+if TYPE_CHECKING:
+    from trynext.planning.recursion import Solution
+
+
+class ExactPlan(Plan):
+    name = "exact"
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._solution: Solution | None = None
+        self._open_levels = search.open_levels
+
+    @property
+    def nbytes(self) -> int:
+        return 2 * self._solution.table.nbytes if self._solution else 0
+
+    @property
+    def _table_levels(self) -> int:
+        levels = max(self._open_levels, 1)
+        if self.search.rule.bound == "exact":
+            return levels
+        # The bounds are read off the neighbouring states, so every level up to a ceiling needs a digit.
+        return min(int(self.search.ceilings[levels - 1]) + 1, len(self.search.values) - 1) or 1
+
+    def size(self, root: Histories) -> TableSize:
+        search = self.search
+        return search.belief.table_size(root, search.allowed, search.ceilings, self._table_levels)
+
+    def require_room(self) -> None:
+        require_room(self.size(self.search.start), self.search.belief.too_large)
+
+    def choose(self, histories: Histories) -> Ints:
+        choices = np.full(len(histories), STOP)
+        for solution, rows, states in self._solved(histories):
+            choices[rows] = solution.choices(states)
+        return choices
+
+    def remaining(self, history: Histories) -> Remaining:
+        totals = self.totals(history)
+        return Remaining(float(totals[TRIALS]), float(totals[COST]))
+
+    def totals(self, history: Histories) -> Floats:
+        """The expected cost, trials, chance of a miss and best value from here on."""
+        for solution, _, states in self._solved(history[None]):
+            return solution.totals(states)[0]
+        return np.array([0, 0, 0, self.search.values[self.search.best(history)]])
+
+    def _objective(self) -> tuple[Floats, Floats, float]:
+        """The price of each trial, the loss of stopping at each level, and the largest ρ that allows a stop."""
+        return self.search.costs, np.zeros(len(self.search.values)), self.search.rule.limit
+
+    def _solved(self, histories: Histories) -> Iterator[tuple["Solution", Ints, Ints]]:
+        """Solutions, with the rows that they cover and those rows' states. Leaves out the searches that are over."""
+        # Numba loads slowly, and the other planners do without it.
+        from trynext.planning.recursion import Solution
+
+        search = self.search
+        going = np.flatnonzero((search.best(histories) < self._open_levels) & search.open(histories).any(axis=1))
+        tables = search.belief.tables(histories[going], search.allowed, search.ceilings, self._table_levels)
+        for table, rows, states in tables:
+            if self._solution is None or self._solution.table is not table:
+                self._solution = None
+                self._solution = Solution(table, search, *self._objective())
+            yield self._solution, going[rows], states
+
+
+class PenaltyPlan(ExactPlan):
+    """Maximises the best outcome minus λ per trial. It ignores the stop rule."""
+
+    name = "penalty"
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._open_levels = len(search.values) - 1
+
+    def _objective(self) -> tuple[Floats, Floats, float]:
+        return self.search.penalty * self.search.costs, self.search.values[-1] - self.search.values, np.inf

@@ -1,0 +1,32 @@
+"""The paper's greedy planner (CG): the most promising treatment, until the stop rule allows a stop.
+
+A treatment's score is E[Y · 1(Y > best so far)] per unit of cost, with Y measured from the lowest level.
+"""
+
+import numpy as np
+
+from trynext.arrays import Floats, Histories, Ints
+from trynext.planning.plan import STOP, Plan
+from trynext.planning.search import TOLERANCE, Outlook, Search
+
+
+class GreedyPlan(Plan):
+    name = "greedy"
+
+    def choose(self, histories: Histories) -> Ints:
+        choices = np.full(len(histories), STOP)
+        going = ~self.search.finished(histories)
+        if going.any():
+            choices[going] = self.choose_seeing(histories[going], self.search.look(histories[going]))
+        return choices
+
+    def choose_seeing(self, histories: Histories, outlook: Outlook) -> Ints:
+        scores = greedy_scores(self.search, outlook)
+        first_of_best = (scores >= scores.max(axis=1, keepdims=True) * (1 - TOLERANCE)).argmax(axis=1)
+        return np.where(outlook.may_stop, STOP, first_of_best)
+
+
+def greedy_scores(search: Search, outlook: Outlook) -> Floats:
+    """Scores (n, k), with -1 for the treatments that are no choice."""
+    gains = (np.arange(len(search.values)) > outlook.best[:, None]) * (search.values - search.values[0])
+    return np.where(outlook.open, (outlook.outcomes @ gains[:, :, None])[:, :, 0] / search.costs, -1)

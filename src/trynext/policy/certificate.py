@@ -1,0 +1,38 @@
+"""The record of a test on held-out subjects."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from trynext.errors import InputError
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """With this confidence, the policy misses for at most `max_miss` of a population like the held-out one.
+
+    It was tested at `delta` on `subjects` independent held-out subjects, of whom it missed `misses`.
+    """
+
+    max_miss: float
+    confidence: float
+    delta: float
+    subjects: int
+    misses: int
+
+    def __str__(self) -> str:
+        return (
+            f"Certified on {self.subjects:,} held-out subjects: with {self.confidence * 100:g}% confidence, this policy "
+            f"misses a better treatment for at most {self.max_miss * 100:g}% of such a population. That is a rate "
+            "over all subjects, not this subject's own chance."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> Self:
+        certificate = cls(**stored)
+        shares = certificate.max_miss, certificate.confidence, certificate.delta
+        if not (all(0 <= share <= 1 for share in shares) and 0 <= certificate.misses <= certificate.subjects < 2**53):
+            raise InputError("its certificate holds a value out of range")
+        return certificate

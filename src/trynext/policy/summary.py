@@ -1,0 +1,50 @@
+"""A fitted policy in a few labelled lines."""
+
+from trynext.display import counted
+from trynext.policy.advisor import Advisor
+
+_MOST_COSTS = 12
+
+
+def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
+    fitted, settings, schema = advisor.fitted, advisor.settings, advisor.fitted.schema
+    planner = chosen_planner + (" (chosen by auto)" if settings.planner_name == "auto" else "")
+    lines = [
+        ("Model", f"{fitted.model.name}, from {counted(fitted.training.subjects, 'subject')}"),
+        ("Best level", schema.scale.levels[-1]),
+        ("Planner", planner),
+        ("Stops", _stops(advisor)),
+    ]
+    if settings.has_costs:
+        costs = [f"{name} {cost:g}" for name, cost in zip(schema.treatments, settings.costs, strict=True)]
+        lines.append(("Costs", ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
+    return [*lines, ("Tested", str(advisor.certificate))] if advisor.certificate else lines
+
+
+def _stops(advisor: Advisor) -> str:
+    settings, rule = advisor.settings, advisor.settings.rule
+    if settings.planner_name == "penalty":
+        return f"once no further trial is worth the penalty of {settings.penalty:g}"
+    if settings.planner_name in ("ranked", "logged"):
+        near = f"within {rule.epsilon:g} of" if rule.epsilon else "at"
+        cap = f", or after {counted(settings.max_trials, 'trial')}" if settings.max_trials else ""
+        return f"{near} the best level{cap}"
+    chance = "the chance" if rule.bound == "exact" else f"the {rule.bound} bound on the chance"
+    margin = f" by more than {rule.epsilon:g}" if rule.epsilon else ""
+    source = "δ" if rule.alpha == 1 else f"δ = {rule.delta:g} over α = {rule.alpha:g}"
+    limit = f"{100 * rule.delta / rule.alpha:.3g}% ({source})"
+    return f"once {chance} that something untried is better{margin} is at most {limit}"
+
+
+def fit_warnings(advisor: Advisor) -> list[str]:
+    fitted, settings = advisor.fitted, advisor.settings
+    warnings = [*settings.warnings, *fitted.model.notes(fitted.schema)]
+    if settings.penalty is not None and settings.planner_name != "penalty":
+        warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
+    gaps = 0 if settings.allow_unobserved or fitted.model.name == "known" else fitted.training.values_with_gaps()
+    if gaps:
+        warnings.append(
+            f"For {counted(gaps, 'covariate value')} with 30 or more subjects, some treatment has no result at all. "
+            "It is not advised for those subjects, unless you set allow_unobserved."
+        )
+    return warnings

@@ -1,0 +1,117 @@
+"""A subject's whole plan, as a tree."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from trynext.arrays import Histories, Ints
+from trynext.display import percent
+from trynext.errors import InputError
+from trynext.planning.greedy import GreedyPlan
+from trynext.planning.lookahead import LookaheadPlan
+from trynext.planning.plan import STOP, Plan
+from trynext.policy.advice import Best
+from trynext.policy.advisor import Advisor, Case
+from trynext.progress import track
+
+_MOST_NODES = 5_000
+_DEEPEST = 150  # deeper JSON is beyond many readers, Python's own among them
+
+
+@dataclass(repr=False)
+class Tree:
+    """A node. `after` maps each outcome of `treatment` to the next node, and `outcomes` to its chance.
+
+    A `truncated` node goes on below the depth that was asked for, and has no `after`. Only the root has `warnings`.
+    """
+
+    action: str
+    treatment: str | None
+    chance_of_better: float
+    best_so_far: Best | None
+    outcomes: dict[str, float]
+    after: dict[str, "Tree"] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def truncated(self) -> bool:
+        return self.action == "try" and not self.after
+
+    def to_dict(self) -> dict[str, Any]:
+        node: dict[str, Any] = {"action": self.action}
+        if self.action == "try":
+            node["treatment"] = self.treatment
+        node["chance_of_better"] = self.chance_of_better
+        if self.action == "try":
+            node["after"] = {level: below.to_dict() for level, below in self.after.items()}
+        if self.truncated:
+            node["truncated"] = True
+        return {**node, "warnings": list(self.warnings)} if self.warnings else node
+
+    def __str__(self) -> str:
+        key = f"Each branch is an outcome and its chance, best first: {list(self.outcomes)[-1]} counts as best."
+        return "\n".join([self._label(), *self._branches(""), "", key]) if self.outcomes else self._label()
+
+    def __repr__(self) -> str:
+        return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"
+
+    def _label(self) -> str:
+        if self.action == "try":
+            return f"try {self.treatment}{' ...' if self.truncated else ''}"
+        assert self.best_so_far is not None
+        chance = f" (chance of better: {percent(self.chance_of_better)})" if self.chance_of_better > 1e-12 else ""
+        return f"stop, stay with {self.best_so_far.treatment}{chance}"
+
+    def _branches(self, indent: str) -> Iterator[str]:
+        for place, (level, below) in enumerate(reversed(self.after.items()), 1):
+            last = place == len(self.after)
+            yield f"{indent}{'└─' if last else '├─'} {level} ({percent(self.outcomes[level])}): {below._label()}"
+            yield from below._branches(indent + ("   " if last else "│  "))
+
+
+def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
+    """`max_depth` is the number of trials whose outcomes are shown."""
+    schema, plan = advisor.fitted.schema, advisor.plan(case)
+    if isinstance(plan, LookaheadPlan):
+        # Its tree takes long to grow, and greedy's tells at once whether it would be too large.
+        _layers(GreedyPlan(plan.search), max_depth)
+
+    below: list[Tree] = []
+    for histories, choices in reversed(_layers(plan, max_depth)):
+        outlook, children, nodes = plan.search.look(histories), iter(below), []
+        for history, choice, chances, chance in zip(histories, choices, outlook.outcomes, outlook.chance, strict=True):
+            node = Tree("stop", None, float(chance), advisor.best(plan, history), {})
+            if choice != STOP:
+                node.action, node.treatment = "try", schema.treatments[choice]
+                node.outcomes = dict(zip(schema.scale.levels, chances[choice].tolist(), strict=True))
+                node.after = dict(zip(schema.scale.levels, children, strict=False))
+            nodes.append(node)
+        below = nodes
+    below[0].warnings = advisor.warnings(case)
+    return below[0]
+
+
+def _layers(plan: Plan, max_depth: int | None) -> list[tuple[Histories, Ints]]:
+    """The histories at each depth and the choices there. Children stand in the order of parent and level."""
+    histories, levels = plan.search.start[None], len(plan.search.values)
+    layers: list[tuple[Histories, Ints]] = []
+    deepest = len(plan.search.allowed) if max_depth is None else min(max_depth, len(plan.search.allowed))
+    for depth in track(range(deepest + 1), "Growing the tree", deepest + 1):
+        if sum(len(layer) for layer, _ in layers) + len(histories) > _MOST_NODES or depth > _DEEPEST:
+            raise InputError(
+                f"This tree is too large to print. Give --max-depth (max_depth in Python) of {depth - 1} or less."
+            )
+        choices = plan.choose(histories)
+        layers.append((histories, choices))
+        going = choices != STOP
+        if not going.any():
+            break
+        histories = histories[going].repeat(levels, axis=0)
+        histories[np.arange(len(histories)), choices[going].repeat(levels)] = np.tile(np.arange(levels), going.sum())
+    return layers

@@ -4,7 +4,8 @@ Every number here is invented. The mechanisms of resistance are real ones, so th
 in a laboratory, but the rates describe no hospital and are higher than in most. Never use them to treat anyone.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -54,10 +55,7 @@ class HospitalWorld(World):
         categorical={"age_group": _AGE_GROUPS, "organism": _ORGANISMS, "ward": _WARDS},
         numeric=(),
     )
-
-    def log(self, n: int, seed: int, **habits: float) -> Cohort:
-        """As `World.log`, but by default the prescriber usually stops at a drug that works."""
-        return super().log(n, seed, **{"stop_at_best": 0.7, **habits})
+    usual_habits: ClassVar[Mapping[str, float]] = {"stop_at_best": 0.7}
 
     def _subjects(self, n: int, random: np.random.Generator) -> Cohort:
         age = random.choice(len(_AGE_GROUPS), n, p=_AGE_SHARES)

@@ -117,8 +117,8 @@ class PaperWorld(World):
         return (1 - (seen * others_at_most).sum(axis=0) / seen.sum(axis=0))[:, :-1].ravel()
 
     def _named_mixture(self, given: Mapping[str, object]) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
-        codes = [{"0": 0, "1": 1}.get(str(given.get(name)), MISSING) for name in self.schema.categorical]
-        weights, chances = self.mixture(Profile(np.array(codes, np.int32), np.empty(0)))
+        profile, _ = self.schema.profile({name: given.get(name) for name in self.schema.categorical})
+        weights, chances = self.mixture(profile)
         return weights, dict(zip(self.schema.treatments, chances.swapaxes(0, 1), strict=True))
 
     def _classes(self, codes: list[int]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

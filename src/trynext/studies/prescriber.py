@@ -55,10 +55,10 @@ def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
 
     `habits` are the fields of `Habits`.
     """
-    gaps = int((panel.outcomes == UNTRIED).any(axis=1).sum())
-    if gaps:
+    if not panel.complete:
+        gaps = (panel.outcomes == UNTRIED).any(axis=1).sum()
         raise InputError(
-            f"A simulated prescriber needs every outcome, but {gaps:,} of {len(panel.outcomes):,} subjects lack some."
+            f"A simulated prescriber needs every outcome, but {gaps:,} of {len(panel):,} subjects lack some."
         )
     return run_trials(panel, _experienced_chooser(panel, seed), Habits(**habits), seed)
 
@@ -80,7 +80,7 @@ def run_trials(panel: Cohort, choose: Chooser, habits: Habits, seed: int) -> Coh
         rows = rows[random.random(len(rows)) < going_on]
         if not len(rows):
             break
-    return replace(panel, outcomes=results, steps=steps)
+    return replace(panel, outcomes=results, steps=steps, reading=None)
 
 
 def _drifted(outcomes: NDArray[np.int8], shift: float, top: int, random: np.random.Generator) -> NDArray[np.int8]:

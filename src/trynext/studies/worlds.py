@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
+from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS
 from trynext.data.schema import Scale, Schema
 from trynext.studies.chance import generator, require_count
 from trynext.studies.prescriber import prescribe
@@ -19,6 +21,7 @@ class World(ABC):
     """
 
     schema: Schema
+    usual_habits: ClassVar[Mapping[str, float]] = {}  # where its prescriber departs from the defaults of `Habits`
 
     def panel(self, n: int, seed: int) -> Cohort:
         """`n` subjects with the outcome of every treatment."""
@@ -27,7 +30,7 @@ class World(ABC):
 
     def log(self, n: int, seed: int, **habits: float) -> Cohort:
         """`n` subjects with the trials that a prescriber chose. `habits` are the fields of `Habits`."""
-        return prescribe(self.panel(n, seed), seed, **habits)
+        return prescribe(self.panel(n, seed), seed, **{**self.usual_habits, **habits})
 
     @abstractmethod
     def _subjects(self, n: int, random: np.random.Generator) -> Cohort: ...
@@ -52,7 +55,7 @@ def numbered_schema(
     treatments: int, levels: int, categorical: Mapping[str, tuple[str, ...]], numeric: tuple[str, ...] = ()
 ) -> Schema:
     """Treatments t1, t2, ... with the outcomes 0, 1, ..."""
-    require_count("treatments", treatments, least=2, most=1000)
-    require_count("levels", levels, least=2, most=100)
-    scale = Scale(tuple(map(str, range(levels))), tuple(map(float, range(levels))))
+    require_count("treatments", treatments, least=2, most=MAX_TREATMENTS)
+    require_count("levels", levels, least=2, most=MAX_LEVELS)
+    scale = Scale.of_levels([str(level) for level in range(levels)])
     return Schema(treatments=numbered("t", treatments), scale=scale, categorical=categorical, numeric=numeric)

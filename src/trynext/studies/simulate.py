@@ -1,0 +1,174 @@
+"""A simulated panel and log as files: from one of the worlds, or from a prescriber over the user's complete table."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trynext.data.cohort import Cohort
+from trynext.data.options import ReadOptions, flag_of
+from trynext.data.text import typed_number
+from trynext.display import counted, percent
+from trynext.errors import InputError, unknown
+from trynext.studies.chance import generator, require_count
+from trynext.studies.hospital import HospitalWorld
+from trynext.studies.paper_world import PaperWorld
+from trynext.studies.prescriber import Habits, prescribe
+from trynext.studies.trait_world import TraitWorld
+from trynext.studies.worlds import World
+from trynext.studies.written import LOG, PANEL, Written, write_tables
+
+_SUBJECTS = 1000
+_MOST_CELLS = 50_000_000
+_WORLDS = {
+    "paper": "the paper's Algorithm 1",
+    "traits": "a world of correlated continuous traits",
+    "hospital": "an invented hospital",
+}
+# From each world's flags to the arguments of its class.
+_COMMON = {"world_seed": "seed", "n_treatments": "treatments", "n_levels": "levels"}
+_SHAPES = {
+    "paper": {**_COMMON, "n_covariates": "covariates", "n_hidden": "moderators"},
+    "traits": {**_COMMON, "n_covariates": "categorical", "n_numeric": "numeric", "n_hidden": "traits"},
+    "hospital": {},
+}
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What was simulated. It has a `world`, or the `table` whose outcomes are real."""
+
+    world: str | None
+    table: Path | None
+    seed: int
+    habits: Habits
+    panel: Cohort
+    log: Cohort
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.panel.warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "simulated": ["panel", "log"] if self.world else ["log"],
+            "world": self.world,
+            "seed": self.seed,
+            "subjects": len(self.panel),
+            "treatments": list(self.panel.schema.treatments),
+            "levels": list(self.panel.schema.scale.levels),
+            "prescriber": asdict(self.habits),
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        subjects, habits = counted(len(self.panel), "subject"), self.habits
+        lines = [
+            f"Simulated {subjects} from {_WORLDS[self.world]}, with seed {self.seed}. None of the data are real."
+            if self.world
+            else f"Simulated a prescriber over {subjects} of {self.table}, with seed {self.seed}. "
+            "The panel is the table's own; which treatments were tried, and in what order, is simulated.",
+            f"Levels: {self.panel.schema.scale.describe()}",
+            f"The prescriber made {self.log.results / len(self.log):.2f} trials a subject. Its chance of stopping is "
+            f"{percent(habits.stop)} after any trial, and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} "
+            "once the best level is found.",
+        ]
+        if habits.confounding > 1:
+            lines.append(
+                f"A hidden confounder biases the log. Fit with --alpha {habits.confounding:g} to allow for it."
+            )
+        if habits.drift:
+            lines.append(
+                f"The chance of the best level drifts by {100 * habits.drift:+g} points a step, "
+                "so the log departs from the panel after the first trial."
+            )
+        return "\n".join(lines)
+
+    def write(self, folder: Path) -> Written:
+        for target in (folder / PANEL, folder / LOG):
+            if self.table and target.exists() and target.samefile(self.table):
+                raise InputError(f"Writing {target} would replace the table that it is made from. Name another folder.")
+        return write_tables(self, folder, self.panel.to_frame("wide"), self.log.to_frame("long"), self._flags())
+
+    def _flags(self) -> list[str]:
+        """The data flags that read both files back."""
+        schema = self.panel.schema
+        coded = [name for name, known in schema.categorical.items() if any(typed_number(v) is not None for v in known)]
+        lists = {"--covariates": schema.covariates, "--categorical": coded, "--levels": schema.scale.levels}
+        flags = [part for flag, names in lists.items() if names for part in (flag, _comma_list(names))]
+        return [*flags, "--group", group] if (group := self.panel.options.group) else flags
+
+
+def simulate(
+    world: str | None,
+    table: Path | None,
+    data_flags: Mapping[str, Any],
+    *,
+    subjects: int | None,
+    seed: int,
+    shape: Mapping[str, int],
+    habits: Mapping[str, float],
+) -> Simulation:
+    """Simulate a world, or else a prescriber over `table`, which `data_flags` read.
+
+    `shape` holds the world's seed and sizes under the names of their flags, and `habits` the fields of `Habits`.
+    """
+    if table is None:
+        usual = ReadOptions().to_dict()
+        if given := [name for name, value in ReadOptions.of(**data_flags).to_dict().items() if value != usual[name]]:
+            count = f" For a number of them, use --n-{given[0]}." if f"n_{given[0]}" in _SHAPES["paper"] else ""
+            raise InputError(f"{flag_of(given[0])} says how to read a table, so it needs --from TABLE.{count}")
+        return _from_world("paper" if world is None else world, shape, subjects, seed, habits)
+    if world is not None or shape:
+        flag = flag_of(next(iter(shape), "world"))
+        raise InputError(f"{flag} describes a simulated world, and --from takes the outcomes from a table. Give one.")
+    return _from_table(table, data_flags, subjects, seed, habits)
+
+
+def _from_world(
+    name: str, shape: Mapping[str, int], subjects: int | None, seed: int, habits: Mapping[str, float]
+) -> Simulation:
+    world = _world(name, shape)
+    subjects = _SUBJECTS if subjects is None else subjects
+    columns = len(world.schema.treatments) + len(world.schema.covariates)
+    require_count("--subjects", subjects, least=1, most=_MOST_CELLS // columns)
+    habits = {**world.usual_habits, **habits}
+    chosen = Habits(**habits)
+    return Simulation(name, None, seed, chosen, world.panel(subjects, seed), world.log(subjects, seed, **habits))
+
+
+def _from_table(
+    table: Path, data_flags: Mapping[str, Any], subjects: int | None, seed: int, habits: Mapping[str, float]
+) -> Simulation:
+    from trynext.data.read import read
+
+    chosen = Habits(**habits)
+    panel = read(table, **data_flags)
+    if subjects is not None:
+        require_count("--subjects", subjects, least=1, most=len(panel))
+        panel = panel.take(np.sort(generator(seed, "sample").choice(len(panel), subjects, replace=False)))
+    return Simulation(None, table, seed, chosen, panel, prescribe(panel, seed, **habits))
+
+
+def _world(name: str, shape: Mapping[str, int]) -> World:
+    if name not in _WORLDS:
+        raise unknown("world", name, _WORLDS)
+    arguments: dict[str, Any] = {"seed": 0}
+    for flag, value in shape.items():
+        if flag not in _SHAPES[name]:
+            others = " or ".join(world for world, flags in _SHAPES.items() if flag in flags)
+            raise InputError(f"The world {name!r} has no {flag_of(flag)}. Leave it out, or use --world {others}.")
+        arguments[_SHAPES[name][flag]] = value
+    if name == "hospital":
+        return HospitalWorld()
+    return PaperWorld(**arguments) if name == "paper" else TraitWorld(**arguments)
+
+
+def _comma_list(names: Iterable[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(names)
+    return line.getvalue()

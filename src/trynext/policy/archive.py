@@ -20,7 +20,7 @@ FORMAT = "trynext policy"
 VERSION = 1
 
 _MANIFEST = "policy.json"
-_DTYPES = {name: np.dtype(name) for name in ("int8", "int16", "int32", "int64", "uint8", "float16", "float32", "float64")}
+_DTYPES = ("int8", "int16", "int32", "int64", "uint8", "float16", "float32", "float64")
 # What a damaged zip, or JSON of the wrong shape, can raise.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, TypeError, LookupError)
 
@@ -81,7 +81,9 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes:
 def _arrays(archive: zipfile.ZipFile, listing: dict[str, Any]) -> dict[str, dict[str, np.ndarray]]:
     parts: dict[str, dict[str, np.ndarray]] = {}
     for member, described in listing.items():
-        dtype = _DTYPES[described["dtype"]]
+        if described["dtype"] not in _DTYPES:
+            raise InputError(f"its array {member!r} is of an unknown type")
+        dtype = np.dtype(described["dtype"])
         part, name = member.split("/")
         array = np.frombuffer(_member(archive, member), dtype.newbyteorder("<")).reshape(described["shape"])
         parts.setdefault(part, {})[name] = array.astype(dtype)

@@ -21,9 +21,9 @@ class Certificate:
 
     def __str__(self) -> str:
         return (
-            f"Certified on {self.subjects:,} held-out subjects: with {self.confidence * 100:g}% confidence, this policy "
-            f"misses a better treatment for at most {self.max_miss * 100:g}% of such a population. That is a rate "
-            "over all subjects, not this subject's own chance."
+            f"Certified on {self.subjects:,} held-out subjects: with {self.confidence * 100:g}% confidence, this "
+            f"policy misses a better treatment for at most {self.max_miss * 100:g}% of such a population. That is a "
+            "rate over all subjects, not this subject's own chance."
         )
 
     def to_dict(self) -> dict[str, Any]:

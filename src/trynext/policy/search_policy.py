@@ -138,7 +138,9 @@ class SearchPolicy:
         return "\n".join(f"{label + ':':<12}{text}" for label, text in self._facts())
 
     def _repr_html_(self) -> str | None:
-        return html_table(("Policy", ""), self._facts(), notes=self.warnings) if "_fitted_advisor" in vars(self) else None
+        return (
+            html_table(("Policy", ""), self._facts(), notes=self.warnings) if "_fitted_advisor" in vars(self) else None
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_fitted_advisor" in vars(self) and name in self.__dataclass_fields__:

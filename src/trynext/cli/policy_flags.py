@@ -1,0 +1,70 @@
+"""The flags that say how a policy learns, chooses and stops."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from trynext.cli.flag_groups import flag_group
+from trynext.errors import InputError
+
+if TYPE_CHECKING:
+    from trynext.policy.search_policy import SearchPolicy
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def _collect(
+    model: Annotated[str, _flag("NAME", "The outcome model: latent, smoothed, table or forest.")] = "latent",
+    planner: Annotated[str, _flag("NAME", "auto, exact, lookahead, greedy, penalty, ranked or logged.")] = "auto",
+    delta: Annotated[
+        float, _flag("P", "Stop once the chance that something untried is better is at most this.")
+    ] = 0.05,
+    epsilon: Annotated[float, _flag("GAP", "Count as better only what is better by more than this.")] = 0,
+    alpha: Annotated[float, _flag("FACTOR", "Divide delta by this, to allow for hidden confounding.")] = 1,
+    bound: Annotated[str, _flag("NAME", "Use that chance itself (exact), or its upper or lower bound.")] = "exact",
+    penalty: Annotated[
+        float | None, _flag("NUMBER", "For the planner penalty: a trial's price, in the outcome's units.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None, _flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
+    ] = None,
+    max_trials: Annotated[int | None, _flag("N", "For the planners ranked and logged: the most trials.")] = None,
+    allow_unobserved: Annotated[
+        bool, typer.Option("--allow-unobserved", help="Also advise treatments with no result among similar subjects.")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")] = 0,
+) -> "SearchPolicy":
+    from trynext.policy.search_policy import SearchPolicy
+
+    return SearchPolicy(
+        model=model,
+        planner=planner,
+        delta=delta,
+        epsilon=epsilon,
+        alpha=alpha,
+        bound=bound,
+        penalty=penalty,
+        costs=_costs(cost) if cost else None,
+        allow_unobserved=allow_unobserved,
+        random_state=seed,
+        max_trials=max_trials,
+    )
+
+
+def _costs(typed: list[str]) -> dict[str, float]:
+    from trynext.data.text import typed_number
+
+    costs: dict[str, float] = {}
+    for item in typed:
+        name, _, text = item.rpartition("=")
+        number = typed_number(text)
+        if not name.strip() or number is None:
+            raise InputError(f"--cost takes TREATMENT=NUMBER, such as meropenem=5, not {item!r}.")
+        if costs.setdefault(name, number) != number:
+            raise InputError(f"{name!r} has two costs, {costs[name]:g} and {number:g}.")
+    return costs
+
+
+policy_flags = flag_group("policy", _collect)

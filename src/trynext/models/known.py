@@ -28,7 +28,7 @@ class KnownMixture:
 
     @classmethod
     def from_function(cls, function: Callable[[dict[str, Any]], Stated]) -> Self:
-        """A mixture that depends on the covariates. `function` gets those known, and returns (weights, outcomes)."""
+        """A mixture for each profile. `function` gets the covariates, None if missing, and returns both arguments."""
         model = cls([], {})
         model._stated = function
         return model
@@ -69,7 +69,8 @@ class _MixtureFunction(FittedModel):
     schema: Schema
 
     def belief(self, profile: Profile) -> Mixture:
-        return _checked(self.function(self.schema.given(profile)), self.schema)
+        given = dict.fromkeys(self.schema.covariates) | self.schema.given(profile)
+        return _checked(self.function(given), self.schema)
 
 
 def _checked(stated: Stated, schema: Schema) -> Mixture:

@@ -9,17 +9,14 @@ then the first name. Ties are settled only for the histories that are asked for 
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
 from trynext.models.belief import TableSize, require_room
 from trynext.planning.plan import COST, STOP, TRIALS, Plan, Remaining
+from trynext.planning.recursion import Solution
 from trynext.planning.search import Search
-
-if TYPE_CHECKING:
-    from trynext.planning.recursion import Solution
 
 
 class ExactPlan(Plan):
@@ -69,11 +66,8 @@ class ExactPlan(Plan):
         """The price of each trial, the loss of stopping at each level, and the largest ρ that allows a stop."""
         return self.search.costs, np.zeros(len(self.search.values)), self.search.rule.limit
 
-    def _solved(self, histories: Histories) -> Iterator[tuple["Solution", Ints, Ints]]:
+    def _solved(self, histories: Histories) -> Iterator[tuple[Solution, Ints, Ints]]:
         """Solutions, with the rows that they cover and those rows' states. Leaves out the searches that are over."""
-        # Numba loads slowly, and the other planners do without it.
-        from trynext.planning.recursion import Solution
-
         search = self.search
         going = np.flatnonzero((search.best(histories) < self._open_levels) & search.open(histories).any(axis=1))
         tables = search.belief.tables(histories[going], search.allowed, search.ceilings, self._table_levels)

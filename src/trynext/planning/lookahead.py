@@ -107,7 +107,9 @@ class LookaheadPlan(Plan):
         return _Decision(
             int(candidates[place]),
             totals[place],
-            tuple((float(chance), after, rest) for chance, after, rest in branches if rest[TRIALS] > 0 and chance > 1e-14),
+            tuple(
+                (float(chance), after, rest) for chance, after, rest in branches if rest[TRIALS] > 0 and chance > 1e-14
+            ),
             noise > 0,
             _OVERHEAD_WORK + walked.nodes * len(history),
         )

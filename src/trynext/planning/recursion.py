@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats, Histories, Ints
-from trynext.compiled import kernel
+from trynext.compiled import LateKernel
 from trynext.data.schema import UNTRIED
 from trynext.models.lattice import StateTable
 from trynext.planning.plan import BEST, COST, MISS, STOP, TRIALS
@@ -30,7 +30,8 @@ class Solution:
         if search.rule.bound != "exact":
             upper = search.rule.bound == "upper"
             chance = np.empty(lattice.size)
-            _fill_bounds(chance, table.mass, table.conditionals, lattice.best, lattice.ceilings, lattice.radix, upper)
+            model = table.mass, table.conditionals
+            _fill_bounds(4 * lattice.size, chance, *model, lattice.best, lattice.ceilings, lattice.radix, upper)
         self._may_stop = chance <= limit
         self._may_stop[0] &= lattice.best[0] != UNTRIED
         self._value = np.empty(lattice.size)
@@ -43,12 +44,12 @@ class Solution:
         self._settled = 0
 
     def recurse(self) -> None:
-        table = self.table
-        _fill_stop_losses(self._value, self._may_stop, table.mass, table.lattice.best, self._stop_losses)
+        table, states = self.table, len(self._value)
+        _fill_stop_losses(states, self._value, self._may_stop, table.mass, table.lattice.best, self._stop_losses)
         if table.mass.size:
-            _recurse_joint(self._value, table.mass, self._prices, table.lattice.radix)
+            _recurse_joint(states, self._value, table.mass, self._prices, table.lattice.radix)
         else:
-            _recurse_stepwise(self._value, table.conditionals, self._prices)
+            _recurse_stepwise(states, self._value, table.conditionals, self._prices)
 
     def choices(self, states: Ints) -> Ints:
         slots = self._settle(states)
@@ -62,6 +63,7 @@ class Solution:
         table = self.table
         if not self._slots[states].all():
             self._settled = _settle(
+                len(self._value),
                 states,
                 (table.mass, table.conditionals, table.weights, table.components, table.lattice.strides),
                 (table.lattice.radix, table.lattice.best, table.chance, self._may_stop, self._value),
@@ -72,7 +74,7 @@ class Solution:
         return self._slots[states]
 
 
-@kernel
+@LateKernel
 def _fill_bounds(
     bounds: Floats, mass: Floats, conditionals: Floats, best: Histories, ceilings: Ints, radix: int, upper: bool
 ) -> None:
@@ -92,7 +94,7 @@ def _fill_bounds(
         bounds[state] = min(bound, 1.0)
 
 
-@kernel
+@LateKernel
 def _fill_stop_losses(value: Floats, may_stop: Flags, mass: Floats, best: Histories, stop_losses: Floats) -> None:
     if not stop_losses.any():
         for state in range(len(value)):
@@ -102,7 +104,7 @@ def _fill_stop_losses(value: Floats, may_stop: Flags, mass: Floats, best: Histor
         value[state] = stop_losses[best[state]] * (mass[state] if mass.size else 1.0) if may_stop[state] else np.inf
 
 
-@kernel
+@LateKernel
 def _recurse_joint(value: Floats, mass: Floats, prices: Floats, radix: int) -> None:
     """Count down through the states. When a digit falls to 0, offer that treatment to the whole block below."""
     digits = np.full(len(prices), radix - 1)
@@ -137,7 +139,7 @@ def _recurse_joint(value: Floats, mass: Floats, prices: Floats, radix: int) -> N
         state -= base
 
 
-@kernel
+@LateKernel
 def _recurse_stepwise(value: Floats, conditionals: Floats, prices: Floats) -> None:
     states, free, radix = conditionals.shape
     for state in range(states - 1, -1, -1):
@@ -151,7 +153,6 @@ def _recurse_stepwise(value: Floats, conditionals: Floats, prices: Floats) -> No
             stride *= radix
 
 
-@kernel
 def _outcomes(chances: Floats, model: tuple, radix: int, state: int, treatment: int, every_level: bool) -> None:
     """Fill in P(level | state, treatment), for the levels that have a digit or for every level."""
     mass, conditionals, weights, components, strides = model
@@ -175,8 +176,7 @@ def _outcomes(chances: Floats, model: tuple, radix: int, state: int, treatment: 
                 chances[level] += weight * components[treatment, level, component]
 
 
-@kernel
-def _settle(starts: Ints, model: tuple, solved: tuple, objective: tuple, results: tuple, settled: int) -> int:
+def _settle_ties(starts: Ints, model: tuple, solved: tuple, objective: tuple, results: tuple, settled: int) -> int:
     """Choose among the optimal treatments, depth first from `starts`. Returns the number of slots in use."""
     mass, _, _, _, strides = model
     radix, best, chance, may_stop, value = solved
@@ -235,3 +235,6 @@ def _settle(starts: Ints, model: tuple, solved: tuple, objective: tuple, results
             if depth == waiting:
                 slots[state], choices[slot], settled = slot, choice, slot
     return settled
+
+
+_settle = LateKernel(_settle_ties, _outcomes)

@@ -140,7 +140,9 @@ def _draw_terms(
                 shape = _STRENGTHS[strength]
                 for leaf in range(leaves.shape[1]):
                     for column in range(width):
-                        drawn = random.standard_gamma(shape + leaves[0, leaf, column]) / (shape + leaves[1, leaf, column])
+                        drawn = random.standard_gamma(shape + leaves[0, leaf, column]) / (
+                            shape + leaves[1, leaf, column]
+                        )
                         leaves[0, leaf, column] = max(drawn, _SMALLEST_FACTOR)
             for code in range(start, end):
                 for column in range(width):

@@ -41,7 +41,9 @@ def draw_theta(parameters: Parameters, counts: Floats, exposures: Floats, random
         for treatment in range(treatments):
             old, before = table[treatment].copy(), _log_columns(table, spreads)
             gain = _nudge(table, treatment, step, random) + _log_columns(table, spreads) - before
-            if not _accept(gain, fits, proposed, prior, evidence, shapes, (treatment, treatment + 1, 0, classes), random):
+            if not _accept(
+                gain, fits, proposed, prior, evidence, shapes, (treatment, treatment + 1, 0, classes), random
+            ):
                 _restore(table, treatment, old)
     tau = prior.concentrations[0]
     gain = _rescale(prior.concentrations, 0, _LOG_TAU, _TAU_SPREAD, random)
@@ -107,7 +109,9 @@ def _shapes(shapes: Floats, prior: Prior, treatment: int, c: int) -> None:
 
 
 @kernel
-def _fit(fits: Floats, prior: Prior, evidence: tuple, shapes: Floats, low: int, high: int, first: int, end: int) -> None:
+def _fit(
+    fits: Floats, prior: Prior, evidence: tuple, shapes: Floats, low: int, high: int, first: int, end: int
+) -> None:
     """Fill a block of `fits` (k, C) with log marginal likelihoods."""
     counts, log_rates = evidence
     for treatment in range(low, high):

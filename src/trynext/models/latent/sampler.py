@@ -53,7 +53,9 @@ def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int
         share /= 4
         stages.insert(0, thinned(share))
     budgets = [budget] if len(stages) == 1 else [budget / 2 / (len(stages) - 1)] * (len(stages) - 1) + [budget / 2]
-    sweeps = [int(np.clip(part / _work(stage, shape), 20, _MOST_SWEEPS)) for stage, part in zip(stages, budgets, strict=True)]
+    sweeps = [
+        int(np.clip(part / _work(stage, shape), 20, _MOST_SWEEPS)) for stage, part in zip(stages, budgets, strict=True)
+    ]
 
     cancelled = threading.Event()
 
@@ -125,7 +127,11 @@ def _sweep(
     theta, pi = parameters.theta, parameters.pi
     (cells, classes), levels, covariates = cell_factors.shape, theta.shape[1], len(data.codes)
     cell_counts, cell_exposures = np.empty((cells, classes)), np.empty((cells, classes))
-    class_counts, class_exposures, pair_exposures = np.empty(theta.shape), np.empty(theta.shape), np.empty(pair_factors.shape)
+    class_counts, class_exposures, pair_exposures = (
+        np.empty(theta.shape),
+        np.empty(theta.shape),
+        np.empty(pair_factors.shape),
+    )
     room = min(len(pair_factors) * classes, int(data.pair_counts.sum()))
     owners, draws, cell_draws = np.empty(room, np.int64), np.empty(room), np.empty(cells)
 
@@ -133,7 +139,9 @@ def _sweep(
         for cell in range(cells):
             for c in range(classes):
                 cell_exposures[cell, c] = pi[c] * cell_factors[cell, c]
-        filled = draw_classes(data, theta, cell_exposures, pair_factors, (cell_counts, class_counts), (owners, draws), random)
+        filled = draw_classes(
+            data, theta, cell_exposures, pair_factors, (cell_counts, class_counts), (owners, draws), random
+        )
         for cell in range(cells):
             subjects, total = 0.0, 0.0
             for c in range(classes):

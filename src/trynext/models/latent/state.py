@@ -88,7 +88,9 @@ def pack(codes: Indices, outcomes: Histories, counts: Ints, code_start: Ints, is
     )
 
 
-def initial_parameters(data: Data, treatments: int, classes: int, terms: int, random: np.random.Generator) -> Parameters:
+def initial_parameters(
+    data: Data, treatments: int, classes: int, terms: int, random: np.random.Generator
+) -> Parameters:
     """Classes that differ in how well all treatments work, with no covariate effects."""
     levels, covariates, codes = data.pair_counts.shape[1], len(data.is_numeric), data.code_start[-1]
     seen = np.ones((treatments, levels))

@@ -1,0 +1,177 @@
+"""How much the chance of success changes from one step of a log to the next, once the history is accounted for.
+
+Later trials go to subjects who failed earlier, so raw rates fall with the step even when nothing drifts. But if
+outcomes are fixed, a treatment tried at step s + 1 succeeds as often as at step s, *averaged over what the trial in
+between might have shown*. So, among the subjects who reach step s:
+
+1. Regress each treatment's outcomes at step s on the covariates and the earlier results.
+2. Group the trials at step s + 1 by their treatment, the one before it, and the best level before that. Weight each
+   group's subjects so that their results at step s are distributed as the regression expects. This undoes stopping and
+   choosing by that result. A group in which nobody went on after a likely result cannot be mended, and is left out.
+3. The drift is the weighted mean excess of these trials over the regression.
+
+The standard error sums each group of subjects' influence through both the regression and the excess.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trynext.arrays import Flags, Floats, Ints, distinct_rows, members
+from trynext.data.cohort import Cohort
+from trynext.data.schema import MISSING, UNTRIED
+
+_MOST_SUBJECTS = 40_000
+_MOST_STEPS = 4
+_MOST_INDICATORS = 80
+_RIDGE = 0.1
+# A prediction that leans on fewer than about three like subjects is no baseline.
+_MOST_LEVERAGE = 0.35
+# The expected share of results beyond those that a group holds, above which the group is left out.
+_MOST_UNSEEN = 0.02
+_FEWEST_TRIALS = 20
+
+
+class Drift(NamedTuple):
+    """The change per step in the chance of success, and its standard error."""
+
+    change: float
+    error: float
+
+
+class _Trials(NamedTuple):
+    """The subjects who reach one step, with their treatment and level there."""
+
+    rows: Ints
+    treatments: Ints
+    levels: Ints
+
+
+def drift(log: Cohort, success: int) -> Drift | None:
+    """The drift in the chance of the level `success` or better, or None if the log holds too few fair comparisons."""
+    if len(log) > _MOST_SUBJECTS:
+        log = log.take(np.sort(np.random.default_rng(0).choice(len(log), _MOST_SUBJECTS, replace=False)))
+    weights, excess, influence = np.zeros((3, len(log)))
+    for step in range(_MOST_STEPS):
+        now, following = _trials(log, step), _trials(log, step + 1)
+        if len(following.rows) < _FEWEST_TRIALS:
+            break
+        weight, own_excess, own_influence = _compare_steps(log, step, now, following, success)
+        weights[following.rows] += weight
+        excess[following.rows] += weight * own_excess
+        influence[now.rows] += own_influence
+    total = weights.sum()
+    groups = np.unique(log.groups, return_inverse=True)[1]
+    if total**2 <= _FEWEST_TRIALS * (np.bincount(groups, weights) ** 2).sum():
+        return None
+    change = excess.sum() / total
+    variance = (np.bincount(groups, influence - change * weights) ** 2).sum()
+    # Outcomes that never vary must not pass for perfect precision.
+    return Drift(float(change), float(np.sqrt(variance + 1) / total))
+
+
+def _trials(log: Cohort, step: int) -> _Trials:
+    assert log.steps is not None
+    rows, treatments = np.nonzero(log.steps == step)
+    return _Trials(rows, treatments, log.outcomes[rows, treatments].astype(np.int64))
+
+
+def _compare_steps(
+    log: Cohort, step: int, now: _Trials, following: _Trials, success: int
+) -> tuple[Floats, Floats, Floats]:
+    """The weight and the excess of each following trial, and the influence of each subject who is here now."""
+    assert log.steps is not None
+    earlier = np.where(log.steps[now.rows] < step, log.outcomes[now.rows], UNTRIED)
+    features = _features(log.categories[now.rows], log.numbers[now.rows], earlier)
+    baseline = _Baseline(features, now, len(log.schema.scale.levels))
+    on = np.searchsorted(now.rows, following.rows)
+
+    expected_now, _ = baseline.predict(features, now.treatments)
+    expected_next, leverage = baseline.predict(features[on], following.treatments)
+    surprise = (now.levels >= success) - expected_now[:, success:].sum(axis=1)
+    excess = (following.levels >= success) - expected_next[:, success:].sum(axis=1)
+
+    weights = np.zeros(len(on))
+    usable = np.flatnonzero(leverage <= _MOST_LEVERAGE)
+    keys = np.column_stack([now.treatments[on], following.treatments, earlier[on].max(axis=1)])[usable]
+    for group in members(distinct_rows(keys)[1]):
+        rows = usable[group]
+        weights[rows] = _balancing_weights(now.levels[on[rows]], expected_now[on[rows]])
+    # A treatment's following trials can be no more telling than the baseline that they share.
+    size = len(log.schema.treatments)
+    here, later = np.bincount(now.treatments, minlength=size), np.bincount(following.treatments, weights, size)
+    weights *= (here / (here + later + 1))[following.treatments]
+
+    slope = (weights * surprise[on]) @ excess / ((weights * surprise[on]) @ surprise[on] + 1)
+    weighted = weights[:, None] * features[on]
+    pull = slope * baseline.pull(weighted, now.treatments[on]) - baseline.pull(weighted, following.treatments)
+    influence = pull * surprise
+    influence[on] += weights * (excess - slope * surprise[on])
+    return weights, excess, influence
+
+
+def _balancing_weights(levels: Ints, expected: Floats) -> Floats:
+    """Weights by level under which the levels seen are those expected. They sum to the effective number of trials."""
+    seen, place, counts = np.unique(levels, return_inverse=True, return_counts=True)
+    every = np.arange(expected.shape[1])
+    if expected.mean(axis=0).clip(0)[(every < seen[0]) | (every > seen[-1])].sum() > _MOST_UNSEEN:
+        return np.zeros(len(levels))
+    # A level that lies between two seen ones is shared out between them.
+    onto_seen = np.column_stack([np.interp(every, seen, unit) for unit in np.eye(len(seen))])
+    imbalance = (np.eye(len(seen))[place] / counts).T @ expected @ onto_seen - np.eye(len(seen))
+    equations = np.vstack([imbalance.T, np.ones(len(seen))])
+    shares = np.linalg.lstsq(equations, np.eye(len(equations))[-1])[0]
+    return (shares / counts)[place] / (shares**2 / counts).sum()
+
+
+class _Baseline:
+    """For each treatment, a linear regression of the levels' indicators on the features."""
+
+    def __init__(self, features: Floats, trials: _Trials, levels: int) -> None:
+        self._features, self._levels = features, levels
+        self._rows = dict(_by_treatment(trials.treatments))
+        ridge = np.diag([0, *[_RIDGE] * (features.shape[1] - 1)])
+        self._inverses, self._slopes = {}, {}
+        for treatment, rows in self._rows.items():
+            self._inverses[treatment] = np.linalg.inv(features[rows].T @ features[rows] + ridge)
+            self._slopes[treatment] = self._inverses[treatment] @ features[rows].T @ np.eye(levels)[trials.levels[rows]]
+
+    def predict(self, features: Floats, treatments: Ints) -> tuple[Floats, Floats]:
+        """The chances of the levels, and each prediction's variance relative to that of one trial."""
+        chances, leverage = np.zeros((len(features), self._levels)), np.full(len(features), np.inf)
+        for treatment, rows in _by_treatment(treatments):
+            if treatment in self._rows:
+                chances[rows] = features[rows] @ self._slopes[treatment]
+                leverage[rows] = (features[rows] @ self._inverses[treatment] * features[rows]).sum(axis=1)
+        return chances, leverage
+
+    def pull(self, features: Floats, treatments: Ints) -> Floats:
+        """How far each fitted trial's outcome moves the sum of these predictions."""
+        pull = np.zeros(len(self._features))
+        for treatment, rows in _by_treatment(treatments):
+            if (fitted := self._rows.get(treatment)) is not None:
+                pull[fitted] = self._features[fitted] @ (self._inverses[treatment] @ features[rows].sum(axis=0))
+        return pull
+
+
+def _by_treatment(treatments: Ints) -> Iterator[tuple[int, Ints]]:
+    return ((treatment, rows) for treatment, rows in enumerate(members(treatments)) if len(rows))
+
+
+def _features(categories: np.ndarray, numbers: Floats, earlier: np.ndarray) -> Floats:
+    """An intercept, a bent line in each number's rank, and indicators of the commonest categories and results."""
+    columns: list[Floats | Flags] = [np.ones(len(categories))]
+    for column in numbers.T:
+        known = ~np.isnan(column)
+        rank = np.where(known, np.searchsorted(np.sort(column), column) / max(known.sum(), 1), 0.5)
+        columns += [rank, np.abs(rank - 0.5), ~known]
+    coded = [*categories.T, earlier.max(axis=1), *earlier.T]
+    common = [
+        (-count, place, code)
+        for place, codes in enumerate(coded)
+        for code, count in enumerate(np.bincount(codes[codes != MISSING]))
+        if count
+    ]
+    columns += [coded[place] == code for _, place, code in sorted(common)[:_MOST_INDICATORS]]
+    return np.column_stack(columns)

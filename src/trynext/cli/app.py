@@ -10,6 +10,7 @@ import typer
 
 from trynext import __version__
 from trynext.cli import commands
+from trynext.cli.output import printable
 from trynext.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -40,7 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="trynext")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(error)}", file=sys.stderr)
         sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

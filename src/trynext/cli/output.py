@@ -1,6 +1,7 @@
 """Results to standard output, warnings to standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable
 from typing import Annotated, Any, Protocol
@@ -16,11 +17,16 @@ class Result(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
+def printable(text: object) -> str:
+    """Names come from files, and a terminal would act on the control characters in them."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: f"\\x{ord(found[0]):02x}", str(text))
+
+
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {printable(warning)}", file=sys.stderr)
 
 
 def show(result: Result, as_json: bool) -> None:
     warn(getattr(result, "warnings", ()))
-    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result)
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else printable(result))

@@ -46,6 +46,9 @@ class TableModel(FittedModel):
         alike = self._alike(profile)
         return _CountBelief(alike if len(alike.counts) else self.records, self.levels, self.historical)
 
+    def key(self, profile: Profile) -> bytes:
+        return self.bins.cells(profile.categories, profile.numbers).tobytes()
+
     def _alike(self, profile: Profile) -> Records:
         return self.records.matching(self.bins.cells(profile.categories, profile.numbers))
 

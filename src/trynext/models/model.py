@@ -25,6 +25,10 @@ class FittedModel(ABC):
     def belief(self, profile: Profile) -> Belief:
         """The outcomes of a subject with these covariates. A missing one is averaged over the training subjects."""
 
+    def key(self, profile: Profile) -> bytes:
+        """Equal for profiles that have the same belief."""
+        return profile.categories.tobytes() + profile.numbers.tobytes()
+
     def draws(self, profile: Profile) -> list[Mixture]:
         """Draws from the posterior, where the model has one."""
         return []

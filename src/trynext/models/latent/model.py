@@ -59,6 +59,9 @@ class LatentModel(FittedModel):
         rows = codes[kept].repeat(repeats, axis=0)
         return self._mixture(_MEAN, np.arange(len(rows)) % draws, rows, (shares / repeats).repeat(repeats))
 
+    def key(self, profile: Profile) -> bytes:
+        return self.bins.cells(profile.categories, profile.numbers).tobytes()
+
     def draws(self, profile: Profile) -> list[Mixture]:
         codes, shares = self._completions(profile)
         kept, shares = systematic_sample(shares, _DONORS_PER_DRAW)

@@ -1,4 +1,4 @@
-"""Peak memory and time of `trynext mimic` on generated tables with the row counts of the full releases.
+"""Peak memory and time of `trynext mimic` on generated tables with about the row counts of the full releases.
 
     python benchmarks/mimic_scale.py [--scale 0.01]
 
@@ -110,12 +110,9 @@ class Tables:
         }
 
     def prescriptions(self, rows):
-        start, stop = ("startdate", "enddate") if self.third else ("starttime", "stoptime")
-        hours = self.random.integers(9000, size=len(rows))
         return {
             "hadm_id": self.admission(len(rows)),
-            start: self.times(hours),
-            stop: self.times(hours + 48),
+            "startdate" if self.third else "starttime": self.times(self.random.integers(9000, size=len(rows))),
             "drug": self.pick(ORDERED, len(rows)),
             "route": self.pick(["IV", "IV", "PO", "PO/NG", "SC", "TP"], len(rows)),
         }

@@ -14,7 +14,6 @@ class Release:
 
     def __init__(self, folder, version):
         self.folder, self.third = folder, version == 3
-        self.times = ("startdate", "enddate") if self.third else ("starttime", "stoptime")
         self.events = "inputevents_mv" if self.third else "inputevents"
         specimen = "spec_itemid" if self.third else "micro_specimen_id"
         headers = {
@@ -22,7 +21,7 @@ class Release:
             "admissions": "subject_id hadm_id admittime",
             "diagnoses_icd": "hadm_id icd9_code" if self.third else "hadm_id icd_code icd_version",
             "microbiologyevents": f"hadm_id chartdate charttime {specimen} org_name isolate_num ab_name interpretation",
-            "prescriptions": f"hadm_id {' '.join(self.times)} drug route",
+            "prescriptions": f"hadm_id {'startdate' if self.third else 'starttime'} drug route",
             self.events: "hadm_id starttime itemid cancelreason statusdescription",
             "d_items": "itemid label",
         }
@@ -52,9 +51,9 @@ class Release:
     def diagnose(self, admission, code, version=9):
         self.rows["diagnoses_icd"].append([admission, code] if self.third else [admission, code, version])
 
-    def prescribe(self, admission, drug, day=10, route="IV", until=28):
+    def prescribe(self, admission, drug, day=10, route="IV"):
         start = day and f"2150-06-{day:02} 00:00:00"
-        self.rows["prescriptions"].append([admission, start, until and f"2150-06-{until:02} 00:00:00", drug, route])
+        self.rows["prescriptions"].append([admission, start, drug, route])
 
     def infuse(self, admission, label, at, cancelled=0, status="FinishedRunning"):
         item = 225000 + len(self.rows["d_items"])

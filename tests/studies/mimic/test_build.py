@@ -87,13 +87,12 @@ def test_input_events_are_ordered_by_first_start_without_cancelled_or_rewritten_
     assert not cohort.warnings
 
 
-def test_prescriptions_match_brands_and_leave_out_local_and_withdrawn_orders(release):
+def test_prescriptions_match_brands_and_leave_out_local_preparations(release):
     release.subject(1, "RISSSS")
     release.prescribe(1, "Tobramycin 0.3% Ophth Soln", 1, route="")
     release.prescribe(1, "Gentamicin Sulfate", 1, route="TP")
     release.prescribe(1, "Ceftazidime-Avibactam", 1)
-    release.prescribe(1, "Meropenem", 3, until=2)
-    release.prescribe(1, "Zosyn", 4, until=None)
+    release.prescribe(1, "Zosyn", 4)
     release.prescribe(1, "Fortaz", 5)
     release.prescribe(1, "CefePIME", 5)
     release.prescribe(1, "Merrem", None)

@@ -23,14 +23,12 @@ def antibiotics_given(
 
 def _prescriptions(folder: Folder, release: str, wanted: pl.Expr, drugs: Sequence[str]) -> pl.DataFrame:
     table = folder.table("prescriptions")
-    start, stop = ("startdate", "enddate") if release == MIMIC_III else ("starttime", "stoptime")
+    start = "startdate" if release == MIMIC_III else "starttime"
     names = ["drug", *table.columns.keys() & {"drug_name_generic"}]
     _, unlisted = _by_ingredients(drugs)
     wanted &= pl.any_horizontal(pl.col(names).str.contains(mention_pattern(unlisted)))  # to hold fewer rows
-    rows = _antibiotics(table.read(["hadm_id", start, stop, "route", *names], wanted), names, drugs)
-    rows = rows.with_columns(start=table.times(rows[start]), stop=table.times(rows[stop]))
-    # An order that ends before it starts was withdrawn before its first dose.
-    return rows.filter((pl.col("stop") >= pl.col("start")).fill_null(True))
+    rows = _antibiotics(table.read(["hadm_id", start, "route", *names], wanted), names, drugs)
+    return rows.with_columns(start=table.times(rows[start]))
 
 
 def _input_events(folder: Folder, release: str, wanted: pl.Expr, drugs: Sequence[str]) -> pl.DataFrame:

@@ -1,53 +1,28 @@
-"""From a subject's names to integers, through a plan, and back to names."""
+"""From a subject's case, through a plan, to advice in the user's own names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories
-from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.arrays import Flags, Histories, distinct_rows
+from trynext.data.schema import MISSING, UNTRIED, Profile
 from trynext.display import counted
 from trynext.errors import InputError, listed
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.advice import Advice, Best, Interval, Intervals
 from trynext.policy.cache import Cache
+from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
-from trynext.policy.fitted import Fitted, profile_key
+from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
 from trynext.policy.training import ENOUGH_SUBJECTS
 
+__all__ = ["DIGITS", "Advisor", "Case"]
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One subject. `warnings` are those of reading the covariates."""
-
-    profile: Profile
-    history: Histories
-    excluded: Flags
-    warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def named(cls, schema: Schema, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> "Case":
-        profile, warnings = schema.profile({} if given is None else given)
-        excluded = np.zeros(len(schema.treatments), bool)
-        names = () if exclude is None else [exclude] if isinstance(exclude, str | int) else exclude
-        excluded[[schema.treatment_index(name) for name in names]] = True
-        return cls(profile, _history(schema, {} if tried is None else tried), excluded, tuple(warnings))
-
-
-def _history(schema: Schema, tried: Mapping[str, Any]) -> Histories:
-    if not hasattr(tried, "items"):
-        raise InputError(f"Give what was tried as a mapping from treatment to outcome, not as {tried!r}.")
-    history = np.full(len(schema.treatments), UNTRIED, np.int8)
-    for name, outcome in tried.items():
-        treatment, level = schema.treatment_index(name), schema.scale.level_index(outcome)
-        if UNTRIED not in (level, history[treatment]) and level != history[treatment]:
-            levels = schema.scale.levels
-            raise InputError(f"{name!r} has two outcomes, {levels[history[treatment]]!r} and {levels[level]!r}.")
-        history[treatment] = max(level, history[treatment])
-    return history
+# The last bits of a figure depend on which table gave it, and so on what was asked before.
+DIGITS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,47 +32,57 @@ class Advisor:
     certificate: Certificate | None = None
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
-    def plan(self, case: Case) -> Plan:
+    def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.
-        allowed = (self.fitted.with_evidence(self.settings, case.profile) | (case.history != UNTRIED)) & ~case.excluded
-        key = profile_key(case.profile), allowed.tobytes()
+        return (self.fitted.with_evidence(self.settings, case.profile) | (case.history != UNTRIED)) & ~case.excluded
+
+    def plan(self, case: Case) -> Plan:
+        allowed = self.allowed(case)
+        key = self.fitted.key(case.profile), allowed.tobytes()
         return self._plans.get(key, lambda: self.fitted.plan(self.settings, case.profile, allowed))
 
     def advise(self, case: Case, intervals: bool = True) -> Advice:
-        schema, history, plan = self.fitted.schema, case.history, self.plan(case)
-        profile = self.fitted.training.known_part(case.profile)
-        choice = int(plan.choose(history[None])[0])
-        outlook, remaining = plan.search.look(history[None]), plan.remaining(history)
-        if choice != STOP and not outlook.open[0, choice]:
-            raise InputError(f"The planner chose {schema.treatments[choice]!r}, which is tried or excluded.")
-        figures = np.append(outlook.outcomes[0], outlook.chance)
-        support = self.fitted.training.records.matching(profile.categories).support(history)
+        advice = next(self.advise_alike([case]))
+        return replace(advice, intervals=self._intervals(case)) if intervals else advice
 
-        warnings = self.warnings(case)
-        if support < ENOUGH_SUBJECTS and self.fitted.model.name != "known" and not plan.search.finished(history):
-            warnings.append(
-                f"Only {counted(support, 'training subject')} had these categories and results, so the advice rests "
-                "mostly on the model."
+    def advise_alike(self, cases: Sequence[Case]) -> Iterator[Advice]:
+        """Advice without intervals, for subjects who share one plan."""
+        plan, histories = self.plan(cases[0]), np.array([case.history for case in cases])
+        first, kind_of, _ = distinct_rows(histories)
+        kinds = list(self._figures(plan, cases[0].profile, histories[first]))
+        for case, kind in zip(cases, kind_of, strict=True):
+            certificate, uncovered = self.cover(case, plan)
+            warnings = [*self.warnings(case), *kinds[kind].warnings, *uncovered]
+            yield replace(kinds[kind], certificate=certificate, warnings=warnings)
+
+    def _figures(self, plan: Plan, profile: Profile, histories: Histories) -> Iterator[Advice]:
+        """The part of the advice that only the plan and the history decide."""
+        schema, training = self.fitted.schema, self.fitted.training
+        choices, outlook = plan.choose(histories), plan.search.look(histories)
+        outcomes, chances = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS).tolist()
+        alike = training.records.matching(training.known_part(profile).categories)
+        rests_on_data = ~plan.search.finished(histories) & (self.fitted.model.name != "known")
+        for row, (history, choice) in enumerate(zip(histories, choices, strict=True)):
+            best = self.best(plan, history)
+            if not (best if choice == STOP else 0 <= choice < len(history) and outlook.open[row, choice]):
+                raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
+            remaining, support = plan.remaining(history), alike.support(history)
+            yield Advice(
+                action="stop" if choice == STOP else "try",
+                treatment=None if choice == STOP else schema.treatments[choice],
+                best_so_far=best,
+                chance_of_better=chances[row],
+                expected_trials=round(remaining.trials, DIGITS),
+                expected_trials_is_estimate=bool(remaining.is_estimate),
+                expected_cost=float(f"{remaining.cost:.{DIGITS + 1}g}"),
+                outcomes=self._by_name(outcomes[row].tolist(), outlook.open[row]),
+                intervals=None,
+                support=support,
+                planner=plan.name,
+                certificate=None,
+                warnings=[_thin_support(support)] if support < ENOUGH_SUBJECTS and rests_on_data[row] else [],
+                _scale=schema.scale,
             )
-        mismatch = self._why_not_certified(case, plan) if self.certificate else None
-        if mismatch:
-            warnings.append(f"The policy's certificate does not cover this subject: {mismatch}.")
-        return Advice(
-            "stop" if choice == STOP else "try",
-            None if choice == STOP else schema.treatments[choice],
-            self.best(plan, history),
-            float(outlook.chance[0]),
-            remaining.trials,
-            remaining.is_estimate,
-            remaining.cost,
-            self._by_name(outlook.outcomes[0].tolist(), outlook.open[0]),
-            self._intervals(plan, profile, history, figures) if intervals else None,
-            support,
-            plan.name,
-            None if mismatch else self.certificate,
-            warnings,
-            schema.scale,
-        )
 
     def warnings(self, case: Case) -> list[str]:
         fitted, untried = self.fitted, case.history == UNTRIED
@@ -128,21 +113,27 @@ class Advisor:
             for place in np.flatnonzero(wanted)
         }
 
-    def _intervals(self, plan: Plan, profile: Profile, history: Histories, figures: Floats) -> Intervals | None:
+    def _intervals(self, case: Case) -> Intervals | None:
         """Normal intervals on the arcsine scale, since a few dozen draws are too few for quantiles."""
-        outlooks = [replace(plan.search, belief=draw).look(history[None]) for draw in self.fitted.model.draws(profile)]
-        if not outlooks:
+        search, histories = self.plan(case).search, case.history[None]
+        draws = self.fitted.model.draws(self.fitted.training.known_part(case.profile))
+        outlooks = [search.look(histories), *(replace(search, belief=draw).look(histories) for draw in draws)]
+        if not draws:
             return None
-        drawn = np.array([np.append(outlook.outcomes, outlook.chance) for outlook in outlooks])
-        spread = 2 * np.arcsin(np.sqrt(drawn.clip(0, 1))).std(axis=0, ddof=1)
-        centre = np.arcsin(np.sqrt(figures.clip(0, 1)))
-        low, high = np.sin(np.clip([centre - spread, centre + spread], 0, np.pi / 2)) ** 2
-        if spread[-1] < 1e-6:
-            low[-1] = high[-1] = figures[-1]
-        *outcomes, chance = map(Interval, np.minimum(low, figures).tolist(), np.maximum(high, figures).tolist())
-        levels = len(plan.search.values)
+        figures = np.array([np.append(outlook.outcomes, outlook.chance) for outlook in outlooks]).round(DIGITS)
+        angles = np.arcsin(np.sqrt(figures.clip(0, 1)))
+        spread = 2 * angles[1:].std(axis=0, ddof=1)
+        low, high = (np.sin(np.clip([angles[0] - spread, angles[0] + spread], 0, np.pi / 2)) ** 2).round(DIGITS)
+        *outcomes, chance = map(Interval, np.minimum(low, figures[0]).tolist(), np.maximum(high, figures[0]).tolist())
+        levels = len(search.values)
         rows = [outcomes[start : start + levels] for start in range(0, len(outcomes), levels)]
-        return Intervals(chance, self._by_name(rows, plan.search.open(history)))
+        return Intervals(chance, self._by_name(rows, search.open(case.history)))
+
+    def cover(self, case: Case, plan: Plan) -> tuple[Certificate | None, list[str]]:
+        """The certificate if it covers this subject, and otherwise a warning that says why not."""
+        if self.certificate and (reason := self._why_not_certified(case, plan)):
+            return None, [f"The policy's certificate does not cover this subject: {reason}."]
+        return self.certificate, []
 
     def _why_not_certified(self, case: Case, plan: Plan) -> str | None:
         if case.excluded.any():
@@ -156,3 +147,8 @@ class Advisor:
                 return "the trials so far are not those that the policy advises"
             path[choice] = case.history[choice]
         return None
+
+
+def _thin_support(support: int) -> str:
+    who = f"Only {counted(support, 'training subject')}" if support else "No training subject"
+    return f"{who} had these categories and results, so the advice rests mostly on the model."

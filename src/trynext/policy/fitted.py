@@ -17,6 +17,11 @@ from trynext.policy.cache import Cache
 from trynext.policy.settings import Settings
 from trynext.policy.training import Training
 
+NOTHING_LEFT = (
+    "No treatment is left to advise: each one is excluded, or has no result among training subjects like this one "
+    "(see --allow-unobserved)."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -25,6 +30,10 @@ class Fitted:
     model: FittedModel
     training: Training
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
+
+    def key(self, profile: Profile) -> bytes:
+        """Equal for subjects whom neither the model, the baselines nor the rule of evidence can tell apart."""
+        return profile.categories.tobytes() + self.model.key(self.training.known_part(profile))
 
     def with_evidence(self, settings: Settings, profile: Profile) -> Flags:
         """The treatments that may be advised for such a subject."""
@@ -38,13 +47,10 @@ class Fitted:
         """A new plan. The model's part of the work is kept, so the same profile under another δ costs little."""
         allowed = self.with_evidence(settings, profile) if allowed is None else allowed
         if not allowed.any():
-            raise InputError(
-                "No treatment is left to advise: each one is excluded, or has no result among training subjects "
-                "like this one (see allow_unobserved)."
-            )
+            raise InputError(NOTHING_LEFT)
         profile = self.training.known_part(profile)
         search = Search(
-            self._beliefs.get(profile_key(profile), lambda: self.model.belief(profile)),
+            self._beliefs.get(self.model.key(profile), lambda: self.model.belief(profile)),
             np.array(self.schema.scale.values, np.float64),
             allowed,
             settings.costs,
@@ -54,7 +60,3 @@ class Fitted:
             settings.penalty or 0.0,
         )
         return settings.planner(search)
-
-
-def profile_key(profile: Profile) -> bytes:
-    return profile.categories.tobytes() + profile.numbers.tobytes()

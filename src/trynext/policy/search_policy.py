@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
+from warnings import warn
 
 import numpy as np
 
@@ -75,12 +76,18 @@ class SearchPolicy:
         with _ADVISING:
             return self._advisor.advise(Case.named(self._schema, given, tried, exclude))
 
-    def next_many(self, cases: Any, **data_options: Any) -> Any:
-        """Advice for a table of subjects and their results so far, one row each. pandas in gives pandas out."""
+    def next_many(self, cases: Any, exclude: Iterable[str] | None = None, **data_options: Any) -> Any:
+        """`next` for each subject of a file or frame, as a frame: pandas for pandas, and otherwise Polars.
+
+        The cases are read as the training data were, except where `data_options` (the arguments of `read`) differ.
+        """
         from trynext.policy.batch import advise_table
 
         with _ADVISING:
-            return advise_table(self._advisor, cases, data_options)
+            table = advise_table(self._advisor, cases, exclude, data_options)
+        for warning in table.reading_warnings:
+            warn(warning, stacklevel=2)
+        return table.like(cases)
 
     def tree(
         self, given: Mapping[str, Any] | None = None, exclude: Iterable[str] | None = None, max_depth: int | None = None

@@ -14,7 +14,8 @@ from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.advice import Best
-from trynext.policy.advisor import Advisor, Case
+from trynext.policy.advisor import DIGITS, Advisor, Case
+from trynext.policy.certificate import Certificate
 from trynext.progress import track
 
 _MOST_NODES = 5_000
@@ -25,7 +26,8 @@ _DEEPEST = 150  # deeper JSON is beyond many readers, Python's own among them
 class Tree:
     """A node. `after` maps each outcome of `treatment` to the next node, and `outcomes` to its chance.
 
-    A `truncated` node goes on below the depth that was asked for, and has no `after`. Only the root has `warnings`.
+    A `truncated` node goes on below the depth that was asked for, and has no `after`. Only the root has a
+    `certificate` and `warnings`.
     """
 
     action: str
@@ -34,6 +36,7 @@ class Tree:
     best_so_far: Best | None
     outcomes: dict[str, float]
     after: dict[str, "Tree"] = field(default_factory=dict)
+    certificate: Certificate | None = None
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -49,6 +52,8 @@ class Tree:
             node["after"] = {level: below.to_dict() for level, below in self.after.items()}
         if self.truncated:
             node["truncated"] = True
+        if self.certificate:
+            node["certificate"] = self.certificate.to_dict()
         return {**node, "warnings": list(self.warnings)} if self.warnings else node
 
     def __str__(self) -> str:
@@ -85,7 +90,8 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
     below: list[Tree] = []
     for histories, choices in reversed(_layers(plan, max_depth)):
         outlook, children, nodes = plan.search.look(histories), iter(below), []
-        for history, choice, chances, chance in zip(histories, choices, outlook.outcomes, outlook.chance, strict=True):
+        figures = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS)
+        for history, choice, chances, chance in zip(histories, choices, *figures, strict=True):
             node = Tree("stop", None, float(chance), advisor.best(plan, history), {})
             if choice != STOP:
                 node.action, node.treatment = "try", schema.treatments[choice]
@@ -93,8 +99,10 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
                 node.after = dict(zip(schema.scale.levels, children, strict=False))
             nodes.append(node)
         below = nodes
-    below[0].warnings = advisor.warnings(case)
-    return below[0]
+    root = below[0]
+    root.certificate, uncovered = advisor.cover(case, plan)
+    root.warnings = [*advisor.warnings(case), *uncovered]
+    return root
 
 
 def _layers(plan: Plan, max_depth: int | None) -> list[tuple[Histories, Ints]]:

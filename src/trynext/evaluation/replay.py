@@ -1,6 +1,6 @@
 """Running policies on subjects whose outcomes are all known."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
+from trynext.errors import InputError
 from trynext.planning.plan import STOP, Plan
-from trynext.planning.search import level_ceilings
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
+
+_PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.int64, "chance": np.float64, "missed": np.bool_}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,29 +34,31 @@ class Replay:
 
 
 def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
-    """Replay each policy on a complete cohort in its schema.
+    """Replay each policy on a complete cohort in its schema."""
+    assert cohort.complete
+    replays = [
+        Replay(
+            np.full(cohort.outcomes.shape, STOP, np.int16),
+            *(np.empty(len(cohort), kind) for kind in _PER_SUBJECT.values()),
+        )
+        for _ in policies
+    ]
+    for rows, place, plan in plans(policies, cohort):
+        for name, values in vars(follow(plan, cohort.outcomes[rows])).items():
+            getattr(replays[place], name)[rows] = values
+    return replays
+
+
+def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[Ints, int, Plan]]:
+    """The rows of each profile, with each policy's place and its plan for them.
 
     All policies take their turn on one profile before the next, so those on one fitted model share its tables.
     """
-    assert cohort.complete
     advisors = [advisor_of(policy) for policy in policies]
-    choices = np.full((len(policies), *cohort.outcomes.shape), STOP, np.int16)
-    chances = np.empty((len(policies), len(cohort)))
     profiles = same_profiles(cohort)
     for rows in track(profiles, "Replaying", len(profiles)):
         for place, advisor in enumerate(advisors):
-            plan = advisor.fitted.plan(advisor.settings, cohort.profile(rows[0]))
-            choices[place, rows], chances[place, rows] = _follow(plan, cohort.outcomes[rows])
-
-    replays = []
-    for advisor, chosen, chance in zip(advisors, choices, chances, strict=True):
-        tried = chosen != STOP
-        best = np.take_along_axis(cohort.outcomes, chosen, axis=1).max(axis=1, where=tried, initial=0).astype(np.int64)
-        ceilings = level_ceilings(np.array(cohort.schema.scale.values), advisor.settings.rule.epsilon)
-        cost = advisor.settings.costs[chosen].sum(axis=1, where=tried)
-        missed = cohort.outcomes.max(axis=1) > ceilings[best]
-        replays.append(Replay(chosen, tried.sum(axis=1), cost, best, chance, missed))
-    return replays
+            yield rows, place, advisor.fitted.plan(advisor.settings, cohort.profile(rows[0]))
 
 
 def same_profiles(cohort: Cohort) -> list[Ints]:
@@ -63,25 +67,33 @@ def same_profiles(cohort: Cohort) -> list[Ints]:
     return members(distinct_rows(cohort.categories, numbers)[1])
 
 
-def _follow(plan: Plan, outcomes: Histories) -> tuple[Ints, Floats]:
-    """Each subject's choices in order, and ρ at the stop. Subjects with the same results so far move as one."""
-    choices, chances = np.full(outcomes.shape, STOP), np.zeros(len(outcomes))
-    rows, place = np.arange(len(outcomes)), np.zeros(len(outcomes), np.int64)
-    histories = np.full((1, outcomes.shape[1]), UNTRIED, np.int8)
-    levels = len(plan.search.values)
-    for step in range(outcomes.shape[1]):
-        chosen = plan.choose(histories)
-        stopped = (chosen == STOP) & ~plan.search.finished(histories)
-        if stopped.any():
-            chance = np.zeros(len(histories))
-            chance[stopped] = plan.search.look(histories[stopped]).chance
-            chances[rows] = chance[place]
-        going = chosen[place] != STOP
-        rows, place = rows[going], place[going]
-        if not rows.size:
+def follow(plan: Plan, outcomes: Histories) -> Replay:
+    """One plan on complete rows of outcomes. Rows with the same results so far move as one."""
+    search, (subjects, treatments) = plan.search, outcomes.shape
+    choices, cost = np.full(outcomes.shape, STOP, np.int16), np.zeros(subjects)
+    rows, place = np.arange(subjects), np.zeros(subjects, np.int64)
+    histories, levels = search.start[None], len(search.values)
+    ends, end_of, seen = [], np.zeros(subjects, np.int64), 0
+    for step in range(treatments + 1):
+        chosen = np.asarray(plan.choose(histories)) if step < treatments else np.full(len(histories), STOP)
+        stops = chosen == STOP
+        if not search.open(histories)[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
+            raise InputError("The planner stopped before any trial, or chose a treatment that is tried or left out.")
+        ends.append(histories[stops])
+        end_of[rows] = (seen + stops.cumsum() - 1)[place]
+        seen += len(ends[-1])
+        if stops.all():
             break
+        rows, place = rows[~stops[place]], place[~stops[place]]
         choices[rows, step] = chosen[place]
+        cost[rows] += search.costs[chosen[place]]
         branches, place = np.unique(place * levels + outcomes[rows, chosen[place]], return_inverse=True)
         histories = histories[branches // levels]
         histories[np.arange(len(branches)), chosen[branches // levels]] = branches % levels
-    return choices, chances
+
+    final = np.concatenate(ends)
+    chance, unfinished = np.zeros(len(final)), ~search.finished(final)
+    if unfinished.any():
+        chance[unfinished] = search.look(final[unfinished]).chance
+    trials, best = (final != UNTRIED).sum(axis=1)[end_of], final.max(axis=1).astype(np.int64)[end_of]
+    return Replay(choices, trials, cost, best, chance[end_of], outcomes.max(axis=1) > search.ceilings[best])

@@ -1,0 +1,120 @@
+"""The policies that a comparison runs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from trynext.data.cohort import Cohort
+from trynext.errors import InputError
+from trynext.planning.planners import BASELINES
+from trynext.policy.search_policy import SearchPolicy
+from trynext.policy.settings import MODELS, Settings, choice, resolve_model, whole_number
+
+_DELTAS = (0.01, 0.05, 0.1, 0.2, 0.3)
+_CAPS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512)
+# The paper's model tabulates every history for each cell of covariates.
+_MOST_TREATMENTS_FOR_SMOOTHED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`arguments` are those of `SearchPolicy`. `model` is the model's name, or None for a baseline."""
+
+    model: str | None
+    planner: str
+    arguments: dict[str, Any]
+    settings: Settings
+
+    @property
+    def delta(self) -> float | None:
+        return None if self.planner in (*BASELINES, "penalty") else self.settings.rule.delta
+
+
+@dataclass(frozen=True, eq=False)
+class Lineup:
+    learners: tuple[Candidate, ...]
+    baselines: tuple[Candidate, ...]
+    own: Candidate
+    seed: int
+
+    @classmethod
+    def of(cls, cohort: Cohort, policy: SearchPolicy, models: Any, planners: Any, deltas: Any) -> Self:
+        """Checks every setting, so that a bad one is refused before any fit."""
+        if not isinstance(policy, SearchPolicy):
+            raise InputError(f"compare takes its settings as a SearchPolicy, not as a {type(policy).__name__}.")
+        own = {field.name: getattr(policy, field.name) for field in fields(policy)}
+        schema, treatments = cohort.schema, len(cohort.schema.treatments)
+        if Settings.of(own, schema).planner_name in BASELINES:
+            raise InputError(
+                f"compare always runs the planner {policy.planner!r} as a baseline. Give it a policy with another."
+            )
+
+        def candidate(model_name: str | None, **changes: Any) -> Candidate:
+            settings = Settings.of(own | changes, schema)
+            custom = settings.planner_name == "custom"
+            name = getattr(settings.planner, "__name__", "custom") if custom else settings.planner_name
+            return Candidate(model_name, name, own | changes, settings)
+
+        usual_models = ["smoothed"] * (treatments <= _MOST_TREATMENTS_FOR_SMOOTHED)
+        named = _named([policy.model, *_several(models, usual_models)])
+        planners = [policy.planner, *_several(planners, ["greedy"])]
+        deltas = [policy.delta, *_several(deltas, _DELTAS)]
+        learners: dict[tuple[Any, ...], Candidate] = {}
+        for name, model in named.items():
+            for planner in planners:
+                sweep = [candidate(name, model=model, planner=planner, delta=delta) for delta in deltas]
+                for one in sorted(sweep, key=lambda one: one.settings.rule.delta):
+                    if one.planner not in BASELINES:
+                        learners.setdefault((name, one.settings.planner, one.delta), one)
+
+        caps = [*(cap for cap in _CAPS if cap < treatments), None]
+        baselines = [candidate(None, planner="ranked", max_trials=cap) for cap in caps]
+        if cohort.steps is not None:
+            baselines.append(candidate(None, planner="logged"))
+        given = candidate(next(iter(named)))
+        given = learners[given.model, given.settings.planner, given.delta]
+        return cls(
+            tuple(learners.values()), tuple(baselines), given, whole_number("random_state", policy.random_state, 0)
+        )
+
+    @property
+    def everyone(self) -> tuple[Candidate, ...]:
+        return self.learners + self.baselines
+
+    @property
+    def references(self) -> dict[str, Candidate]:
+        """The baselines without a cap."""
+        return {one.planner: one for one in self.baselines if one.settings.max_trials is None}
+
+    def fit(self, training: Cohort) -> tuple[list[SearchPolicy], list[SearchPolicy]]:
+        """The learners and the baselines as fitted policies. Each model is fitted once."""
+        fits: dict[str | None, SearchPolicy] = {}
+        policies = []
+        for candidate in self.everyone:
+            model = candidate.model or self.own.model
+            if model not in fits:
+                fits[model] = SearchPolicy(**candidate.arguments).fit(training)
+            changes = {name: candidate.arguments[name] for name in ("planner", "delta", "max_trials")}
+            policies.append(fits[model].with_settings(**changes))
+        return policies[: len(self.learners)], policies[len(self.learners) :]
+
+
+def _several(given: Any, default: Iterable[Any]) -> list[Any]:
+    if given is None:
+        return list(default)
+    # A scikit-learn forest is iterable, but is one model.
+    is_one = isinstance(given, str) or hasattr(given, "get_params") or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
+
+
+def _named(models: list[Any]) -> dict[str, Any]:
+    """Each distinct model under a name of its own. An object takes its class's name."""
+    named: dict[str, Any] = {}
+    for model in models:
+        resolve_model(model)
+        if isinstance(model, str):
+            named.setdefault(choice("model", model, MODELS), model)
+        elif not any(model is other for other in named.values()):
+            name = type(model).__name__
+            named[f"{name} {len(named) + 1}" if name in named else name] = model
+    return named

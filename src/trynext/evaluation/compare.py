@@ -1,0 +1,147 @@
+"""Cross-validating the whole procedure over models, planners and δ, beside the baselines."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trynext.arrays import Flags, Ints
+from trynext.data.cohort import Cohort
+from trynext.display import counted
+from trynext.errors import InputError
+from trynext.evaluation.calibration import Calibration
+from trynext.evaluation.candidates import Candidate, Lineup
+from trynext.evaluation.comparison import Comparison, Difference, Row
+from trynext.evaluation.evaluate import size_warnings
+from trynext.evaluation.findings import ESTIMATED, REPLAY, coverage_warnings, headline
+from trynext.evaluation.imputation import table_count
+from trynext.evaluation.scores import Scores, left_out, score
+from trynext.evaluation.support import Support, never_seen, support
+from trynext.evaluation.tables import Tables, left_out_warnings
+from trynext.evaluation.verdict import Point, judge
+from trynext.parallel import run_all
+from trynext.policy.search_policy import SearchPolicy
+from trynext.policy.settings import whole_number
+
+
+class _Gaps(NamedTuple):
+    """What all subjects together show about each untried outcome."""
+
+    support: Support
+    never_seen: Flags
+
+
+class _Fold(NamedTuple):
+    scores: list[Scores]
+    left_out: Flags
+    unknowable: Flags
+
+
+def compare(
+    cohort: Cohort,
+    policy: SearchPolicy | None = None,
+    *,
+    models: Iterable[Any] | None = None,
+    planners: Iterable[Any] | None = None,
+    deltas: Iterable[float] | None = None,
+    folds: int = 5,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Fit on all folds but one and score on that one, for every model, planner and δ, and for the baselines.
+
+    `policy` gives the settings, and need not be fitted. Its own model, planner and δ always take part. The others
+    default to "smoothed" (up to 8 treatments), "greedy", and five values of δ. Groups stay together.
+    """
+    if not isinstance(cohort, Cohort):
+        raise InputError(f"compare takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
+    held_out = split(cohort.groups, folds, lineup.seed)
+    gaps = None if cohort.complete else _Gaps(support(cohort), never_seen(cohort))
+    run_fold = partial(_run_fold, cohort, lineup, gaps)
+    done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
+
+    by_candidate = zip(*(fold.scores for fold in done), strict=True)
+    scores = dict(zip(lineup.everyone, map(Scores.joined, by_candidate), strict=True))
+    rows = {candidate: _row(candidate, scores, lineup.references) for candidate in lineup.everyone}
+    own, settings = rows[lineup.own], lineup.own.settings
+    lists = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
+    not_advised = np.concatenate([fold.left_out for fold in done])
+    unknowable = np.concatenate([fold.unknowable for fold in done])
+    warnings = [
+        *cohort.warnings,
+        *settings.warnings,
+        *size_warnings(cohort),
+        *left_out_warnings(cohort.schema.treatments, not_advised, unknowable),
+        *coverage_warnings(own.poorly_covered),
+        *(own.calibration.warnings if own.calibration else ()),
+    ]
+    return Comparison(
+        len(cohort),
+        REPLAY if cohort.complete else ESTIMATED,
+        len(held_out),
+        own,
+        tuple(rows[candidate] for candidate in lineup.learners),
+        tuple(rows[candidate] for candidate in lineup.baselines),
+        judge(_point(scores[lineup.own]), lists, float(settings.costs.max()), settings.has_costs),
+        warnings,
+    )
+
+
+def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
+    """The rows of each fold. Groups are dealt out whole, the largest first, in an order that is otherwise random."""
+    _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    if len(sizes) < whole_number("folds", folds, 2):
+        have = counted(len(sizes), "subject" if len(sizes) == len(groups) else "group")
+        raise InputError(f"The data have {have}, too few for {folds} folds. Use fewer folds (at least 2) or more data.")
+    order = np.lexsort((np.random.default_rng(seed).permutation(len(sizes)), -sizes))
+    fold_of = (np.argsort(order) % folds)[group]
+    return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
+
+
+def _run_fold(cohort: Cohort, lineup: Lineup, gaps: _Gaps | None, rows: Ints) -> _Fold:
+    training, held_out = cohort.take(np.setdiff1d(np.arange(len(cohort)), rows)), cohort.take(rows)
+    learners, baselines = lineup.fit(training)
+    not_advised = left_out([*learners, *baselines], held_out)
+    if gaps is None:
+        unknowable, tables = np.zeros_like(not_advised), Tables.known(held_out)
+    else:
+        # The gaps are filled from the held-out subjects alone, so the judge shares no luck with the policies.
+        unknowable = not_advised & gaps.never_seen[rows]
+        tables = Tables.filled(held_out, table_count(len(cohort)), gaps.support[rows], unknowable)
+    # The baselines ignore numbers, so subjects who differ only in those can share a plan.
+    by_category = replace(held_out, numbers=np.full_like(held_out.numbers, np.nan))
+    return _Fold(score(learners, held_out, tables) + score(baselines, by_category, tables), not_advised, unknowable)
+
+
+def _point(scores: Scores) -> Point:
+    return Point(scores.measure(~scores.missed), scores.measure(scores.cost))
+
+
+def _row(candidate: Candidate, scores: dict[Candidate, Scores], references: dict[str, Candidate]) -> Row:
+    own, costs = scores[candidate], candidate.settings.costs
+
+    def minus(other: Scores) -> Difference:
+        found, trials, cost = (
+            own.measure(ours) - other.measure(theirs)
+            for ours, theirs in ((~own.missed, ~other.missed), (own.trials, other.trials), (own.cost, other.cost))
+        )
+        most_trials, most_cost = len(costs) - 1.0, float(costs.sum() - costs.min())
+        return Difference(
+            found.estimate(-1.0, 1.0),
+            trials.estimate(-most_trials, most_trials),
+            cost.estimate(-most_cost, most_cost, float(costs.max())),
+        )
+
+    return Row(
+        candidate.model,
+        candidate.planner,
+        candidate.delta,
+        candidate.settings.max_trials,
+        *headline(own, candidate.settings),
+        None if candidate.model is None else Calibration.of(own),
+        own.poorly_covered,
+        {name: minus(scores[other]) for name, other in references.items() if other is not candidate},
+    )

@@ -1,0 +1,95 @@
+"""How well a fitted policy does on other subjects."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trynext.data.cohort import Cohort
+from trynext.display import counted
+from trynext.errors import InputError
+from trynext.evaluation.calibration import Calibration
+from trynext.evaluation.findings import ESTIMATED, REPLAY, Evaluation, best_by_trial, coverage_warnings, headline
+from trynext.evaluation.imputation import table_count
+from trynext.evaluation.scores import left_out, score
+from trynext.evaluation.support import never_seen, support
+from trynext.evaluation.tables import Tables, left_out_warnings
+from trynext.policy.fitted import Fitted
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.policy.training import ENOUGH_SUBJECTS
+
+
+def evaluate(policy: SearchPolicy, data: Any, **data_options: Any) -> Evaluation:
+    """The policy's efficacy, trials and cost on these subjects, with 95% intervals.
+
+    `data` is a cohort, or a file or frame, which is read as the training data were but for `data_options`. Where all
+    outcomes are known, the policy is replayed. Otherwise the figures are estimated, without the policy's own model.
+    """
+    advisor = advisor_of(policy)
+    fitted, schema = advisor.fitted, advisor.fitted.schema
+    given = _cohort(data, fitted, data_options)
+    cohort = given.aligned_to(schema)
+    not_advised = left_out([policy], cohort)
+    unknowable = not_advised & never_seen(cohort)
+    if cohort.complete:
+        tables = Tables.known(cohort)
+    else:
+        evidence = _with_own_covariates(cohort, given)
+        tables = Tables.filled(evidence, table_count(len(cohort)), support(evidence), unknowable)
+
+    (scores,) = score([policy], cohort, tables)
+    calibration = Calibration.of(scores)
+    warnings = [
+        *cohort.warnings,
+        *_reuse_warnings(fitted, cohort),
+        *size_warnings(cohort),
+        *left_out_warnings(schema.treatments, not_advised, unknowable),
+        *coverage_warnings(scores.poorly_covered),
+        *calibration.warnings,
+    ]
+    return Evaluation(
+        len(cohort),
+        REPLAY if cohort.complete else ESTIMATED,
+        *headline(scores, advisor.settings),
+        best_by_trial(scores, schema.scale),
+        calibration,
+        scores.poorly_covered,
+        warnings,
+    )
+
+
+def size_warnings(cohort: Cohort) -> list[str]:
+    groups = len(np.unique(cohort.groups))
+    if groups >= ENOUGH_SUBJECTS:
+        return []
+    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]
+
+
+def _cohort(data: Any, fitted: Fitted, options: dict[str, Any]) -> Cohort:
+    if not isinstance(data, Cohort):
+        from trynext.data.read import read_like
+
+        return read_like(data, fitted.schema, fitted.options, **options)
+    if options:
+        raise InputError(
+            f"A cohort is read already, so {next(iter(options))!r} has no effect. Pass it to trynext.read."
+        )
+    if not len(data):
+        raise InputError("The cohort has no subjects to evaluate the policy on.")
+    return data
+
+
+def _with_own_covariates(aligned: Cohort, given: Cohort) -> Cohort:
+    """Covariates and categories that the policy does not know may still have steered the prescribers."""
+    kept = replace(given, groups=np.arange(len(given))).aligned_to(aligned.schema).groups
+    schema = replace(aligned.schema, categorical=given.schema.categorical, numeric=given.schema.numeric)
+    return replace(aligned, schema=schema, categories=given.categories[kept], numbers=given.numbers[kept])
+
+
+def _reuse_warnings(fitted: Fitted, cohort: Cohort) -> list[str]:
+    if fitted.model.name == "known" or not fitted.training.saw(cohort):
+        return []
+    return [
+        "These are the policy's training data, so the figures are likely too good. "
+        "Evaluate on other subjects, or cross-validate with `compare`."
+    ]

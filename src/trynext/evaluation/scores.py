@@ -1,0 +1,108 @@
+"""What policies do for each subject, on the known outcomes or on filled tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
+from trynext.data.cohort import Cohort
+from trynext.evaluation.measure import Measure
+from trynext.evaluation.replay import follow, plans
+from trynext.evaluation.support import FEW_SUBJECTS, KNOWN, Support
+from trynext.evaluation.tables import Tables
+from trynext.planning.plan import STOP, Plan
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+
+_NEVER = np.iinfo(np.int16).max
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """One policy's searches. The first four are (n, 1, 1) for known outcomes, and else (n, 2, tables).
+
+    `reached` adds an axis for the levels above the lowest: the trial at which the search first had that level or more.
+    `support` (n, tables) is the least support among the filled-in outcomes that the subject's figures needed.
+    """
+
+    trials: NDArray[np.int16]
+    cost: Floats
+    missed: Flags
+    chance: NDArray[np.float32]
+    reached: NDArray[np.int16]
+    support: Support
+    groups: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def measure(self, figures: NDArray[Any]) -> Measure:
+        return Measure.of(figures, self._doubt, self._numbered_groups)
+
+    @property
+    def poorly_covered(self) -> float:
+        return float((self.support < FEW_SUBJECTS).mean())
+
+    @cached_property
+    def _doubt(self) -> Floats:
+        return (1 / (1.0 + self.support)).mean(axis=1)
+
+    @cached_property
+    def _numbered_groups(self) -> Ints:
+        return np.unique(self.groups, return_inverse=True)[1]
+
+
+def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables) -> list[Scores]:
+    """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema."""
+    shape, levels = tables.outcomes.shape[:3], len(cohort.schema.scale.levels)
+    scores = [
+        Scores(
+            trials=np.empty(shape, np.int16),
+            cost=np.empty(shape),
+            missed=np.empty(shape, bool),
+            chance=np.empty(shape, np.float32),
+            reached=np.empty((*shape, levels - 1), np.int16),
+            support=np.empty((shape[0], shape[2]), np.int32),
+            groups=cohort.groups,
+        )
+        for _ in policies
+    ]
+    for rows, place, plan in plans(policies, cohort):
+        _record(scores[place], rows, plan, tables.outcomes[rows], tables.support[rows])
+    return scores
+
+
+def _record(scores: Scores, rows: Ints, plan: Plan, tables: Histories, support: Support) -> None:
+    shape, outcomes = tables.shape[:3], tables.reshape(-1, tables.shape[3])
+    searched = follow(plan, outcomes)
+    for name in ("trials", "cost", "missed", "chance"):
+        getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
+
+    subject = np.arange(len(rows)).repeat(shape[1] * shape[2])
+    # Whether a stop below the top was a miss depends on every other outcome too.
+    least = np.where(searched.best < plan.search.open_levels, support.min(axis=1)[subject], KNOWN)
+    above_lowest = np.arange(1, len(plan.search.values))
+    reached = np.full((len(outcomes), len(above_lowest)), _NEVER, np.int16)
+    going = np.arange(len(outcomes))
+    for step in range(searched.trials.max()):
+        going = going[searched.choices[going, step] != STOP]
+        chosen = searched.choices[going, step]
+        least[going] = np.minimum(least[going], support[subject[going], chosen])
+        found = np.where(outcomes[going, chosen, None] >= above_lowest, step + 1, _NEVER)
+        reached[going] = np.minimum(reached[going], found)
+    scores.reached[rows] = reached.reshape(*shape, -1)
+    scores.support[rows] = least.reshape(shape)[:, 0]
+
+
+def left_out(policies: Sequence[SearchPolicy], cohort: Cohort) -> Flags:
+    """The treatments (n, k) that none of the policies may advise for a subject, for lack of evidence."""
+    first, cell, _ = distinct_rows(cohort.categories)
+    allowed = np.zeros((len(first), len(cohort.schema.treatments)), bool)
+    for advisor in map(advisor_of, policies):
+        for place, row in enumerate(first):
+            allowed[place] |= advisor.fitted.with_evidence(advisor.settings, cohort.profile(row))
+    return ~allowed[cell]

@@ -1,0 +1,48 @@
+"""The complete outcomes on which policies are scored: the real ones, or several fillings of the real ones' gaps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trynext.arrays import Flags, Histories
+from trynext.data.cohort import Cohort
+from trynext.data.schema import UNTRIED
+from trynext.errors import listed
+from trynext.evaluation.imputation import draw_tables
+from trynext.evaluation.support import KNOWN, Support
+
+
+class Tables(NamedTuple):
+    """`outcomes` is (n, 1, 1, k) or as `draw_tables` gives it. `support` (n, k) is that of each outcome."""
+
+    outcomes: Histories
+    support: Support
+
+    @classmethod
+    def known(cls, cohort: Cohort) -> "Tables":
+        return cls(cohort.outcomes[:, None, None], np.full(cohort.outcomes.shape, KNOWN, np.int32))
+
+    @classmethod
+    def filled(cls, cohort: Cohort, count: int, support: Support, unknowable: Flags) -> "Tables":
+        """The `unknowable` outcomes are neither advised nor ever seen. At the lowest level they cause no miss."""
+        if ((cohort.outcomes != UNTRIED) | unknowable).all():
+            outcomes = np.tile(cohort.outcomes[:, None, None], (1, 2, count, 1))
+        else:
+            outcomes = draw_tables(cohort, count)
+        outcomes *= ~unknowable[:, None, None]
+        return cls(outcomes, np.where(unknowable, KNOWN, support).astype(np.int32))
+
+
+def left_out_warnings(treatments: Sequence[str], left_out: Flags, unknowable: Flags) -> list[str]:
+    """`left_out` and `unknowable` are (n, k)."""
+    effects = (
+        (unknowable, "These data have no such results either, so efficacy is measured against the other treatments."),
+        (left_out & ~unknowable, "A better outcome there counts as a miss, though the policy's δ does not cover it."),
+    )
+    return [
+        f"For {cells.any(axis=1).sum():,} of the subjects, the policy leaves out treatments that no similar training "
+        f"subject had ({listed(np.array(treatments)[cells.any(axis=0)].tolist(), 5)}). {effect}"
+        for cells, effect in effects
+        if cells.any()
+    ]

@@ -1,0 +1,79 @@
+"""Whether a policy beats a fixed list.
+
+Any policy can save trials by giving up sooner, and so can a list with a cap on its trials. So the policy is held
+against the capped list that spends just as much, which is a blend of two neighbouring caps.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from trynext.evaluation.estimate import Estimate
+from trynext.evaluation.measure import Measure
+
+BETTER, WORSE, NO_BETTER, CHEAPER = "better", "worse", "no_better", "cheaper"
+# If a gain beyond this share of the subjects cannot be ruled out, "as good" would overstate the evidence.
+_SMALL_GAIN = 0.02
+
+
+class Point(NamedTuple):
+    efficacy: Measure
+    cost: Measure
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`gain` is the policy's efficacy minus that of the ranked list, capped so as to spend the same.
+
+    `finding` is "better", "no_better" or "worse", or "cheaper" if it spends and finds less than any capped list.
+    """
+
+    finding: str
+    gain: Estimate
+    text: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"finding": self.finding, "gain": self.gain.to_dict(), "text": self.text}
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def judge(policy: Point, lists: Sequence[Point], dearest: float, priced: bool) -> Verdict:
+    """`lists` are the ranked list by rising cap, the last without one. `dearest` is the highest cost of a trial."""
+    spending = "cost" if priced else "number of trials"
+    cheaper = [point for point in lists if point.cost.mean <= policy.cost.mean]
+    nearest = cheaper[-1] if cheaper else lists[0]
+    gained, spent = policy.efficacy - nearest.efficacy, policy.cost - nearest.cost
+    if 0 < len(cheaper) < len(lists):
+        above = lists[len(cheaper)]
+        slope = (above.efficacy.mean - nearest.efficacy.mean) / (above.cost.mean - nearest.cost.mean)
+        gained -= spent * max(slope, 0)
+        rival = f"the ranked list capped to the same {spending}"
+    else:
+        rival = "the full ranked list" if cheaper else "the ranked list's first choice alone"
+    gain, extra = gained.estimate(-1.0, 1.0), spent.estimate(-float("inf"), float("inf"), dearest)
+    evidence = f"Against {rival}, the policy's efficacy differs by {gain.text('+.1%')}"
+
+    if not cheaper and extra.high < 0:
+        evidence += f" and its {spending} by {extra.text('+.3g')}"
+        if gain.estimate < 0 and gain.low < -_SMALL_GAIN:
+            return Verdict(
+                CHEAPER, gain, f"The policy spends less than any ranked list, but may find less. {evidence}."
+            )
+        return Verdict(BETTER, gain, f"The policy beats a fixed list. {evidence}.")
+    if len(cheaper) == len(lists) and extra.low > 0 and gain.low <= 0:
+        evidence += f" and its {spending} by {extra.text('+.3g')}"
+        return Verdict(WORSE, gain, f"A fixed list does better than the policy. {evidence}.")
+    if gain.low > 0:
+        return Verdict(BETTER, gain, f"The policy beats a fixed list. {evidence}.")
+    if gain.high < 0:
+        return Verdict(WORSE, gain, f"A fixed list does better than the policy. {evidence}.")
+    if gain.high <= _SMALL_GAIN:
+        return Verdict(NO_BETTER, gain, f"A fixed list is as good as the policy. {evidence}.")
+    return Verdict(
+        NO_BETTER,
+        gain,
+        f"As far as these data can tell, a fixed list is as good as the policy. {evidence}. "
+        "More subjects might show a gain.",
+    )

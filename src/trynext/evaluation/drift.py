@@ -7,27 +7,25 @@ between might have shown*. So, among the subjects who reach step s:
 1. Regress each treatment's outcomes at step s on the covariates and the earlier results.
 2. Group the trials at step s + 1 by their treatment, the one before it, and the best level before that. Weight each
    group's subjects so that their results at step s are distributed as the regression expects. This undoes stopping and
-   choosing by that result. A group in which nobody went on after a likely result cannot be mended, and is left out.
+   choosing by that result. A group that lacks successes, failures or other likely results at step s is left out.
 3. The drift is the weighted mean excess of these trials over the regression.
 
 The standard error sums each group of subjects' influence through both the regression and the excess.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, distinct_rows, members
+from trynext.arrays import Floats, Ints, distinct_rows, members
 from trynext.data.cohort import Cohort
-from trynext.data.schema import MISSING, UNTRIED
+from trynext.data.schema import UNTRIED
+from trynext.evaluation.step_regression import Design, StepRegression
 
 _MOST_SUBJECTS = 40_000
 _MOST_STEPS = 4
-_MOST_INDICATORS = 80
-_RIDGE = 0.1
-# A prediction that leans on fewer than about three like subjects is no baseline.
-_MOST_LEVERAGE = 0.35
+# A prediction must lean on at least two like subjects.
+_MOST_LEVERAGE = 0.6
 # The expected share of results beyond those that a group holds, above which the group is left out.
 _MOST_UNSEEN = 0.02
 _FEWEST_TRIALS = 20
@@ -83,30 +81,36 @@ def _compare_steps(
     """The weight and the excess of each following trial, and the influence of each subject who is here now."""
     assert log.steps is not None
     earlier = np.where(log.steps[now.rows] < step, log.outcomes[now.rows], UNTRIED)
-    features = _features(log.categories[now.rows], log.numbers[now.rows], earlier)
-    baseline = _Baseline(features, now, len(log.schema.scale.levels))
+    design = Design.of(log.categories[now.rows], log.numbers[now.rows], earlier)
+    observed = np.eye(len(log.schema.scale.levels))[now.levels]
+    regression = StepRegression(design, now.treatments, observed)
     on = np.searchsorted(now.rows, following.rows)
+    going_on = design.take(on)
 
-    expected_now, _ = baseline.predict(features, now.treatments)
-    expected_next, leverage = baseline.predict(features[on], following.treatments)
-    surprise = (now.levels >= success) - expected_now[:, success:].sum(axis=1)
+    fitted, own_leverage = regression.predict(design, now.treatments)
+    free = np.maximum(1 - own_leverage, 1 - _MOST_LEVERAGE)
+    residuals = (observed - fitted) / free[:, None]  # as if each trial had been left out of the regression
+    expected_now, surprise = observed - residuals, residuals[:, success:].sum(axis=1)
+    expected_next, leverage = regression.predict(going_on, following.treatments)
     excess = (following.levels >= success) - expected_next[:, success:].sum(axis=1)
 
     weights = np.zeros(len(on))
-    usable = np.flatnonzero(leverage <= _MOST_LEVERAGE)
+    usable = np.flatnonzero(np.maximum(leverage, own_leverage[on]) <= _MOST_LEVERAGE)
     keys = np.column_stack([now.treatments[on], following.treatments, earlier[on].max(axis=1)])[usable]
     for group in members(distinct_rows(keys)[1]):
         rows = usable[group]
-        weights[rows] = _balancing_weights(now.levels[on[rows]], expected_now[on[rows]])
-    # A treatment's following trials can be no more telling than the baseline that they share.
+        levels = now.levels[on[rows]]
+        if levels.min() < success <= levels.max():
+            weights[rows] = _balancing_weights(levels, expected_now[on[rows]])
+    # A treatment's following trials can be no more telling than the regression that they share.
     size = len(log.schema.treatments)
     here, later = np.bincount(now.treatments, minlength=size), np.bincount(following.treatments, weights, size)
     weights *= (here / (here + later + 1))[following.treatments]
 
     slope = (weights * surprise[on]) @ excess / ((weights * surprise[on]) @ surprise[on] + 1)
-    weighted = weights[:, None] * features[on]
-    pull = slope * baseline.pull(weighted, now.treatments[on]) - baseline.pull(weighted, following.treatments)
-    influence = pull * surprise
+    pull = regression.pull(going_on, now.treatments[on], slope * weights)
+    pull -= regression.pull(going_on, following.treatments, weights)
+    influence = pull * surprise * np.sqrt(free)
     influence[on] += weights * (excess - slope * surprise[on])
     return weights, excess, influence
 
@@ -123,55 +127,3 @@ def _balancing_weights(levels: Ints, expected: Floats) -> Floats:
     equations = np.vstack([imbalance.T, np.ones(len(seen))])
     shares = np.linalg.lstsq(equations, np.eye(len(equations))[-1])[0]
     return (shares / counts)[place] / (shares**2 / counts).sum()
-
-
-class _Baseline:
-    """For each treatment, a linear regression of the levels' indicators on the features."""
-
-    def __init__(self, features: Floats, trials: _Trials, levels: int) -> None:
-        self._features, self._levels = features, levels
-        self._rows = dict(_by_treatment(trials.treatments))
-        ridge = np.diag([0, *[_RIDGE] * (features.shape[1] - 1)])
-        self._inverses, self._slopes = {}, {}
-        for treatment, rows in self._rows.items():
-            self._inverses[treatment] = np.linalg.inv(features[rows].T @ features[rows] + ridge)
-            self._slopes[treatment] = self._inverses[treatment] @ features[rows].T @ np.eye(levels)[trials.levels[rows]]
-
-    def predict(self, features: Floats, treatments: Ints) -> tuple[Floats, Floats]:
-        """The chances of the levels, and each prediction's variance relative to that of one trial."""
-        chances, leverage = np.zeros((len(features), self._levels)), np.full(len(features), np.inf)
-        for treatment, rows in _by_treatment(treatments):
-            if treatment in self._rows:
-                chances[rows] = features[rows] @ self._slopes[treatment]
-                leverage[rows] = (features[rows] @ self._inverses[treatment] * features[rows]).sum(axis=1)
-        return chances, leverage
-
-    def pull(self, features: Floats, treatments: Ints) -> Floats:
-        """How far each fitted trial's outcome moves the sum of these predictions."""
-        pull = np.zeros(len(self._features))
-        for treatment, rows in _by_treatment(treatments):
-            if (fitted := self._rows.get(treatment)) is not None:
-                pull[fitted] = self._features[fitted] @ (self._inverses[treatment] @ features[rows].sum(axis=0))
-        return pull
-
-
-def _by_treatment(treatments: Ints) -> Iterator[tuple[int, Ints]]:
-    return ((treatment, rows) for treatment, rows in enumerate(members(treatments)) if len(rows))
-
-
-def _features(categories: np.ndarray, numbers: Floats, earlier: np.ndarray) -> Floats:
-    """An intercept, a bent line in each number's rank, and indicators of the commonest categories and results."""
-    columns: list[Floats | Flags] = [np.ones(len(categories))]
-    for column in numbers.T:
-        known = ~np.isnan(column)
-        rank = np.where(known, np.searchsorted(np.sort(column), column) / max(known.sum(), 1), 0.5)
-        columns += [rank, np.abs(rank - 0.5), ~known]
-    coded = [*categories.T, earlier.max(axis=1), *earlier.T]
-    common = [
-        (-count, place, code)
-        for place, codes in enumerate(coded)
-        for code, count in enumerate(np.bincount(codes[codes != MISSING]))
-        if count
-    ]
-    columns += [coded[place] == code for _, place, code in sorted(common)[:_MOST_INDICATORS]]
-    return np.column_stack(columns)

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.data.options import ReadOptions, flag_of
-from trynext.data.text import typed_number
+from trynext.data.options import flag_of
+from trynext.data.read import read
+from trynext.data.text import number_text, typed_number
 from trynext.display import counted, percent
 from trynext.errors import InputError, unknown
 from trynext.studies.chance import generator, require_count
@@ -98,8 +99,15 @@ class Simulation:
         """The data flags that read both files back."""
         schema = self.panel.schema
         coded = [name for name, known in schema.categorical.items() if any(typed_number(v) is not None for v in known)]
-        lists = {"--covariates": schema.covariates, "--categorical": coded, "--levels": schema.scale.levels}
+        # With cuts, the policy takes the raw numbers as well as their bands.
+        scale = (
+            {"--cuts": list(map(number_text, cuts))}
+            if (cuts := schema.scale.cuts)
+            else {"--levels": schema.scale.levels}
+        )
+        lists = {"--covariates": schema.covariates, "--categorical": coded, **scale}
         flags = [part for flag, names in lists.items() if names for part in (flag, _comma_list(names))]
+        flags += ["--lower-is-better"] if schema.scale.lower_is_better else []
         return [*flags, "--group", group] if (group := self.panel.options.group) else flags
 
 
@@ -118,10 +126,9 @@ def simulate(
     `shape` holds the world's seed and sizes under the names of their flags, and `habits` the fields of `Habits`.
     """
     if table is None:
-        usual = ReadOptions().to_dict()
-        if given := [name for name, value in ReadOptions.of(**data_flags).to_dict().items() if value != usual[name]]:
-            count = f" For a number of them, use --n-{given[0]}." if f"n_{given[0]}" in _SHAPES["paper"] else ""
-            raise InputError(f"{flag_of(given[0])} says how to read a table, so it needs --from TABLE.{count}")
+        if given := next(iter(data_flags), None):
+            count = f" For a number of them, use --n-{given}." if f"n_{given}" in _SHAPES["paper"] else ""
+            raise InputError(f"{flag_of(given)} says how to read a table, so it needs --from TABLE.{count}")
         return _from_world("paper" if world is None else world, shape, subjects, seed, habits)
     if world is not None or shape:
         flag = flag_of(next(iter(shape), "world"))
@@ -144,8 +151,6 @@ def _from_world(
 def _from_table(
     table: Path, data_flags: Mapping[str, Any], subjects: int | None, seed: int, habits: Mapping[str, float]
 ) -> Simulation:
-    from trynext.data.read import read
-
     chosen = Habits(**habits)
     panel = read(table, **data_flags)
     if subjects is not None:

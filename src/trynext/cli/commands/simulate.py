@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
+from trynext.cli.data_flags import data_flags
 from trynext.cli.output import JsonFlag, show
 
 
@@ -10,7 +11,9 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
+@data_flags
 def command(
+    data: dict[str, Any],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where panel.csv and log.csv go.")],
     world: Annotated[str | None, _option("NAME", "paper (the default: its Algorithm 1), hospital or traits.")] = None,
     table: Annotated[
@@ -43,7 +46,7 @@ def command(
     simulation = simulate(
         world,
         table,
-        {},
+        data,
         subjects=subjects,
         seed=seed,
         shape=_given(

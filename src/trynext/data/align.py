@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from trynext.arrays import Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Scale, Schema
 from trynext.data.text import fold, number_in, number_text, positions, typed_number
@@ -18,19 +19,25 @@ def align(cohort: Cohort, schema: Schema) -> Cohort:
     if cohort.schema == schema and cohort.schema.covariates == schema.covariates:
         return cohort
     warnings = list(cohort.warnings)
-    sources = _treatment_sources(cohort.schema, schema, warnings)
-    outcomes = np.where(sources >= 0, cohort.outcomes[:, sources], UNTRIED).astype(np.int8)
-    used = np.bincount(outcomes[outcomes != UNTRIED], minlength=len(cohort.schema.scale.levels)) > 0
-    outcomes = _level_map(cohort.schema.scale, schema.scale, used)[outcomes]
-    steps = None if cohort.steps is None else _renumbered(cohort.steps[:, sources], outcomes != UNTRIED)
-
-    categories = np.empty((len(cohort), len(schema.categorical)), np.int32)
-    for place, name in enumerate(schema.categorical):
-        labels, codes = _as_categories(cohort, name)
-        categories[:, place] = known_codes(schema, name, labels, codes, warnings)
-    numbers = np.empty((len(cohort), len(schema.numeric)))
-    for place, name in enumerate(schema.numeric):
-        numbers[:, place] = _as_numbers(cohort, name)
+    known = positions(cohort.schema.treatments)
+    absent = [name for name in schema.treatments if fold(name) not in known]
+    if len(absent) == len(schema.treatments):
+        raise InputError(
+            f"The data's treatments ({listed(cohort.schema.treatments)}) include none of the policy's "
+            f"({listed(schema.treatments)})."
+        )
+    for name in schema.covariates:
+        if fold(name) not in positions(cohort.schema.covariates):
+            raise InputError(
+                f"The policy uses the covariate {name!r}, which the data lack. Read them with it in covariates."
+            )
+    outcomes, sources = aligned_outcomes(cohort, schema, warnings)
+    if absent:
+        warnings.append(f"The data hold no result for {listed(absent)}.")
+    steps = None if cohort.steps is None else cohort.steps[:, sources]
+    if steps is not None and not np.array_equal(sources, np.arange(len(known))):
+        steps = _renumbered(steps, outcomes != UNTRIED)
+    categories, numbers = aligned_covariates(cohort, schema, warnings)
 
     kept = (outcomes != UNTRIED).any(axis=1)
     if len(cohort) and not kept.any():
@@ -43,7 +50,34 @@ def align(cohort: Cohort, schema: Schema) -> Cohort:
     return replace(cohort, schema=schema, warnings=tuple(warnings), **arrays).take(kept)  # type: ignore[arg-type]
 
 
-def known_codes(
+def aligned_outcomes(cohort: Cohort, schema: Schema, warnings: list[str]) -> tuple[Histories, NDArray[np.intp]]:
+    """The outcomes in the schema's treatments and levels, and each treatment's column in the cohort or -1."""
+    own = cohort.schema
+    places = positions(own.treatments)
+    sources = np.array([places.get(fold(name), -1) for name in schema.treatments])
+    if extra := [name for place, name in enumerate(own.treatments) if place not in sources]:
+        warnings.append(f"Left out treatments that the policy does not know: {listed(extra)}.")
+    outcomes = np.full((len(cohort), len(sources)), UNTRIED, np.int8)
+    outcomes[:, sources >= 0] = cohort.outcomes[:, sources[sources >= 0]]
+    used = np.bincount(outcomes[outcomes != UNTRIED], minlength=len(own.scale.levels)) > 0
+    return _level_map(own.scale, schema.scale, used)[outcomes], sources
+
+
+def aligned_covariates(cohort: Cohort, schema: Schema, warnings: list[str]) -> tuple[NDArray[np.int32], Floats]:
+    """The categories and numbers of the schema's covariates. One that the cohort lacks is missing throughout."""
+    places = positions(cohort.schema.covariates)
+    categories = np.full((len(cohort), len(schema.categorical)), MISSING, np.int32)
+    for place, name in enumerate(schema.categorical):
+        if fold(name) in places:
+            categories[:, place] = _known_codes(schema, name, *_as_categories(cohort, places[fold(name)]), warnings)
+    numbers = np.full((len(cohort), len(schema.numeric)), np.nan)
+    for place, name in enumerate(schema.numeric):
+        if fold(name) in places:
+            numbers[:, place] = _as_numbers(cohort, places[fold(name)], name)
+    return categories, numbers
+
+
+def _known_codes(
     schema: Schema, name: str, labels: Sequence[str], codes: NDArray[np.integer], warnings: list[str]
 ) -> NDArray[np.int32]:
     """Codes into `labels` (or `MISSING`) as codes of the schema's covariate `name`. Unseen labels become missing."""
@@ -57,22 +91,6 @@ def known_codes(
             f"{nearest(labels[unseen[0]], schema.categorical[name])}"
         )
     return np.array([*(MISSING if code is None else code for code in found), MISSING], np.int32)[codes]
-
-
-def _treatment_sources(own: Schema, schema: Schema, warnings: list[str]) -> NDArray[np.intp]:
-    """For each of the schema's treatments, its column in the cohort or -1."""
-    places = positions(own.treatments)
-    sources = [places.get(fold(name), -1) for name in schema.treatments]
-    if max(sources) < 0:
-        raise InputError(
-            f"The data's treatments ({listed(own.treatments)}) include none of the policy's "
-            f"({listed(schema.treatments)})."
-        )
-    if extra := [name for place, name in enumerate(own.treatments) if place not in sources]:
-        warnings.append(f"Left out treatments that the policy does not know: {listed(extra)}.")
-    if absent := [name for name, source in zip(schema.treatments, sources, strict=True) if source < 0]:
-        warnings.append(f"The data hold no result for {listed(absent)}.")
-    return np.array(sources)
 
 
 def _level_map(own: Scale, scale: Scale, used: NDArray[np.bool_]) -> NDArray[np.int8]:
@@ -100,17 +118,8 @@ def _renumbered(steps: NDArray[np.int16], tried: NDArray[np.bool_]) -> NDArray[n
     return np.where(tried, np.argsort(order, axis=1), UNTRIED).astype(np.int16)
 
 
-def _place_of(cohort: Cohort, name: str) -> int:
-    place = positions(cohort.schema.covariates).get(fold(name))
-    if place is None:
-        raise InputError(
-            f"The policy uses the covariate {name!r}, which the data lack. Read them with it in covariates."
-        )
-    return place
-
-
-def _as_categories(cohort: Cohort, name: str) -> tuple[Sequence[str], NDArray[np.integer]]:
-    place, known = _place_of(cohort, name), list(cohort.schema.categorical.values())
+def _as_categories(cohort: Cohort, place: int) -> tuple[Sequence[str], NDArray[np.integer]]:
+    known = list(cohort.schema.categorical.values())
     if place < len(known):
         return known[place], cohort.categories[:, place]
     column = cohort.numbers[:, place - len(known)]
@@ -118,8 +127,8 @@ def _as_categories(cohort: Cohort, name: str) -> tuple[Sequence[str], NDArray[np
     return list(map(number_text, values)), np.where(np.isnan(column), MISSING, np.searchsorted(values, column))
 
 
-def _as_numbers(cohort: Cohort, name: str) -> NDArray[np.float64]:
-    place, known = _place_of(cohort, name), list(cohort.schema.categorical.values())
+def _as_numbers(cohort: Cohort, place: int, name: str) -> NDArray[np.float64]:
+    known = list(cohort.schema.categorical.values())
     if place >= len(known):
         return cohort.numbers[:, place - len(known)]
     codes = cohort.categories[:, place]

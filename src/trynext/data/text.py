@@ -21,6 +21,9 @@ MISSING_WORDS = frozenset(
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
+# Text that already starts with apostrophes gets one more, so that reading can always take exactly one away.
+FORMULA_START = r"'*\s*[=+\-@＝＋－＠]"
+
 
 def tidy(text: str) -> str:
     """Text as it is shown: without invisible characters or stray spaces."""

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.data.text import fold
+from trynext.data.text import FORMULA_START, fold
 from trynext.errors import InputError, unknown
 
-# Text that already starts with apostrophes gets one more, so that reading can always take exactly one away.
-FORMULA_START = r"'*\s*[=+\-@＝＋－＠]"
 _PLAIN_NUMBER = r"^[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+\-]?[0-9]+)?$"
 
 

@@ -1,0 +1,88 @@
+"""The flags that say how a table is read."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from trynext.cli.flag_groups import flag_group
+from trynext.data.text import fold
+from trynext.errors import InputError
+
+
+def pairs(values: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Repeated NAME=VALUE flags by name. The first `=` divides them, so `a=>=10` gives `>=10`."""
+    found: dict[str, tuple[str, str]] = {}
+    for text in values or ():
+        name, value = _pair(text, flag)
+        _, earlier = found.setdefault(fold(name), (name, value))
+        if fold(earlier) != fold(value):
+            raise InputError(f"{flag} gives {name!r} twice, as {earlier!r} and as {value!r}. Keep one.")
+    return dict(found.values())
+
+
+def _pair(text: str, flag: str) -> tuple[str, str]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals):
+        raise InputError(f"{flag} takes NAME=VALUE, but has {text!r}.")
+    return name, value
+
+
+def _flag(metavar: str, explanation: str) -> Any:
+    return typer.Option(metavar=metavar, help=explanation, show_default=False)
+
+
+def _collect(
+    subject: Annotated[str | None, _flag("COLUMN", "The subjects' identifiers. Default: subject.")] = None,
+    treatment: Annotated[str | None, _flag("COLUMN", "What was tried, in a long table. Default: treatment.")] = None,
+    outcome: Annotated[str | None, _flag("COLUMN", "How it went, in a long table. Default: outcome.")] = None,
+    step: Annotated[str | None, _flag("COLUMN", "A number or date that orders the results. Default: step.")] = None,
+    treatments: Annotated[list[str] | None, _flag("A,B", "The treatments to use. Default: all.")] = None,
+    covariates: Annotated[list[str] | None, _flag("A,B", "Columns known before the first trial.")] = None,
+    categorical: Annotated[list[str] | None, _flag("A,B", "Covariates whose numbers are codes.")] = None,
+    levels: Annotated[str | None, _flag("R,I,S", "The outcome levels, from worst to best.")] = None,
+    cuts: Annotated[str | None, _flag("1,10", "Cut points for a continuous outcome.")] = None,
+    lower_is_better: Annotated[bool, typer.Option("--lower-is-better", help="Small outcomes are good.")] = False,
+    group: Annotated[str | None, _flag("COLUMN", "Subjects that splits and resamples keep together.")] = None,
+    intermediate: Annotated[str | None, _flag("AS", "Count I as its own level, susceptible or resistant.")] = None,
+    untried: Annotated[list[str] | None, _flag("A,B", "Further outcome codes that mean no result.")] = None,
+    first_per: Annotated[list[str] | None, _flag("A,B", "Keep the earliest subject for each of these.")] = None,
+    where: Annotated[list[str] | None, _flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
+    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook, or the file in a zip.")] = None,
+    header_row: Annotated[int | None, _flag("N", "The row with the column names, if it is not found.")] = None,
+    encoding: Annotated[str | None, _flag("NAME", "The text's code page, such as cp1250.")] = None,
+    decimal: Annotated[str | None, _flag("MARK", "The decimal mark: point or comma.")] = None,
+    dates: Annotated[str | None, _flag("ORDER", "How to read 01/02/2024: day-first or month-first.")] = None,
+) -> dict[str, Any]:
+    wanted: dict[str, list[str]] = {}
+    for column, value in (_pair(text, "--where") for text in where or ()):
+        wanted.setdefault(column, []).append(value)
+    lists = {
+        "treatments": treatments,
+        "covariates": covariates,
+        "categorical": categorical,
+        "untried": untried,
+        "first_per": first_per,
+    }
+    given = {
+        "subject": subject,
+        "treatment": treatment,
+        "outcome": outcome,
+        "step": step,
+        **{name: ",".join(items) for name, items in lists.items() if items},
+        "levels": levels,
+        "cuts": cuts,
+        "lower_is_better": lower_is_better or None,
+        "group": group,
+        "intermediate": intermediate,
+        "where": wanted or None,
+        "sheet": sheet,
+        "header_row": header_row,
+        "encoding": encoding,
+        "decimal": decimal,
+        "dates": dates,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+data_flags = flag_group("data", _collect)

@@ -1,0 +1,100 @@
+"""Subjects who await advice: what is known of each so far, in a policy's schema."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Flags, Floats, Histories
+from trynext.data.align import aligned_covariates, aligned_outcomes
+from trynext.data.assemble import Rows, cohort_of, read_rows
+from trynext.data.cohort import Cohort
+from trynext.data.request import Request
+from trynext.data.schema import MISSING, Schema
+from trynext.data.table import Source
+from trynext.data.text import MISSING_WORDS, fold, positions
+from trynext.display import counted
+from trynext.errors import listed, nearest
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """Subjects in the order of the input. The arrays are as in `Cohort`, but a subject may have no result.
+
+    `subjects` holds the identifiers, or "1", "2", ... where there are none. `excluded` is (n, k).
+    """
+
+    subjects: NDArray[Any]
+    categories: NDArray[np.int32]
+    numbers: Floats
+    outcomes: Histories
+    excluded: Flags
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.subjects)
+
+
+def cases_in(source: Source, schema: Schema, request: Request) -> Cases:
+    rows = read_rows(source, request)
+    _warn_of_unused_columns(rows, request)
+    order = np.argsort(rows.first_rows())
+    return cases_of(cohort_of(rows, request).take(order), schema, _excluded(rows, schema)[order])
+
+
+def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> Cases:
+    warnings = list(cohort.warnings)
+    outcomes, _ = aligned_outcomes(cohort, schema, warnings)
+    categories, numbers = aligned_covariates(cohort, schema, warnings)
+    lacking = np.hstack([categories == MISSING, np.isnan(numbers)]).sum(axis=0)
+    warnings += [
+        f"{name!r} is missing or unseen for {counted(int(count), 'subject')}, so the advice for them falls back on "
+        "the pooled subjects."
+        for name, count in zip(schema.covariates, lacking, strict=True)
+        if count
+    ]
+    subjects = np.arange(1, len(cohort) + 1).astype(str).astype(object) if cohort.subjects is None else cohort.subjects
+    excluded = np.zeros(outcomes.shape, bool) if excluded is None else excluded
+    return Cases(subjects, categories, numbers, outcomes, excluded, tuple(warnings))
+
+
+def _warn_of_unused_columns(rows: Rows, request: Request) -> None:
+    """A misspelt treatment or `exclude` would otherwise pass for "nothing tried" or "nothing excluded"."""
+    used = set(rows.roles.places())
+    unused = [name for place, name in enumerate(rows.table.source.header) if name and place not in used]
+    if unused:
+        request.notes.warn(
+            f"Ignored the columns {listed(unused)}, which are not the policy's treatments or covariates, nor 'exclude'."
+        )
+
+
+def _excluded(rows: Rows, schema: Schema) -> Flags:
+    """Everything that any of a subject's rows excludes."""
+    excluded = np.zeros((int(rows.subject.max()) + 1, len(schema.treatments)), bool)
+    if rows.roles.exclude is None:
+        return excluded
+    column, known = rows.table[rows.roles.exclude], positions(schema.treatments)
+    by_value = np.zeros((len(column.values), len(schema.treatments)), bool)
+    for value in np.flatnonzero(column.counts).tolist():
+        for name in _names_in(column.values[value], known):
+            if fold(name) in known:
+                by_value[value, known[fold(name)]] = True
+            elif fold(name) not in MISSING_WORDS | {"none"}:
+                problem = f"excludes the unknown treatment {name!r}. {nearest(name, schema.treatments)}"
+                raise rows.table.fault(column, column.codes == value, problem)
+    row, treatment = np.nonzero(by_value[column.codes])
+    excluded[rows.subject[row], treatment] = True
+    return excluded
+
+
+def _names_in(text: str, known: dict[str, int]) -> list[str]:
+    """The names between commas and semicolons. A known name may hold either."""
+    pieces, names = re.split("([,;])", text), []
+    most = 2 * max(len(re.findall("[,;]", name)) for name in known) + 1
+    while pieces:
+        size = next((size for size in range(most, 1, -2) if fold("".join(pieces[:size])) in known), 1)
+        names.append("".join(pieces[:size]).strip())
+        pieces = pieces[size + 1 :]
+    return names

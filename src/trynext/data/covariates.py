@@ -1,0 +1,120 @@
+"""Each subject's covariates at baseline, as categories or numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from trynext.arrays import Flags, Floats, Ints
+from trynext.data.column import Codes, Column
+from trynext.data.limits import MAX_CATEGORIES
+from trynext.data.numerals import numbers_of
+from trynext.data.request import Request
+from trynext.data.schema import MISSING
+from trynext.data.subjects import earliest
+from trynext.data.table import Table
+from trynext.data.text import MISSING_WORDS, fold, whole
+from trynext.display import counted
+from trynext.errors import InputError, listed
+
+_INFINITE = frozenset({"inf", "+inf", "-inf", "infinity", "-infinity"})
+_PADDED_CODE = r"^0[0-9]+$"
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """The names and arrays of `Schema` and `Cohort`."""
+
+    categorical: dict[str, tuple[str, ...]]
+    numeric: tuple[str, ...]
+    categories: NDArray[np.int32]
+    numbers: Floats
+
+
+def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: Codes, request: Request) -> Covariates:
+    n = int(subject.max()) + 1
+    labels, categories, numbers = {}, [], {}
+    for column in (table[place] for place in places):
+        known = ~column.among(MISSING_WORDS) & (column.counts > 0)
+        values = _numbers(table, column, known, request)
+        if values is None:
+            names, codes = _categories(table, column, known, request)
+            baseline = _baseline(column, codes, subject, time, request)
+            used = np.unique(baseline[baseline != MISSING])
+            labels[column.name] = tuple(names[code] for code in used)
+            categories.append(np.where(baseline == MISSING, MISSING, np.searchsorted(used, baseline)))
+        else:
+            distinct = np.unique(values[~np.isnan(values)])
+            ranks = np.where(np.isnan(values), MISSING, np.searchsorted(distinct, values)).astype(np.int32)
+            baseline = _baseline(column, ranks[column.codes], subject, time, request)
+            numbers[column.name] = np.append(distinct, np.nan)[baseline]
+    return Covariates(
+        labels,
+        tuple(numbers),
+        np.array(categories, np.int32).reshape(len(categories), n).T.copy(),
+        np.array(list(numbers.values()), np.float64).reshape(len(numbers), n).T.copy(),
+    )
+
+
+def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Floats | None:
+    """Each value's number, or None if the column is categorical."""
+    schema, key = request.schema, fold(column.name)
+    if key in map(fold, schema.categorical if schema else request.options.categorical):
+        return None
+    infinite = known & column.among(_INFINITE)
+    words = known & ~infinite & ~column.matching(r"^[+\-−]?[0-9.,][0-9.,'’ ]*(?:[eE][+\-]?[0-9]+)?$")
+    if not words.any():
+        values = numbers_of(table, column, request)
+        words = known & ~infinite & np.isnan(values)
+    if schema:
+        table.refuse(column, words, "is not a number, but the policy has this covariate as numeric.")
+    elif words.any() or column.matching(_PADDED_CODE)[known].any():
+        if 2 * column.counts[words].sum() < column.counts[known].sum():
+            cause = listed(column.values.filter(words).head(3)) if words.any() else "numbers with leading zeros"
+            request.notes.warn(f"The covariate {column.name!r} counts as categorical, since it holds {cause}.")
+        return None
+    if infinite.any():
+        request.notes.warn(f"The covariate {column.name!r} holds infinite values, which count as missing.")
+    return np.where(known, values, np.nan)
+
+
+def _categories(table: Table, column: Column, known: Flags, request: Request) -> tuple[tuple[str, ...], Codes]:
+    count = column.keys.filter(known).n_unique()
+    if count > MAX_CATEGORIES:
+        example = column.values.filter(known & ~column.matching("^[-+0-9.,]+$")).head(1).to_list()
+        raise InputError(
+            f"The covariate {column.name!r} of {table.source.name} has {count:,} categories, and the limit is "
+            f"{MAX_CATEGORIES:,}. Is it an identifier, a date or free text? Then leave it out of --covariates."
+            + (f" If it is meant as numbers, correct values such as {example[0]!r}." if example else "")
+        )
+    # A category such as 1,5 or 2.0 gets the name that it has in a file with other habits.
+    if column.matching(r"^-?[0-9]+[.,][0-9]+$")[known].any():
+        texts = pl.Series([_plain_label(text, table) for text in column.values], dtype=pl.String)
+        column = Column.of_codes(column.name, texts, column.codes)
+        known = ~column.among(MISSING_WORDS)
+    names, codes = column.labelled(known)
+    respelled = column.counts[known & ~column.values.is_in(names).to_numpy()].sum()
+    request.notes.recode(respelled, f"values of {column.name!r} in another spelling")
+    return names, codes
+
+
+def _plain_label(text: str, table: Table) -> str:
+    before, comma, after = whole(text).partition(",")
+    is_decimal = table.source.separator == ";" and before.lstrip("-").isdecimal() and after.isdecimal()
+    return f"{before}{'.' if is_decimal else comma}{after}"
+
+
+def _baseline(column: Column, codes: Codes, subject: Codes, time: Codes, request: Request) -> Ints:
+    """Each subject's earliest code that is not missing."""
+    known = codes != MISSING
+    baseline = earliest(subject, time, codes, known)
+    if changed := len(np.unique(subject[known & (codes != baseline[subject])])):
+        request.notes.recode(changed, f"subjects whose {column.name!r} changes, taken at baseline")
+        rule = "its baseline value" if time.any() else "the lowest value, since no step says which was the baseline"
+        request.notes.warn(f"The covariate {column.name!r} changes within {counted(changed, 'subject')}. Kept {rule}.")
+    missing = int((baseline == MISSING).sum())
+    request.notes.recode(missing, f"subjects whose {column.name!r} is missing")
+    if missing == len(baseline) and not request.schema:
+        request.notes.warn(f"The covariate {column.name!r} has no value for any subject.")
+    return baseline

@@ -1,0 +1,126 @@
+"""The outcome scale: the one that the flags give, or the one that the cells leave no doubt about."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from trynext.arrays import Floats
+from trynext.data import codes
+from trynext.data.options import ReadOptions
+from trynext.data.outcomes import EXPORT_INTERPRETATIONS, Outcomes
+from trynext.data.request import Request
+from trynext.data.scale import Scale
+from trynext.data.text import fold, number_in, number_text
+from trynext.errors import InputError, listed
+
+_FEW_NUMBERS = 10
+_HIGHEST_SCORE = 20
+_MEASUREMENT_NAME = re.compile(r"(?<![a-z])(mic|zone|diameter)(?![a-z])")
+_MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
+
+
+def given_scale(request: Request) -> Scale | None:
+    options = request.options
+    if request.scale:
+        return request.scale
+    if options.cuts:
+        return _finished(Scale.of_cuts(options.cuts, options.lower_is_better), options)
+    if not options.levels:
+        return None
+    levels = options.levels
+    if options.intermediate != "own" and Scale.of_levels(levels).is_susceptibility:
+        kept = {codes.standard_word(fold(level)): level for level in levels}
+        levels = tuple(level for word, level in kept.items() if word != "I") if {"R", "S"} <= set(kept) else ("R", "S")
+    scale = Scale.of_levels(levels)
+    falls = [-value for value in scale.values] == [number_in(level, "point") for level in levels]
+    if options.lower_is_better and not falls and [codes.standard_word(fold(name)) for name in levels] != ["yes", "no"]:
+        raise InputError(
+            f"--levels runs from worst to best, so it makes {levels[-1]!r} the best, against --lower-is-better. "
+            "Put the levels in that order, and leave out --lower-is-better."
+        )
+    return _finished(scale, options)
+
+
+def _finished(scale: Scale, options: ReadOptions) -> Scale:
+    if options.intermediate != "own" and not scale.is_susceptibility:
+        raise InputError(f"--intermediate is for S, I and R, but the levels are {listed(scale.levels)}. Leave it out.")
+    for code in options.untried:
+        if fold(code) in map(fold, scale.levels):
+            raise InputError(f"{code!r} cannot be both a level and --untried. Give the other levels with --levels.")
+    return replace(scale, intermediate=options.intermediate, untried=options.untried)
+
+
+def kind_of(columns: Sequence[Outcomes]) -> str:
+    """What most of the filled cells are: "susceptibility", "yes or no", "numbers", "words", or "" if none is filled."""
+    cells = {
+        "susceptibility": sum(each.cells(each.meaning(codes.SUSCEPTIBILITY)) for each in columns),
+        "yes or no": sum(each.cells(each.meaning(codes.YES_NO)) for each in columns),
+        "numbers": sum(each.cells(each.filled & ~np.isnan(each.numbers)) for each in columns),
+    }
+    filled = sum(each.cells(each.filled & ~each.column.among(codes.UNTRIED_LAB_CODES)) for each in columns)
+    cells["words"] = filled - sum(cells.values())
+    return max(cells, key=cells.__getitem__) if filled else ""
+
+
+def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
+    options, kind = request.options, kind_of(columns)
+    if kind == "susceptibility":
+        if options.lower_is_better:
+            raise InputError("--lower-is-better is for numbers. For S, I and R, leave it out or give --levels.")
+        has_own_level = options.intermediate == "own" and any(each.meaning(("I",)).any() for each in columns)
+        levels: Sequence[str] = codes.SUSCEPTIBILITY if has_own_level else ("R", "S")
+    elif kind in ("yes or no", "numbers"):
+        levels = codes.YES_NO if kind == "yes or no" else _number_levels(columns, request)
+        levels = levels[::-1] if options.lower_is_better else levels
+    else:
+        raise _unordered_words(columns)
+    return _finished(Scale.of_levels(levels), options)
+
+
+def _unordered_words(columns: Sequence[Outcomes]) -> InputError:
+    filled = [each for each in columns if each.filled.any()]
+    if not filled:
+        return InputError(f"{columns[0].table.source.name} holds no result: every outcome is empty or untried.")
+    words = sorted({word for each in filled for word in each.column.keys.filter(each.filled)})
+    first = filled[0]
+    problem = (
+        f"is an outcome whose rank is not known. List the levels from worst to best with --levels: {listed(words)}."
+    )
+    return first.table.fault(first.column, first.filled[first.column.codes], problem)
+
+
+def _number_levels(columns: Sequence[Outcomes], request: Request) -> list[str]:
+    for each in columns:
+        name = fold(each.column.name)
+        is_measured = codes.is_whonet_name(name) or bool(_MEASUREMENT_NAME.search(name))
+        measurements = each.filled & (each.is_reading | (each.is_number & is_measured))
+        each.table.refuse(each.column, measurements, EXPORT_INTERPRETATIONS)
+    numbers = np.unique(np.concatenate([each.numbers[each.filled & each.is_number] for each in columns]))
+    numbers = numbers[~np.isin(numbers, [number_in(code, "point") or np.nan for code in request.options.untried])]
+    problem = _doubt_about(numbers)
+    for each in columns if problem else ():
+        each.table.refuse(each.column, each.filled & each.is_number, problem)
+    gaps = np.diff(numbers)
+    for number, gap, rest in ((numbers[0], gaps[0], gaps[1:]), (numbers[-1], gaps[-1], gaps[:-1])):
+        if number in _MISSING_CODES and len(rest) and gap > 3 * rest.max():
+            code = number_text(number)
+            request.notes.warn(f"The outcome {code} counts as a level. If it means no result, give --untried={code}.")
+    return list(map(number_text, numbers))
+
+
+def _doubt_about(numbers: Floats) -> str:
+    """Why these numbers cannot be taken as the levels, or ""."""
+    if len(numbers) < 2:
+        return "is the only outcome in the data. List the levels from worst to best with --levels."
+    is_score = bool(np.isin(numbers, np.arange(_HIGHEST_SCORE + 1)).all())
+    if len(numbers) > _FEW_NUMBERS and not is_score:
+        return (
+            f"is one of {len(numbers):,} different numbers, from {numbers[0]:g} to {numbers[-1]:g}. Give cut points "
+            "with --cuts, and --lower-is-better if small is good; or list the levels with --levels."
+        )
+    # Laboratories round the dilutions 0.125 and 0.0625 to 0.12 and 0.06.
+    if len(numbers) > 3 and numbers[0] > 0 and (np.abs(np.log2(numbers) - np.log2(numbers).round()) < 0.1).all():
+        return f"{EXPORT_INTERPRETATIONS} If these numbers are scores, list them with --levels."
+    return ""

@@ -1,0 +1,70 @@
+"""The numbers in a column, with the decimal mark that the table shows."""
+
+import numpy as np
+import polars as pl
+
+from trynext.arrays import Floats
+from trynext.data.column import Column
+from trynext.data.request import Request
+from trynext.data.table import Table
+from trynext.data.text import DECIMAL_MARKS, number_pattern
+
+
+def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series | None = None) -> Floats:
+    """The number that each of the column's values is, or NaN. `texts` stand in for the values, one for each."""
+    texts = column.values if texts is None else texts
+    point = _parsed(texts, "point")
+    if column.typed:
+        return point
+    comma = _parsed(texts, "comma")
+    readings = {"point": point, "comma": comma}
+    either = np.where(np.isnan(point), comma, point)
+    if mark := request.options.decimal:
+        misfits = np.isnan(readings[mark]) & ~np.isnan(either)
+        table.refuse(column, misfits, f"is not a number with a decimal {mark}. Correct it, or leave out --decimal.")
+        return readings[mark]
+
+    doubtful = ~np.isnan(point) & ~np.isnan(comma) & (point != comma) & (column.counts > 0)
+    marks = _marks_shown(point, comma)
+    if doubtful.any():
+        has_comma = bool(texts.filter(doubtful).str.contains(",", literal=True).any())
+        marks = marks or _marks_of_table(table, has_comma)
+        mark = marks.pop() if len(marks) == 1 else request.remembered.decimal
+        if mark is None:
+            problem = "could hold a decimal mark or a thousands separator. Give --decimal point or --decimal comma."
+            raise table.fault(column, doubtful[column.codes], problem)
+        either[doubtful] = readings[mark][doubtful]
+    if ((either == comma) & (either != point) & (column.counts > 0)).any():
+        request.notes.form.append("decimal commas")
+    return either
+
+
+def _parsed(texts: pl.Series, decimal: str) -> Floats:
+    mark = DECIMAL_MARKS[decimal]
+    fits = texts.str.contains(number_pattern(decimal))
+    numbers = np.full(len(texts), np.nan)
+    if fits.any():
+        digits = texts.filter(fits).str.replace("−", "-", literal=True).str.replace_all(rf"[^0-9eE+\-{mark}]", "")
+        numbers[fits.to_numpy()] = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    return np.where(np.isfinite(numbers), numbers + 0.0, np.nan)
+
+
+def _marks_shown(point: Floats, comma: Floats) -> set[str]:
+    """The decimal marks that some value cannot be read without."""
+    only = {"point": ~np.isnan(point) & np.isnan(comma), "comma": ~np.isnan(comma) & np.isnan(point)}
+    return {mark for mark, values in only.items() if values.any()}
+
+
+def _marks_of_table(table: Table, has_comma: bool) -> set[str]:
+    """The marks that the other columns of numbers show, or else the one that is usual in such a file."""
+    separator = table.source.separator
+    if separator == "," and not has_comma:
+        return {"point"}
+    marks = set()
+    for column in table.columns.values():
+        point, comma = _parsed(column.values, "point"), _parsed(column.values, "comma")
+        if not column.typed and 2 * column.counts[~np.isnan(point) | ~np.isnan(comma)].sum() > (~column.blank).sum():
+            marks |= _marks_shown(point, comma)
+    if marks or has_comma != (separator == ";"):
+        return marks
+    return {"comma" if has_comma else "point"}

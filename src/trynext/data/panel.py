@@ -1,0 +1,99 @@
+"""The treatments of a wide table, where nobody has named them."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from trynext.data import codes
+from trynext.data.inference import kind_of
+from trynext.data.outcomes import UNKNOWN, Outcomes
+from trynext.data.request import Request
+from trynext.data.roles import is_unnamed
+from trynext.data.scale import Scale
+from trynext.data.text import fold
+from trynext.errors import InputError, listed
+
+_NO_TREATMENT = re.compile(r"(.*[ _.-])?(id|identifier|index|patient|isolate|mrn|age|sex|gender|year|date)")
+
+
+def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Request) -> list[Outcomes]:
+    """The remaining columns that are not empty, provided that all of them hold outcomes."""
+    source = columns[0].table.source
+    filled = [each for each in columns if (each.filled.any() or (scale and each.cells(each.levels(scale) >= 0)))]
+    for each in filled:
+        if is_unnamed(each.column.name) and not _is_row_index(each):
+            problem = "is in a column without a name. Name the column, or give --header-row or --treatments."
+            each.table.refuse(each.column, each.filled, problem)
+    named = [each for each in filled if not is_unnamed(each.column.name)]
+    request.notes.drop(len(filled) - len(named), "unnamed columns of row numbers")
+    empty = [each.column.name for each in columns if each not in filled and not is_unnamed(each.column.name)]
+    if not named:
+        raise InputError(f"{source.name} holds no result. Its columns are {listed(source.header)}.")
+    if empty:
+        request.notes.drop(len(empty), "columns without any result")
+        request.notes.warn(f"Left out columns without any result: {listed(empty)}.")
+    for each in named:
+        source.find(each.column.name)
+    if len(named) > 1 and all(codes.standard_word(fold(each.column.name)) for each in named):
+        raise InputError(f"The header of {source.name} holds outcomes. Add column names, or give --header-row.")
+    if strangers := _strangers(named, scale):
+        raise _question(named, strangers)
+    if scale and scale.cuts:
+        names = listed([each.column.name for each in named], 12)
+        request.notes.warn(f"Every remaining column counts as a treatment: {names}. Choose with --treatments.")
+    return named
+
+
+def _is_row_index(each: Outcomes) -> bool:
+    return each.column.counts.max() == 1 and bool(each.is_number[each.filled].all())
+
+
+def _strangers(columns: list[Outcomes], scale: Scale | None) -> list[Outcomes]:
+    """The columns that do not hold outcomes like the rest."""
+    kinds = {each: kind_of([each]) for each in columns}
+    if scale:
+        levels = {each: each.levels(scale) for each in columns}
+        fitting = [each for each in columns if each.cells(levels[each] == UNKNOWN) <= each.cells(levels[each] >= 0)]
+    else:
+        ranking = Counter(kind for kind in kinds.values() if kind not in ("", "words"))
+        usual = "susceptibility" if "susceptibility" in ranking else max(ranking, key=ranking.__getitem__, default="")
+        fitting = [each for each in columns if kinds[each] in (usual or "words", "")]
+        if not usual and not _share_words(fitting):
+            fitting = []
+    numeric = [each for each in fitting if kinds[each] == "numbers"]
+    odd = {each for each in numeric if _NO_TREATMENT.fullmatch(fold(each.column.name))}
+    if scale is None:
+        odd |= _out_of_range(numeric)
+    return [each for each in columns if each in odd or each not in fitting]
+
+
+def _share_words(columns: list[Outcomes]) -> bool:
+    return bool(set.intersection(*(set(each.column.keys.filter(each.filled)) for each in columns)))
+
+
+def _out_of_range(columns: list[Outcomes]) -> set[Outcomes]:
+    """The columns of numbers, such as a dose or a count, whose cells are mostly far from those of all the others."""
+    if len(columns) < 3:
+        return set()
+    spans = np.array([(np.nanmin(each.numbers[each.filled]), np.nanmax(each.numbers[each.filled])) for each in columns])
+    low, high = np.median(spans, axis=0)
+    margin = max(high - low, 1)
+    return {
+        each
+        for each in columns
+        if 2 * each.cells((each.numbers < low - margin) | (each.numbers > high + margin)) > each.cells(each.filled)
+    }
+
+
+def _question(columns: list[Outcomes], strangers: list[Outcomes]) -> InputError:
+    first = strangers[0]
+    others = f" Nor do {listed([each.column.name for each in strangers[1:]])}." if len(strangers) > 1 else ""
+    likely = [each.column.name for each in columns if each not in strangers]
+    guess = f" (outcomes seem to be in {listed(likely, 12)})" if likely else " and their levels with --levels"
+    problem = (
+        f"shows that this column does not hold a treatment's outcomes.{others} Name the treatments with "
+        f"--treatments{guess}, or give the other columns a part with --subject or --covariates. If each row is one "
+        "result, name the columns with --subject, --treatment and --outcome."
+    )
+    return first.table.fault(first.column, first.filled[first.column.codes], problem)

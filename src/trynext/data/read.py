@@ -1,0 +1,119 @@
+"""Files and frames in, a cohort out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from trynext.data.assemble import assemble
+from trynext.data.cases import Cases, cases_in, cases_of
+from trynext.data.cohort import Cohort
+from trynext.data.options import ReadOptions, flag_of
+from trynext.data.request import Request
+from trynext.data.schema import Schema
+from trynext.data.sources.containers import open_source
+from trynext.errors import InputError
+
+Names = str | Iterable[str]
+
+_SCALE_OPTIONS = ("levels", "cuts", "lower_is_better", "intermediate", "untried")
+
+
+def read(
+    source: Any,
+    *,
+    subject: str | None = None,
+    treatment: str | None = None,
+    outcome: str | None = None,
+    step: str | None = None,
+    treatments: Names | None = None,
+    covariates: Names | None = None,
+    categorical: Names | None = None,
+    levels: str | Iterable[str | float] | None = None,
+    cuts: str | float | Iterable[float] | None = None,
+    lower_is_better: bool = False,
+    group: str | None = None,
+    intermediate: str = "own",
+    untried: str | Iterable[str | float] | None = None,
+    first_per: Names | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    header_row: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+) -> Cohort:
+    """Read past cases from a path, from "-" (standard input), or from a pandas or Polars frame.
+
+    A table with the treatment column is long: one row for each result. Any other is wide: one row for each subject
+    and one column for each treatment. The order of the rows changes nothing. Bad or ambiguous input raises
+    `InputError`.
+
+    Args:
+        subject, treatment, outcome, step: Column names, by default those four words. "" says that there is none.
+        treatments: The treatments to use. By default all; in a wide table, every remaining column.
+        covariates: Columns known before the first trial. No other column is used as a covariate.
+        categorical: The covariates whose numbers are codes.
+        levels: The outcomes from worst to best. Inferred for a few numbers, R/I/S and no/yes.
+        cuts: Rising cut points for a continuous outcome. A number on a cut counts with those above it.
+        lower_is_better: Whether small numbers are the good outcomes.
+        group: The column of subjects that splits and resamples keep together, such as the patient.
+        intermediate: Whether I is its "own" level, "susceptible" or "resistant".
+        untried: Further outcome codes that mean "no result".
+        first_per: Keep only the earliest subject with a result for each combination of these columns.
+        where: Keep only the rows that have this value, or one of these values, in each column.
+        sheet: The name or number of a workbook's sheet, or the name of a file in a zip.
+        header_row: The number, from 1, of the row with the column names.
+        encoding: The code page of text that is not Unicode.
+        decimal: "point" or "comma".
+        dates: "day-first" or "month-first".
+    """
+    request = Request(ReadOptions.of(**{name: value for name, value in locals().items() if name != "source"}))
+    return assemble(open_source(source, request), request)
+
+
+def read_like(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cohort:
+    """Read data in either layout into a policy's `schema`. A `Cohort` is only aligned.
+
+    The policy's remembered `options` apply where they fit this table. `overrides` are `read`'s arguments.
+    """
+    if isinstance(source, Cohort):
+        _refuse_overrides(overrides)
+        return source.aligned_to(schema)
+    request = _request(schema, options, overrides)
+    cohort = assemble(open_source(source, request), request)
+    given = {name: getattr(request.options, name) for name, value in overrides.items() if value is not None}
+    return replace(cohort, options=replace(options, **given)).aligned_to(schema)
+
+
+def read_cases(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cases:
+    """Like `read_like`, for subjects who await advice: all are kept, in the order of the input.
+
+    Results and covariates may be absent. A column `exclude` lists treatments between commas or semicolons.
+    """
+    if isinstance(source, Cohort):
+        _refuse_overrides(overrides)
+        return cases_of(source, schema)
+    request = replace(_request(schema, options, overrides), cases=True)
+    if request.options.first_per:
+        raise InputError("--first-per is for past cases. Advice is given for every subject, so leave it out.")
+    return cases_in(open_source(source, request), schema, request)
+
+
+def _refuse_overrides(overrides: Mapping[str, Any]) -> None:
+    for name in (name for name, value in overrides.items() if value is not None):
+        raise InputError(f"The cohort is already read, so {flag_of(name)} cannot apply. Give it to `read`.")
+
+
+def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, Any]) -> Request:
+    options = ReadOptions.of(**overrides)
+    given = {name: getattr(options, name) for name in _SCALE_OPTIONS if overrides.get(name) is not None}
+    scale = schema.scale
+    if not given:
+        return Request(replace(options, untried=scale.untried), remembered, schema, scale)
+    # The table is read on a scale of its own, which aligning then checks against the policy's.
+    inherited: dict[str, Any] = {"intermediate": scale.intermediate, "untried": scale.untried}
+    if not options.levels:
+        inherited |= {"cuts": scale.cuts, "lower_is_better": scale.lower_is_better}
+    if not (options.cuts or scale.cuts):
+        inherited["levels"] = scale.levels
+    return Request(replace(options, **(inherited | given)), remembered, schema)

@@ -1,0 +1,99 @@
+"""The results in a table of either layout, as one list."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Flags
+from trynext.data.column import Codes, Column
+from trynext.data.inference import given_scale, inferred_scale
+from trynext.data.outcomes import Outcomes
+from trynext.data.panel import outcome_columns
+from trynext.data.request import Request
+from trynext.data.roles import Roles
+from trynext.data.scale import UNTRIED, Scale
+from trynext.data.selection import of_other_treatments
+from trynext.data.table import Table
+from trynext.data.text import MISSING_WORDS, fold
+from trynext.errors import InputError, listed
+
+
+@dataclass(frozen=True)
+class Results:
+    """For each result: its row in the table, its place in `treatments`, and its level on `scale`."""
+
+    treatments: tuple[str, ...]
+    scale: Scale
+    row: Codes
+    treatment: NDArray[np.int16]
+    level: NDArray[np.int8]
+
+    def within(self, rows: Flags) -> Self:
+        """The results of the table that keeps only these rows."""
+        if rows.all():
+            return self
+        kept = rows[self.row]
+        row = (np.cumsum(rows, dtype=np.int32) - 1)[self.row[kept]]
+        return replace(self, row=row, treatment=self.treatment[kept], level=self.level[kept])
+
+
+def results_of(table: Table, roles: Roles, request: Request) -> Results:
+    if roles.treatment is None or roles.outcome is None:
+        return _wide(table, roles, request)
+    return _long(table, table[roles.treatment], table[roles.outcome], request)
+
+
+def _long(table: Table, treatment: Column, outcome: Column, request: Request) -> Results:
+    others = of_other_treatments(table, treatment, request)
+    outcomes = Outcomes(table, replace(outcome, codes=np.where(others, 0, outcome.codes)), request)
+    scale = given_scale(request) or inferred_scale([outcomes], request)
+    levels = outcomes.row_levels(scale)
+    tried = levels != UNTRIED
+    request.notes.drop((outcome.blank & ~others).sum(), "rows without an outcome")
+    if (tried & treatment.blank).any():
+        problem = "stands where this result's treatment should be. Fill it in, or choose other rows with --where."
+        raise table.fault(treatment, tried & treatment.blank, problem)
+
+    names, places = treatment.take(~others).labelled((treatment.values != "").to_numpy())
+    places = places[tried[~others]]
+    spelled = treatment.take(tried).counts[treatment.values.is_in(names).to_numpy()].sum()
+    request.notes.recode(tried.sum() - spelled, "treatment names in another spelling")
+    used = [names[place] for place in np.flatnonzero(np.bincount(places))]
+    if doubtful := [name for name in used if fold(name) in MISSING_WORDS and not request.options.treatments]:
+        request.notes.warn(f"{listed(doubtful)} counts as a treatment. If it is none, choose with --treatments.")
+    return Results(names, scale, np.flatnonzero(tried).astype(np.int32), places.astype(np.int16), levels[tried])
+
+
+def _wide(table: Table, roles: Roles, request: Request) -> Results:
+    columns = [Outcomes(table, table[place], request) for place in roles.panel]
+    scale = given_scale(request)
+    if not columns and not (request.cases and scale):
+        raise InputError(f"{table.source.name} has no column left for outcomes: {listed(table.source.header)}.")
+    if roles.guessed:
+        columns = outcome_columns(columns, scale, request)
+    columns.sort(key=lambda each: fold(each.column.name))
+    scale = scale or inferred_scale(columns, request)
+    levels = np.empty((len(table), len(columns)), np.int8)
+    for place, each in enumerate(columns):
+        levels[:, place] = each.row_levels(scale)
+    row, treatment = np.nonzero(levels != UNTRIED)
+    names = tuple(each.column.name for each in columns)
+    return Results(names, scale, row.astype(np.int32), treatment.astype(np.int16), levels[row, treatment])
+
+
+def without_idle_treatments(results: Results, request: Request) -> Results:
+    """Leave out the treatments that have no result, unless they were asked for."""
+    used = np.bincount(results.treatment, minlength=len(results.treatments)) > 0
+    idle = [name for name, is_used in zip(results.treatments, used, strict=True) if not is_used]
+    if not idle or request.cases:
+        return results
+    if request.options.treatments and not request.schema:
+        request.notes.warn(f"The data hold no result for {listed(idle)}.")
+        return results
+    request.notes.drop(len(idle), "treatments without any result")
+    if not request.schema:
+        request.notes.warn(f"Left out treatments without any result: {listed(idle)}.")
+    names = tuple(name for name, is_used in zip(results.treatments, used, strict=True) if is_used)
+    return replace(results, treatments=names, treatment=(np.cumsum(used, dtype=np.int16) - 1)[results.treatment])

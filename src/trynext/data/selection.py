@@ -1,0 +1,123 @@
+"""The rows that are read at all: not the empty ones, and only those that `where` and `treatments` ask for."""
+
+import numpy as np
+
+from trynext.arrays import Flags
+from trynext.data.codes import standard_word
+from trynext.data.column import Column
+from trynext.data.limits import MAX_TREATMENTS
+from trynext.data.numerals import numbers_of
+from trynext.data.request import Request
+from trynext.data.roles import Roles, wanted_treatments
+from trynext.data.table import Source, Table
+from trynext.data.text import MISSING_WORDS, fold, number_in
+from trynext.display import counted
+from trynext.errors import InputError, listed, nearest
+
+_MOST_OFFERED = 5_000
+
+
+def load_rows(source: Source, roles: Roles, request: Request) -> Table:
+    """The rows that hold data."""
+    # A case of which nothing is known still needs advice, so there every column shows whether a row is empty.
+    places = list(range(len(source.header))) if request.cases else roles.places()
+    columns = source.load(places) if places else []
+    if not columns or not len(columns[0].codes):
+        raise InputError(f"{source.name} has no rows of data under its header.")
+    rows = np.arange(len(columns[0].codes), dtype=np.int32) + source.first_row
+    table = Table(source, dict(zip(places, columns, strict=True)), rows)
+    empty, headers = np.ones(len(table), bool), np.ones(len(table), bool)
+    for column in columns:
+        empty &= column.blank
+        if headers.any():
+            headers &= (column.values == column.name).to_numpy()[column.codes]
+    if request.cases and source.is_frame and roles.subject is None:
+        empty[:] = False
+    # Under a header such as 1,2,3 the same row is data.
+    headers &= any(_is_no_outcome(column.name, request) for column in columns)
+    request.notes.drop(empty.sum(), "empty rows")
+    request.notes.drop(headers.sum(), "repeats of the header")
+    if (empty | headers).all():
+        raise InputError(f"{source.name} has no rows of data under its header.")
+    return table.keep(~(empty | headers))
+
+
+def _is_no_outcome(name: str, request: Request) -> bool:
+    levels = request.scale.levels if request.scale else request.options.levels
+    key = fold(name)
+    return bool(key) and number_in(key, "point") is None and not standard_word(key) and key not in map(fold, levels)
+
+
+def select_rows(table: Table, roles: Roles, request: Request) -> Table:
+    kept = np.ones(len(table), bool)
+    for place, values in roles.where.items():
+        column = table[place]
+        chosen = _holding(table, column, values, request, is_identifier=place in (roles.subject, roles.group))
+        left_out = int((kept & ~chosen).sum())
+        request.notes.drop(left_out, f"rows outside --where on {column.name!r}")
+        if left_out and not request.options.where:
+            request.notes.warn(f"Left out {counted(left_out, 'row')} outside the policy's --where on {column.name!r}.")
+        kept &= chosen
+    if not kept.any():
+        raise InputError(f"No row of {table.source.name} meets every --where.")
+    if roles.treatment is not None:
+        _refuse_absent_treatments(table, table[roles.treatment], request)
+    return table.keep(kept)
+
+
+def _holding(table: Table, column: Column, values: tuple[str, ...], request: Request, is_identifier: bool) -> Flags:
+    chosen = np.zeros(len(column.values), bool)
+    for value in values:
+        key = fold(value)
+        found = column.among({key} if key else MISSING_WORDS)
+        number = number_in(key, "point")
+        if is_identifier:
+            found = (column.values == value).to_numpy()
+        elif number is not None and "." in key:
+            found = found | (numbers_of(table, column, request) == number)
+        if request.options.where and not column.counts[found].any():
+            raise InputError(
+                f"No row of {table.source.name} has {value!r} in the column {column.name!r} (--where). "
+                f"{nearest(value, _commonest(column))}"
+            )
+        chosen |= found
+    return chosen[column.codes]
+
+
+def _commonest(column: Column) -> list[str]:
+    places = np.argsort(-column.counts, kind="stable")[: min(_MOST_OFFERED, np.count_nonzero(column.counts))]
+    return [value for value in column.values.gather(places) if value]
+
+
+def _refuse_absent_treatments(table: Table, column: Column, request: Request) -> None:
+    for name in request.options.treatments:
+        if not column.counts[column.among({fold(name)})].any():
+            raise InputError(
+                f"Unknown treatment {name!r}: the column {column.name!r} of {table.source.name} does not hold it. "
+                f"{nearest(name, _commonest(column))}"
+            )
+
+
+def of_other_treatments(table: Table, column: Column, request: Request) -> Flags:
+    """Which rows of a long table are for treatments that are not asked for."""
+    wanted = wanted_treatments(request)
+    if not wanted:
+        count = column.keys.filter((column.counts > 0) & (column.values != "").to_numpy()).n_unique()
+        if count > MAX_TREATMENTS:
+            raise InputError(
+                f"The column {column.name!r} of {table.source.name} holds {count:,} treatments, and the limit is "
+                f"{MAX_TREATMENTS:,}. Is it an identifier? Check --treatment, or choose some with --treatments."
+            )
+        return np.zeros(len(table), bool)
+    others = ~column.among({"", *map(fold, wanted)})[column.codes]
+    request.notes.drop(others.sum(), "rows of other treatments")
+    if others.any() and not request.options.treatments:
+        names = sorted(_commonest(column.take(others)))
+        if (others | column.blank).all():
+            raise InputError(
+                f"The treatments in {table.source.name} ({listed(names)}) include none of the policy's "
+                f"({listed(wanted)})."
+            )
+        if request.cases or not request.remembered.treatments:
+            request.notes.warn(f"Left out treatments that the policy does not know: {listed(names)}.")
+    return others

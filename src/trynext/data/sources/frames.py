@@ -1,0 +1,96 @@
+"""Tables whose cells have types: pandas and Polars frames, and Parquet."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trynext.data.column import Column, cell_text
+from trynext.data.limits import check_unpacked_size
+from trynext.data.table import Source
+from trynext.data.text import as_text
+
+_FRAME = "The frame"
+_BYTES_PER_CELL = 4
+_DAY = 86_400e6
+
+
+def open_polars(frame: pl.DataFrame) -> Source:
+    header = [cell_text(name) for name in frame.columns]
+
+    def load(places: Sequence[int]) -> list[Column]:
+        return [_of_polars(header[place], frame.to_series(place)) for place in places]
+
+    return Source(_FRAME, header, load, first_row=1, is_frame=True)
+
+
+def open_pandas(frame: Any) -> Source:
+    """A named index counts as columns. Only pandas' own methods are used, so PyArrow need not be there."""
+    columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
+    names = [name[-1] if isinstance(name, tuple) else name for name in frame.columns]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in names:
+            columns.append(frame.index.get_level_values(level))
+            names.append(name)
+    header = [cell_text(as_text(name)) for name in names]
+
+    def load(places: Sequence[int]) -> list[Column]:
+        return [_of_pandas(header[place], columns[place]) for place in places]
+
+    return Source(_FRAME, header, load, first_row=1, is_frame=True)
+
+
+def open_parquet(content: bytes, name: str) -> Source:
+    scan = pl.scan_parquet(io.BytesIO(content))
+    names = scan.collect_schema().names()
+    header = [cell_text(name) for name in names]
+
+    def load(places: Sequence[int]) -> list[Column]:
+        check_unpacked_size(scan.select(pl.len()).collect().item() * len(places) * _BYTES_PER_CELL, name)
+        return [_of_polars(header[place], scan.select(pl.nth(place)).collect().to_series()) for place in places]
+
+    return Source(name, header, load, first_row=1)
+
+
+def _of_polars(name: str, cells: pl.Series) -> Column:
+    return Column.of_texts(name, _texts(cells), typed=_is_typed(cells))
+
+
+def _is_typed(cells: pl.Series) -> bool:
+    return cells.dtype.is_numeric() or cells.dtype == pl.Duration
+
+
+def _texts(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
+        return pl.Series([plain_text(cell) for cell in cells.to_list()], dtype=pl.String)
+    if cells.dtype == pl.Duration:
+        cells = cells.dt.total_microseconds() / _DAY
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return cells.cast(pl.String)
+
+
+def _of_pandas(name: str, cells: Any) -> Column:
+    try:
+        codes, distinct = cells.factorize()
+    except (TypeError, NotImplementedError):
+        codes, distinct = np.arange(len(cells)), cells
+    values = np.asarray(distinct)
+    if values.dtype.kind in "iufbmM" and values.dtype != np.float16:
+        if values.dtype.kind in "mM":
+            values = values.astype(f"{values.dtype.kind}8[us]")
+        typed = pl.Series(values)
+        return Column.of_codes(name, _texts(typed), codes, _is_typed(typed))
+    return Column.of_codes(name, pl.Series(list(map(plain_text, values.tolist())), dtype=pl.String), codes)
+
+
+def plain_text(cell: Any) -> str:
+    """A cell as text. A list has its items between semicolons, which is how `exclude` takes them."""
+    if isinstance(cell, list | tuple | set | np.ndarray):
+        cell = ";".join(map(as_text, cell))
+    text = (
+        cell if isinstance(cell, str) else cell.decode(errors="replace") if isinstance(cell, bytes) else as_text(cell)
+    )
+    return text if text.isascii() else text.encode(errors="replace").decode()

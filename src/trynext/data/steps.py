@@ -1,0 +1,109 @@
+"""The order in time of a table's rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from trynext.arrays import Flags, Floats
+from trynext.data.codes import UNTRIED_WORDS
+from trynext.data.column import Codes, Column
+from trynext.data.dates import moments_of, spreadsheet_moments
+from trynext.data.numerals import numbers_of
+from trynext.data.options import DATE_ORDERS
+from trynext.data.request import Request
+from trynext.data.table import Table
+
+_NO_STEP = 'Write steps as numbers or as dates such as 2024-01-31, or give --step "" to read the data as unordered.'
+_NUMBERED = r"^([a-z]+[ _#]*)[0-9]+$"
+
+
+@dataclass(frozen=True)
+class Times:
+    """Each row's rank in time. The rows whose step is `missing` come last."""
+
+    rank: Codes
+    missing: Flags
+
+
+def times_of(table: Table, place: int | None, owner: Codes, request: Request) -> Times:
+    """Only the order among rows with the same `owner` matters."""
+    if place is None:
+        return Times(np.zeros(len(table), np.int32), np.ones(len(table), bool))
+    column = table[place]
+    filled = ~column.among(UNTRIED_WORDS)
+    used = filled & (column.counts > 0)
+    values = _numbers(table, column, used, request)
+    if np.isnan(values[used]).any() or _are_packed_dates(column, used):
+        values = _moments(table, column, filled, values, owner, request)
+    return Times(_ranks(np.where(used, values, np.nan))[column.codes], ~filled[column.codes])
+
+
+def _numbers(table: Table, column: Column, used: Flags, request: Request) -> Floats:
+    """Plain numbers, or numbers after one word that all share, as in "visit 2"."""
+    if column.matching("^[A-Za-z]")[used].all():
+        words = column.keys.filter(used).str.extract(_NUMBERED).str.strip_chars(" _#")
+        if not words.has_nulls() and words.n_unique() == 1:
+            return column.keys.str.extract("([0-9]+)$").cast(pl.Float64).to_numpy()
+    return numbers_of(table, column, request)
+
+
+def _are_packed_dates(column: Column, used: Flags) -> bool:
+    """Whether the numbers are dates such as 31012024, which do not sort as numbers."""
+    is_packed = column.matching(r"^[0-3]?[0-9][0-3][0-9](?:19|20)[0-9]{2}$")
+    return bool(is_packed[used].all() and not column.matching(r"^(?:19|20)[0-9]{2}[01][0-9][0-3][0-9]$")[used].all())
+
+
+def _ranks(values: Floats) -> Codes:
+    return np.unique(values, return_inverse=True)[1].astype(np.int32)
+
+
+def _moments(table: Table, column: Column, filled: Flags, numbers: Floats, owner: Codes, request: Request) -> Floats:
+    read = moments_of(column.keys.str.replace(r"^([0-9]{7})$", "0${1}"))
+    serials = spreadsheet_moments(numbers)
+    readings = {order: np.where(np.isnan(moments), serials, moments) for order, moments in read.by_order.items()}
+    unread = {order: filled & np.isnan(moments) for order, moments in readings.items()}
+    nonsense = np.logical_and(*unread.values())
+    if not (filled & ~nonsense & np.isnan(serials)).any():
+        table.refuse(column, filled & np.isnan(numbers), f"is neither a number nor a date. {_NO_STEP}")
+    table.refuse(column, nonsense, f"is not a date, as other steps are. {_NO_STEP}")
+    used = filled & (column.counts > 0)
+    request.notes.recode(column.counts[used & ~np.isnan(serials)].sum(), "steps read as spreadsheet dates")
+    if read.zoned[used].any() and not read.zoned[used].all():
+        request.notes.warn(f"Only some of the times in {column.name!r} have a zone. The others count as UTC.")
+
+    order = request.options.dates
+    if order is None:
+        # Rows that were set aside still show how the file writes its dates.
+        possible = [order for order in DATE_ORDERS if not (unread[order] & ~nonsense).any()]
+        possible = possible or [order for order in DATE_ORDERS if not (unread[order] & used).any()]
+        if len(possible) == 2:
+            return _either_way(table, column, readings, owner, request)
+        if not possible:
+            other = column.values[int((unread["month-first"] & used).argmax())]
+            problem = f"is month-first, but {other!r} is day-first. Write all dates one way, such as 2024-01-31."
+            table.refuse(column, unread["day-first"], problem)
+        order = possible[0]
+    table.refuse(column, unread[order], f"is not a {order} date. Correct it, or change --dates.")
+    request.notes.form.append(f"{order} dates")
+    return readings[order]
+
+
+def _either_way(table: Table, column: Column, readings: dict[str, Floats], owner: Codes, request: Request) -> Floats:
+    """Moments that could be day-first or month-first, provided that this changes no order."""
+    by_day, by_month = readings.values()
+    swappable = (by_day != by_month) & ~np.isnan(by_day)
+    if not swappable.any():
+        return by_day
+    day_rank, month_rank = _ranks(by_day)[column.codes], _ranks(by_month)[column.codes]
+    order = np.argsort(owner.astype(np.int64) * len(by_day) + day_rank)
+    differs = (np.diff(owner[order]) == 0) & (np.sign(np.diff(day_rank[order])) != np.sign(np.diff(month_rank[order])))
+    if not differs.any():
+        return by_day
+    if remembered := request.remembered.dates:
+        request.notes.form.append(f"{remembered} dates")
+        return readings[remembered]
+    rows = np.zeros(len(table), bool)
+    rows[order[:-1][differs]] = rows[order[1:][differs]] = True
+    problem = "could be day-first or month-first, which changes the order. Give --dates day-first or month-first."
+    raise table.fault(column, rows & swappable[column.codes], problem)

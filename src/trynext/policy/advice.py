@@ -79,6 +79,9 @@ class Advice:
         beats = f"Chance that something untried beats your best so far: {chance}."
         if self.treatment is None:
             assert best is not None
+            if best.outcome == self._scale.levels[0] and len(self._scale.levels) > 1:
+                stay = f"If you stay with one of these, {best.treatment} is as good as any."
+                return [f"Stop. Nothing tried has worked: {best.outcome} is the worst level. {stay}", beats]
             return [f"Stop, and stay with {best.treatment} ({best.outcome}).", beats]
         top = self._scale.levels[-1]
         does = f"works ({top})" if self._scale.is_susceptibility else f"reaches the best level ({top})"

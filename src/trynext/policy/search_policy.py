@@ -99,11 +99,8 @@ class SearchPolicy:
 
     def with_settings(self, **changes: Any) -> Self:
         """A new policy on the same fitted model. A real change drops the certificate."""
-        names = [field.name for field in fields(self)]
-        for name in changes.keys() - set(names):
-            raise unknown("setting", name, names)
-        changed = replace(self, **changes)
-        if "_fitted_advisor" not in vars(self):
+        changed = replace(self).set_params(**changes)
+        if not self._is_fitted:
             return changed
         for name in ("model", "random_state"):
             if getattr(changed, name) != getattr(self, name):
@@ -112,6 +109,18 @@ class SearchPolicy:
         same = settings.to_dict(self._schema) == old.settings.to_dict(self._schema)
         certificate = old.certificate if same and settings.planner is old.settings.planner else None
         return changed._adopt(old.fitted, settings, certificate)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments, as scikit-learn's `clone` asks for them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def set_params(self, **changes: Any) -> Self:
+        """Change arguments in place, as in scikit-learn. The policy then needs a new `fit`."""
+        for name in changes.keys() - self.get_params().keys():
+            raise unknown("setting", name, self.get_params())
+        vars(self).pop("_fitted_advisor", None)
+        vars(self).update(changes)
+        return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_file(path, file_bytes(self))
@@ -140,17 +149,15 @@ class SearchPolicy:
         }
 
     def __str__(self) -> str:
-        if "_fitted_advisor" not in vars(self):
+        if not self._is_fitted:
             return repr(self)
         return "\n".join(f"{label + ':':<12}{text}" for label, text in self._facts())
 
     def _repr_html_(self) -> str | None:
-        return (
-            html_table(("Policy", ""), self._facts(), notes=self.warnings) if "_fitted_advisor" in vars(self) else None
-        )
+        return html_table(("Policy", ""), self._facts(), notes=self.warnings) if self._is_fitted else None
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_fitted_advisor" in vars(self) and name in self.__dataclass_fields__:
+        if self._is_fitted and name in self.__dataclass_fields__:
             raise AttributeError(f"A fitted policy does not change. Use policy.with_settings({name}=...).")
         super().__setattr__(name, value)
 
@@ -158,8 +165,12 @@ class SearchPolicy:
         return describe(self._advisor, self._chosen_planner)
 
     @property
+    def _is_fitted(self) -> bool:
+        return "_fitted_advisor" in vars(self)
+
+    @property
     def _advisor(self) -> Advisor:
-        if "_fitted_advisor" not in vars(self):
+        if not self._is_fitted:
             raise InputError("This policy is not fitted yet. Call fit(cohort) first.")
         return self._fitted_advisor
 

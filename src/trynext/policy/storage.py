@@ -43,4 +43,6 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Fitted, C
         arguments = Settings.of(manifest["settings"], schema).to_dict(schema)
         arguments |= {"model": model.name, "random_state": whole_number("random_state", manifest["random_state"], 0)}
         certificate = None if manifest["certificate"] is None else Certificate.from_dict(manifest["certificate"])
+        if certificate and certificate.delta != arguments["delta"]:
+            raise InputError("its certificate is for another δ")
     return arguments, fitted, certificate

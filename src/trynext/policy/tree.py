@@ -57,8 +57,11 @@ class Tree:
         return {**node, "warnings": list(self.warnings)} if self.warnings else node
 
     def __str__(self) -> str:
+        if not self.outcomes:
+            return self._label(None)
         key = f"Each branch is an outcome and its chance, best first: {list(self.outcomes)[-1]} counts as best."
-        return "\n".join([self._label(), *self._branches(""), "", key]) if self.outcomes else self._label()
+        notes = [key, str(self.certificate)] if self.certificate else [key]
+        return "\n".join([self._label(None), *self._branches(""), "", *notes])
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
@@ -66,17 +69,20 @@ class Tree:
     def _repr_html_(self) -> str:
         return f"<pre>{escape(repr(self))}</pre>"
 
-    def _label(self) -> str:
+    def _label(self, worst: str | None) -> str:
         if self.action == "try":
             return f"try {self.treatment}{' ...' if self.truncated else ''}"
         assert self.best_so_far is not None
-        chance = f" (chance of better: {percent(self.chance_of_better)})" if self.chance_of_better > 1e-12 else ""
-        return f"stop, stay with {self.best_so_far.treatment}{chance}"
+        treatment, outcome = self.best_so_far
+        stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment}"
+        chance = f" (chance of better: {percent(self.chance_of_better)})" if self.chance_of_better else ""
+        return f"stop, {stay}{chance}"
 
     def _branches(self, indent: str) -> Iterator[str]:
+        worst = next(iter(self.after)) if len(self.after) > 1 else None
         for place, (level, below) in enumerate(reversed(self.after.items()), 1):
             last = place == len(self.after)
-            yield f"{indent}{'└─' if last else '├─'} {level} ({percent(self.outcomes[level])}): {below._label()}"
+            yield f"{indent}{'└─' if last else '├─'} {level} ({percent(self.outcomes[level])}): {below._label(worst)}"
             yield from below._branches(indent + ("   " if last else "│  "))
 
 

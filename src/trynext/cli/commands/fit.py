@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from trynext.cli.case_flags import refuse_overwrite
+from trynext.cli.data_flags import data_flags
+from trynext.cli.output import JsonFlag, show
+from trynext.cli.policy_flags import policy_flags
+
+if TYPE_CHECKING:
+    from trynext.policy.search_policy import SearchPolicy
+
+
+@data_flags
+@policy_flags
+def command(
+    source: Annotated[Path, typer.Argument(metavar="DATA", help="A log or a table of past results.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="POLICY", help="The policy file to write.")],
+    data: dict[str, Any],
+    policy: "SearchPolicy",
+    as_json: JsonFlag = False,
+) -> None:
+    """Learn a policy from past cases and save it."""
+    from trynext.data.read import read
+    from trynext.policy.fit_record import FitRecord
+
+    refuse_overwrite(output, source)
+    cohort = read(source, **data)
+    policy.fit(cohort).save(output)
+    show(FitRecord(cohort, policy, output), as_json)

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument, refuse_overwrite
+from trynext.cli.data_flags import data_flags, pairs
+from trynext.cli.output import JsonFlag, show
+from trynext.errors import InputError
+
+
+@data_flags
+def command(
+    path: PolicyArgument,
+    data: dict[str, Any],
+    given: GivenFlag = None,
+    tried: Annotated[
+        list[str] | None, typer.Option(metavar="TREATMENT=OUTCOME", help="A result so far; repeat for each.")
+    ] = None,
+    exclude: ExcludeFlag = None,
+    interactive: Annotated[
+        bool, typer.Option("--interactive", "-i", help="Walk through the case, one result at a time.")
+    ] = False,
+    cases: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Advise every subject of this table or log, as CSV.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Where the advice for --cases goes.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Say what to try next, or that it is time to stop.
+
+    The flags from --subject on are only for a file of --cases that differs from the training data.
+    """
+    from trynext.data.options import flag_of
+    from trynext.policy.search_policy import advisor_of, load
+
+    if cases and (given or tried or interactive):
+        raise InputError("--cases takes covariates and results from its file: drop --given, --tried and --interactive.")
+    if not cases and (output or data):
+        flag = "-o" if output else flag_of(next(iter(data)))
+        raise InputError(f"{flag} goes with --cases FILE. For one subject, use --given, --tried and --exclude.")
+    if interactive and as_json:
+        raise InputError("--interactive talks to a person. For JSON, give each result with --tried instead.")
+
+    policy, case = load(path), (pairs(given, "--given"), pairs(tried, "--tried"), exclude or [])
+    if cases:
+        from trynext.policy.batch import advise_table
+
+        if output:
+            refuse_overwrite(output, path, cases)
+        advice = advise_table(advisor_of(policy), cases, exclude, data)
+        show(advice.write(output) if output else advice, as_json)
+    elif interactive:
+        from trynext.cli.interactive import Answers, walk_through
+
+        walk_through(policy, path, Answers(*case))
+    else:
+        show(policy.next(*case), as_json)

@@ -1,0 +1,63 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument, refuse_overwrite
+from trynext.cli.data_flags import pairs
+from trynext.cli.output import JsonFlag, printable, warn
+from trynext.errors import InputError, unknown
+from trynext.files import write_file
+
+_FORMATS = {".txt": "text", ".json": "json", ".svg": "svg", ".dot": "dot", ".gv": "dot"}
+
+
+def command(
+    path: PolicyArgument,
+    given: GivenFlag = None,
+    exclude: ExcludeFlag = None,
+    max_depth: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Show the outcomes of only the first N trials.")
+    ] = None,
+    form: Annotated[
+        str | None,
+        typer.Option("--format", metavar="NAME", help="text, json, svg or dot. Default: by the name of -o, or text."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the tree here, and do not print it.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the whole plan for one kind of subject."""
+    from trynext.policy.search_policy import load
+    from trynext.report import flowchart
+
+    form = _format(form, as_json, output)
+    if output:
+        refuse_overwrite(output, path)
+    tree = load(path).tree(pairs(given, "--given"), exclude, max_depth)
+    writers = {"text": str, "json": lambda tree: json.dumps(tree.to_dict()), "svg": flowchart.svg, "dot": flowchart.dot}
+    text = writers[form](tree).rstrip("\n")
+    if output:
+        write_file(output, text + "\n")
+    else:
+        print(printable(text))
+    warn(tree.warnings)
+
+
+def _format(named: str | None, as_json: bool, output: Path | None) -> str:
+    if named is not None:
+        form = named.casefold()
+        if form not in _FORMATS.values():
+            raise unknown("format", named, _FORMATS.values())
+        if as_json and form != "json":
+            raise InputError(f"Give --json or --format {form}, not both.")
+        return form
+    if as_json:
+        return "json"
+    if output is None:
+        return "text"
+    if output.suffix.casefold() not in _FORMATS:
+        raise InputError(f"Cannot tell a format from {output}. End it in {', '.join(_FORMATS)}, or give --format.")
+    return _FORMATS[output.suffix.casefold()]

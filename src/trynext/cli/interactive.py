@@ -1,0 +1,163 @@
+"""Walking through one case in the terminal."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import typer
+
+from trynext.cli.output import printable, warn
+from trynext.data.schema import UNTRIED
+from trynext.data.text import fold
+from trynext.errors import InputError, unknown
+from trynext.policy.advice import Advice
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+
+_HELP = """\
+Answer each question. You can also type:
+  TREATMENT=OUTCOME   the result of any treatment
+  exclude TREATMENT   to rule one out
+  pending             when the result is not in yet
+  undo, help, quit"""
+_MOST_CHOICES = 12
+_INTERRUPTED = 130
+
+
+class Answers(NamedTuple):
+    """`SearchPolicy.next`'s arguments. An empty value in `given` was asked for and is not known."""
+
+    given: dict[str, str]
+    tried: dict[str, str]
+    exclude: list[str]
+
+    def flags(self) -> list[str]:
+        typed = [
+            *(("--given", f"{name}={value}") for name, value in self.given.items() if value),
+            *(("--tried", f"{name}={outcome}") for name, outcome in self.tried.items()),
+            *(("--exclude", name) for name in self.exclude),
+        ]
+        return [word for pair in typed for word in pair]
+
+
+def walk_through(policy: SearchPolicy, path: Path, start: Answers) -> None:
+    """Ask and advise until the user leaves, and then print the command that comes back to the case."""
+    walk, interrupted = _Walk(policy, start), False
+    print(_HELP, end="\n\n")
+    try:
+        while walk.turn():
+            pass
+    except (EOFError, KeyboardInterrupt) as end:
+        interrupted = isinstance(end, KeyboardInterrupt)
+        print()
+    command = shlex.join(["trynext", "next", str(path), *walk.now.flags()])
+    print(f"\nTo come back to this case:\n  {printable(command)}")
+    if interrupted:
+        raise typer.Exit(_INTERRUPTED)
+
+
+class _Walk:
+    def __init__(self, policy: SearchPolicy, start: Answers) -> None:
+        self._policy, self._schema = policy, advisor_of(policy).fitted.schema
+        # Faults in the flags end the command, as they do without the walk.
+        policy.next(*start)
+        tried = {self._treatment(name): outcome for name, outcome in start.tried.items() if self._is_result(outcome)}
+        covariates = {fold(name): name for name in self._schema.covariates}
+        given = {covariates[fold(name)]: value for name, value in start.given.items()}
+        self._trail = [Answers(given, tried, start.exclude)]
+        self._advice: Advice | None = None
+        self._warned: list[str] = []
+
+    @property
+    def now(self) -> Answers:
+        return self._trail[-1]
+
+    def turn(self) -> bool:
+        """Ask one question and act on the answer. Returns whether to go on."""
+        covariate = next((name for name in self._schema.covariates if name not in self.now.given), None)
+        treatment = None if covariate else self._advise().treatment
+        if covariate:
+            names = self._schema.categorical.get(covariate, ())
+            answer = _ask(f"{covariate} ({_choices(names) or 'a number'}; Enter if not known): ")
+        elif treatment:
+            names = self._schema.scale.levels
+            answer = _ask(f"Outcome of {treatment} ({_choices(names)}): ")
+        else:
+            names, answer = (), _ask("Enter to finish, or undo: ") or "quit"
+
+        # A category or a level may well be called "quit", as in a history of smoking.
+        command, _, rest = ("", "", "") if fold(answer) in map(fold, names) else answer.partition(" ")
+        try:
+            match command.casefold(), rest:
+                case "quit" | "exit" | "q", "":
+                    return False
+                case "help", "":
+                    print(_HELP)
+                case "undo", "":
+                    self._undo()
+                case "exclude", _:
+                    self._move(self.now._replace(exclude=[*self.now.exclude, self._treatment(rest)]))
+                case _ if command and answer.partition("=")[0].strip(" <>") and "=" in answer:
+                    self._record(*answer.split("=", 1))
+                case _ if covariate:
+                    self._describe(covariate, answer)
+                case _ if treatment:
+                    self._record(treatment, answer)
+                case _:
+                    print(_HELP)
+        except InputError as error:
+            print(printable(error))
+        return True
+
+    def _advise(self) -> Advice:
+        if self._advice is None:
+            self._advice = self._policy.next(*self.now)
+            print()
+            warn(warning for warning in self._advice.warnings if warning not in self._warned)
+            self._warned = self._advice.warnings
+            print(printable(self._advice), end="\n\n")
+        return self._advice
+
+    def _describe(self, covariate: str, value: str) -> None:
+        known = self._schema.categorical.get(covariate)
+        if known is not None and self._schema.category_index(covariate, value) is None:
+            raise InputError(f"{unknown(covariate, value, known)} If it is none of those, just press Enter.")
+        self._move(self.now._replace(given={**self.now.given, covariate: value}))
+
+    def _record(self, name: str, outcome: str) -> None:
+        treatment = self._treatment(name)
+        if not self._is_result(outcome):
+            raise InputError(f"Nothing is recorded for {treatment}. Until its result is in, wait, or quit for now.")
+        if treatment in self.now.tried:
+            print(printable(f"This replaces {self.now.tried[treatment]} as the outcome of {treatment}."))
+        self._move(self.now._replace(tried={**self.now.tried, treatment: outcome.strip()}))
+
+    def _move(self, answers: Answers) -> None:
+        """Answers that leave no advice are refused here, while the last good ones still stand."""
+        self._policy.next(*answers)
+        self._trail.append(answers)
+        self._advice = None
+
+    def _undo(self) -> None:
+        if len(self._trail) == 1:
+            raise InputError("There is nothing to undo.")
+        self._trail.pop()
+        self._advice = None
+
+    def _treatment(self, name: str) -> str:
+        return self._schema.treatments[self._schema.treatment_index(name)]
+
+    def _is_result(self, outcome: str) -> bool:
+        return self._schema.scale.level_index(outcome) != UNTRIED
+
+
+def _choices(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:_MOST_CHOICES]) + (", ..." if len(names) > _MOST_CHOICES else "")
+
+
+def _ask(question: str) -> str:
+    answer = input(printable(question))
+    if not sys.stdin.isatty():
+        # Nobody typed it, so the transcript would lack it.
+        print(printable(answer))
+    return answer.strip()

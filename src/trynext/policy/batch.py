@@ -1,0 +1,138 @@
+"""Advice for a whole table of subjects."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from trynext.arrays import distinct_rows
+from trynext.data.read import read_cases
+from trynext.data.schema import Profile, Schema
+from trynext.data.write import csv_text
+from trynext.display import counted
+from trynext.errors import InputError, listed
+from trynext.files import write_file
+from trynext.policy.advice import Advice
+from trynext.policy.advisor import Advisor, Case
+from trynext.policy.fitted import NOTHING_LEFT
+from trynext.progress import track
+
+Row = tuple[Any, ...]
+
+_COLUMNS = pl.Schema(
+    {
+        "action": pl.String,
+        "treatment": pl.String,
+        "chance_of_best_level": pl.Float64,
+        "best_treatment": pl.String,
+        "best_outcome": pl.String,
+        "chance_of_better": pl.Float64,
+        "expected_trials": pl.Float64,
+        "expected_trials_is_estimate": pl.Boolean,
+        "expected_cost": pl.Float64,
+        "support": pl.Int64,
+        "certified": pl.Boolean,
+        "warnings": pl.String,
+    }
+)
+
+
+@dataclass(frozen=True)
+class AdviceTable:
+    """`frame` has one row for each subject. `reading_warnings` are about the table as a whole."""
+
+    frame: pl.DataFrame
+    reading_warnings: tuple[str, ...]
+    path: Path | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        warned = self.frame["warnings"].count()
+        pointer = f"The advice for {counted(warned, 'subject')} comes with a warning: see the column 'warnings'."
+        return [*self.reading_warnings, *([pointer] if warned else [])]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"cases": self.frame.to_dicts(), "warnings": self.warnings}
+
+    def like(self, source: Any) -> Any:
+        """The frame in the library that the cases came in."""
+        pandas = sys.modules.get("pandas")
+        if pandas is None or not isinstance(source, pandas.DataFrame):
+            return self.frame
+        # Polars' own conversion needs PyArrow, which pandas does not bring.
+        return pandas.DataFrame(self.frame.to_dict(as_series=False))
+
+    def write(self, path: Path) -> "AdviceTable":
+        """Write CSV, or JSON if the name says so. The result prints as a count, since the rows are in the file."""
+        as_json = path.suffix.casefold() == ".json"
+        write_file(path, json.dumps(self.to_dict()) + "\n" if as_json else csv_text(self.frame))
+        return AdviceTable(self.frame, self.reading_warnings, path)
+
+    def __str__(self) -> str:
+        if self.path is None:
+            return csv_text(self.frame).removesuffix("\n")
+        tries, stops = (int((self.frame["action"] == action).sum()) for action in ("try", "stop"))
+        return (
+            f"Wrote the advice for {counted(len(self.frame), 'subject')} to {self.path}: {tries:,} try, {stops:,} stop."
+        )
+
+
+def advise_table(
+    advisor: Advisor, source: Any, exclude: Iterable[str] | None, data_options: Mapping[str, Any]
+) -> AdviceTable:
+    """Subjects with the same covariates and results are advised once."""
+    schema = advisor.fitted.schema
+    excluded = Case.named(schema, None, None, exclude).excluded
+    if excluded.all():
+        raise InputError(NOTHING_LEFT)
+    table = read_cases(source, schema, advisor.fitted.options, **data_options)
+    numbers = np.ascontiguousarray(table.numbers).view(np.int32)
+    first, kind_of, _ = distinct_rows(table.categories, numbers, table.outcomes, table.excluded)
+    cases = []
+    for row in first:
+        profile = Profile(table.categories[row], table.numbers[row])
+        cases.append(Case(profile, table.outcomes[row], table.excluded[row] | excluded, _pooling(schema, profile)))
+    rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
+    frame = pl.DataFrame([rows[case] for case in cases], _COLUMNS, orient="row")[kind_of]
+    subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
+    return AdviceTable(frame.insert_column(0, subjects), table.warnings)
+
+
+def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
+    by_plan: dict[tuple[bytes, bytes], list[Case]] = {}
+    for case in cases:
+        allowed = advisor.allowed(case)
+        if allowed.any():
+            by_plan.setdefault((advisor.fitted.key(case.profile), allowed.tobytes()), []).append(case)
+        else:
+            yield case, (*[None] * (len(_COLUMNS) - 1), NOTHING_LEFT)
+    for alike in by_plan.values():
+        for case, advice in zip(alike, advisor.advise_alike(alike), strict=True):
+            yield case, _row(advice, advisor.fitted.schema)
+
+
+def _pooling(schema: Schema, profile: Profile) -> tuple[str, ...]:
+    given = schema.given(profile)
+    absent = [name for name in schema.covariates if name not in given]
+    return (f"{listed(absent)}: missing or unseen, so the advice falls back on the pooled subjects.",) if absent else ()
+
+
+def _row(advice: Advice, schema: Schema) -> Row:
+    return (
+        advice.action,
+        advice.treatment,
+        None if advice.treatment is None else advice.outcomes[advice.treatment][schema.scale.levels[-1]],
+        *(advice.best_so_far or (None, None)),
+        advice.chance_of_better,
+        advice.expected_trials,
+        advice.expected_trials_is_estimate,
+        advice.expected_cost,
+        advice.support,
+        advice.certificate is not None,
+        " ".join(advice.warnings) or None,
+    )

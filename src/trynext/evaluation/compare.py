@@ -9,13 +9,14 @@ import numpy as np
 
 from trynext.arrays import Flags, Ints
 from trynext.data.cohort import Cohort
+from trynext.data.schema import Scale
 from trynext.display import counted
 from trynext.errors import InputError
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.candidates import Candidate, Lineup
 from trynext.evaluation.comparison import Comparison, Difference, Row
 from trynext.evaluation.evaluate import size_warnings
-from trynext.evaluation.findings import ESTIMATED, REPLAY, coverage_warnings, headline
+from trynext.evaluation.findings import ESTIMATED, REPLAY, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import Support, never_seen, support
@@ -65,7 +66,7 @@ def compare(
 
     by_candidate = zip(*(fold.scores for fold in done), strict=True)
     scores = dict(zip(lineup.everyone, map(Scores.joined, by_candidate), strict=True))
-    rows = {candidate: _row(candidate, scores, lineup.references) for candidate in lineup.everyone}
+    rows = {candidate: _row(candidate, scores, lineup, cohort.schema.scale) for candidate in lineup.everyone}
     own, settings = rows[lineup.own], lineup.own.settings
     lists = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
     not_advised = np.concatenate([fold.left_out for fold in done])
@@ -120,8 +121,8 @@ def _point(scores: Scores) -> Point:
     return Point(scores.measure(~scores.missed), scores.measure(scores.cost))
 
 
-def _row(candidate: Candidate, scores: dict[Candidate, Scores], references: dict[str, Candidate]) -> Row:
-    own, costs = scores[candidate], candidate.settings.costs
+def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, scale: Scale) -> Row:
+    own, costs, references = scores[candidate], candidate.settings.costs, lineup.references
 
     def minus(other: Scores) -> Difference:
         found, trials, cost = (
@@ -143,5 +144,6 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], references: dict
         *headline(own, candidate.settings),
         None if candidate.model is None else Calibration.of(own),
         own.poorly_covered,
+        best_by_trial(own, scale) if candidate in (lineup.own, *references.values()) else (),
         {name: minus(scores[other]) for name, other in references.items() if other is not candidate},
     )

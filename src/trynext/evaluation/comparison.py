@@ -6,7 +6,7 @@ from typing import Any
 from trynext.display import Rows, counted, html_table, text_table
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.findings import cost_style, method_text
+from trynext.evaluation.findings import AfterTrial, cost_style, method_text
 from trynext.evaluation.verdict import Verdict
 
 
@@ -27,7 +27,8 @@ class Row:
     """One way of searching, on held-out subjects.
 
     A baseline has no `model`, `delta` or `calibration`, and the planner "penalty" no `delta`. `versus` holds the
-    differences from the full "ranked" list and, for an ordered log, from "logged" practice.
+    differences from the full "ranked" list and, for an ordered log, from "logged" practice. Only those two and the
+    given policy have `best_by_trial`.
     """
 
     model: str | None
@@ -39,6 +40,7 @@ class Row:
     cost: Estimate
     calibration: Calibration | None
     poorly_covered: float
+    best_by_trial: tuple[AfterTrial, ...]
     versus: dict[str, Difference]
 
     @property
@@ -52,6 +54,7 @@ class Row:
             **vars(self),
             **{name: getattr(self, name).to_dict() for name in ("efficacy", "trials", "cost")},
             "calibration": self.calibration and self.calibration.to_dict(),
+            "best_by_trial": [after.to_dict() for after in self.best_by_trial],
             "versus": {name: difference.to_dict() for name, difference in self.versus.items()},
         }
 
@@ -120,4 +123,4 @@ class Comparison:
             for row in (*self.rows, *self.baselines)
         ]
         differences = [[name, *figures(difference, "+")] for name, difference in self.policy.versus.items()]
-        return [(["Policy", *columns, "Expects"], curves), (["Your settings minus", *columns], differences)]
+        return [(["Policy", *columns, "Own forecast"], curves), (["Your settings minus", *columns], differences)]

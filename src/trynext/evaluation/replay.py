@@ -1,5 +1,6 @@
 """Running policies on subjects whose outcomes are all known."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -50,15 +51,20 @@ def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
 
 
 def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[Ints, int, Plan]]:
-    """The rows of each profile, with each policy's place and its plan for them.
+    """The rows of subjects whom a policy cannot tell apart, with the policy's place and its plan for them.
 
-    All policies take their turn on one profile before the next, so those on one fitted model share its tables.
+    The policies on one fitted model take their turn on one profile before the next, so they share its tables.
     """
     advisors = [advisor_of(policy) for policy in policies]
     profiles = same_profiles(cohort)
-    for rows in track(profiles, "Replaying", len(profiles)):
-        for place, advisor in enumerate(advisors):
-            yield rows, place, advisor.fitted.plan(advisor.settings, cohort.profile(rows[0]))
+    for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
+        alike = defaultdict(list)
+        for rows in profiles:
+            alike[fitted.key(cohort.profile(rows[0]))].append(rows)
+        for rows in track(map(np.concatenate, alike.values()), "Replaying", len(alike)):
+            for place, advisor in enumerate(advisors):
+                if advisor.fitted is fitted:
+                    yield rows, place, fitted.plan(advisor.settings, cohort.profile(rows[0]))
 
 
 def same_profiles(cohort: Cohort) -> list[Ints]:

@@ -13,7 +13,7 @@ from trynext.evaluation.measure import Measure
 
 BETTER, WORSE, NO_BETTER, CHEAPER = "better", "worse", "no_better", "cheaper"
 # If a gain beyond this share of the subjects cannot be ruled out, "as good" would overstate the evidence.
-_SMALL_GAIN = 0.02
+_SMALL_GAIN = 0.01
 
 
 class Point(NamedTuple):
@@ -57,7 +57,7 @@ def judge(policy: Point, lists: Sequence[Point], dearest: float, priced: bool) -
 
     if not cheaper and extra.high < 0:
         evidence += f" and its {spending} by {extra.text('+.3g')}"
-        if gain.estimate < 0 and gain.low < -_SMALL_GAIN:
+        if gain.low < -_SMALL_GAIN:
             return Verdict(
                 CHEAPER, gain, f"The policy spends less than any ranked list, but may find less. {evidence}."
             )

@@ -1,0 +1,57 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from trynext.cli.data_flags import data_flags
+from trynext.cli.output import JsonFlag, show
+from trynext.cli.policy_flags import policy_flags
+from trynext.cli.run_flags import RunFlags, run_flags
+from trynext.errors import InputError
+
+if TYPE_CHECKING:
+    from trynext.policy.search_policy import SearchPolicy
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+@run_flags
+@policy_flags
+@data_flags
+def command(
+    source: Annotated[Path, typer.Argument(metavar="DATA", help="A table of past cases, or - for standard input.")],
+    data: dict[str, Any],
+    policy: "SearchPolicy",
+    run: RunFlags,
+    models: Annotated[str | None, _flag("A,B", "Models beside --model. Default: smoothed, up to 8 treatments.")] = None,
+    planners: Annotated[str | None, _flag("A,B", "Planners beside --planner. Default: greedy.")] = None,
+    deltas: Annotated[str | None, _flag("P,Q", "Values beside --delta. Default: 0.01,0.05,0.1,0.2,0.3.")] = None,
+    folds: Annotated[int, _flag("N", "The number of folds.")] = 5,
+    as_json: JsonFlag = False,
+) -> None:
+    """Cross-validate models, planners and deltas against a fixed list and logged practice."""
+    from trynext.data.read import read
+    from trynext.evaluation.compare import compare
+
+    sweep = {
+        "models": _items(models, "--models"),
+        "planners": _items(planners, "--planners"),
+        "deltas": _deltas(deltas),
+    }
+    show(compare(read(source, **data), policy, **sweep, folds=folds, **run), as_json)
+
+
+def _items(text: str | None, flag: str) -> list[Any] | None:
+    from trynext.data.options import split_list
+
+    return None if text is None else split_list(text, flag)
+
+
+def _deltas(text: str | None) -> list[Any] | None:
+    items = _items(text, "--deltas")
+    try:
+        return items and [float(item) for item in items]
+    except ValueError:
+        raise InputError(f"--deltas takes numbers from 0 to 1, such as 0.05,0.2, not {text!r}.") from None

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from trynext import InputError, SearchPolicy
+from trynext.evaluation.replay import replay
+from trynext.planning.plan import STOP, Plan
+from trynext.studies.trait_world import TraitWorld
+
+WORLD = TraitWorld(3, treatments=4, levels=4, numeric=1)
+
+
+@pytest.fixture(scope="module")
+def policies():
+    log = WORLD.log(300, 0)
+    latent, smoothed = (SearchPolicy(model, costs={"t2": 2.5}).fit(log) for model in ("latent", "smoothed"))
+    return [
+        latent,
+        smoothed.with_settings(planner="greedy", delta=0.2),
+        latent.with_settings(epsilon=1, delta=0.1),
+        smoothed.with_settings(planner="ranked", max_trials=2),
+        latent.with_settings(planner="penalty", penalty=0.1),
+    ]
+
+
+def test_replay_is_asking_next_until_it_says_stop(policies):
+    panel, schema = WORLD.panel(25, 1), WORLD.schema
+    for policy, searched in zip(policies, replay(policies, panel), strict=True):
+        for row, outcomes in enumerate(panel.outcomes.tolist()):
+            given, tried = schema.given(panel.profile(row)), {}
+            while (advice := policy.next(given, tried)).action == "try":
+                tried[advice.treatment] = outcomes[schema.treatments.index(advice.treatment)]
+            assert [schema.treatments[place] for place in searched.choices[row] if place != STOP] == list(tried)
+            assert searched.trials[row] == len(tried)
+            assert searched.cost[row] == len(tried) + 1.5 * ("t2" in tried)
+            assert searched.best[row] == max(tried.values())
+            assert searched.missed[row] == (max(outcomes) > max(tried.values()) + policy.epsilon)
+            assert searched.chance[row] == pytest.approx(advice.chance_of_better, abs=1e-9)
+
+
+@pytest.mark.parametrize("choice", [0, STOP])
+def test_a_planner_that_repeats_itself_or_never_starts_is_refused(policies, choice):
+    class Stuck(Plan):
+        def choose(self, histories):
+            return np.full(len(histories), choice)
+
+    with pytest.raises(InputError, match="The planner"):
+        replay([policies[0].with_settings(planner=Stuck)], WORLD.panel(5, 1))

@@ -30,7 +30,8 @@ def svg(tree: Tree) -> str:
     height = drawing.bottom + _LINE * (len(note) + 1) + _MARGIN
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
-        f'font-family="Helvetica, Arial, sans-serif" font-size="{_FONT}">\n<title>What to try, and when to stop</title>\n'
+        f'font-family="Helvetica, Arial, sans-serif" font-size="{_FONT}">\n'
+        "<title>What to try, and when to stop</title>\n"
         '<marker id="tip" viewBox="0 0 6 6" refX="6" refY="3" markerWidth="7" markerHeight="7" orient="auto">'
         f'<path d="M0 0L6 3L0 6z" fill="{_MUTED}"/></marker>\n<rect width="100%" height="100%" fill="#fff"/>\n'
         + "\n".join(drawing.parts)

@@ -1,0 +1,130 @@
+// Shows advice that was worked out in advance. Nothing is planned here, and names only ever become text.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const all = (selector) => [...document.querySelectorAll(selector)];
+const data = JSON.parse(byId("advice").textContent);
+const menus = all("#menus select");
+const resultButtons = all("#results button");
+
+let entry; // the chosen kind of subject
+let threshold = data.threshold; // the place of the chosen δ
+let trials = []; // {treatment, level} for each result entered
+
+function nodeAt(place) {
+  const [treatment, best, support, thin, chance, outcomes, after] = data.nodes[place];
+  const text = (at) => data.texts[at];
+  return { treatment, best, thin, after, support: text(support), chance: text(chance), outcomes: outcomes.map(text) };
+}
+
+// Follows the results entered for as long as the advice led to them. The node is null where the page's advice ends.
+function follow() {
+  let node = nodeAt(entry.roots[threshold]);
+  let followed = 0;
+  for (const { treatment, level } of trials) {
+    if (!node?.outcomes.length || node.treatment !== treatment) break;
+    node = node.after.length ? nodeAt(node.after[level]) : null;
+    followed += 1;
+  }
+  return { node, followed };
+}
+
+function setText(id, text) {
+  byId(id).textContent = text;
+}
+
+function setItems(id, texts) {
+  byId(id).replaceChildren(...texts.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
+}
+
+function showAdvice() {
+  const { node, followed } = follow();
+  byId("rewound").hidden = followed === trials.length;
+  trials = trials.slice(0, followed);
+  setItems("trail", trials.map(({ treatment, level }) => `${data.treatments[treatment]}: ${data.levels[level]}`));
+
+  const trying = Boolean(node?.outcomes.length);
+  const name = node && data.treatments[node.treatment];
+  byId("card").dataset.action = !node ? "beyond" : trying ? "try" : "stop";
+  byId("card").dataset.best = node?.best === data.levels.length - 1;
+  setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
+  setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : `Stop and stay with ${name}`);
+  byId("asking").hidden = !trying;
+  byId("beyond").hidden = Boolean(node);
+  byId("facts").hidden = !node;
+  byId("thin").hidden = !node?.thin;
+  byId("nothing").hidden = trying || node?.best !== 0 || data.levels.length === 1;
+  for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
+  if (!node) return;
+
+  byId("best").parentElement.hidden = byId("chance").parentElement.hidden = node.best < 0;
+  setText("best", data.levels[node.best] ?? "");
+  setText("chance", node.chance);
+  setText("support", node.support);
+  for (const button of trying ? resultButtons : []) {
+    const chance = node.outcomes[button.value];
+    button.querySelector(".chance").textContent = chance;
+    button.style.setProperty("--chance", chance.replace(/[<>]/, ""));
+  }
+}
+
+function showChoices() {
+  byId("threshold").value = threshold;
+  for (const radio of all("input[name=threshold]")) radio.checked = Number(radio.value) === threshold;
+  for (const point of all("[data-threshold]")) {
+    point.classList.toggle("chosen", Number(point.dataset.threshold) === threshold);
+  }
+  if (byId("numbers")) setText("numbers", entry.numbers);
+  setItems("case-warnings", entry.warnings);
+  setText("protocol-for", entry.label);
+  setText("protocol-rule", data.rules[threshold]);
+  byId("chart").replaceChildren(all("#charts template")[entry.charts[threshold]].content.cloneNode(true));
+  showAdvice();
+}
+
+function chooseSubject() {
+  const key = menus.map((menu) => menu.value).join();
+  entry = data.entries.find((candidate) => candidate.key === key);
+  trials = [];
+  showChoices();
+}
+
+function chooseThreshold(place) {
+  threshold = Number(place);
+  showChoices();
+}
+
+function enterResult(button) {
+  trials.push({ treatment: follow().node.treatment, level: Number(button.value) });
+  showAdvice();
+  if (byId("asking").hidden) byId("headline").focus();
+}
+
+function keepTrials(count) {
+  trials = trials.slice(0, count);
+  showAdvice();
+}
+
+function showEscalation() {
+  all(".escalation").forEach((table, place) => (table.hidden = place !== byId("among").selectedIndex));
+}
+
+for (const menu of menus) menu.addEventListener("change", chooseSubject);
+for (const button of resultButtons) button.addEventListener("click", () => enterResult(button));
+for (const control of all("#threshold, input[name=threshold]")) {
+  control.addEventListener("change", () => chooseThreshold(control.value));
+}
+for (const point of all("[data-threshold]")) {
+  point.addEventListener("click", () => chooseThreshold(point.dataset.threshold));
+}
+byId("undo").addEventListener("click", () => keepTrials(-1));
+byId("reset").addEventListener("click", () => keepTrials(0));
+byId("among")?.addEventListener("change", showEscalation);
+byId("print").addEventListener("click", () => {
+  document.body.classList.add("protocol-only");
+  window.print();
+});
+window.addEventListener("afterprint", () => document.body.classList.remove("protocol-only"));
+
+chooseSubject();
+document.body.classList.add("live");

@@ -1,0 +1,130 @@
+"""The page's figures, as functions that draw on Matplotlib axes and return them."""
+
+from collections.abc import Sequence
+from itertools import groupby, product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from trynext.data.cohort import Cohort
+from trynext.errors import InputError
+from trynext.evaluation.comparison import Comparison, Row
+from trynext.evaluation.estimate import Estimate
+from trynext.evaluation.findings import Evaluation
+from trynext.plotting import series_style
+from trynext.report.escalation import escalation
+from trynext.report.finding import BASELINE_NAMES, Finding
+
+__all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
+
+_POLICY = "This policy"
+_BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2)}
+_GUIDE = "#767676"
+
+
+def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
+    """Efficacy against trials (or cost) over δ, with 95% intervals. The list's points are its caps on trials."""
+    curves = [list(rows) for _, rows in groupby(comparison.rows, lambda row: (row.model, row.planner))]
+    for place, rows in enumerate(curves):
+        label = _POLICY if len(curves) == 1 else f"{rows[0].model}, {rows[0].planner}"
+        _curve(ax, rows, label, series_style(place and place + 2) | {"zorder": 3})
+    for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
+        _curve(ax, list(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
+    ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
+    ax.set_ylabel("Best outcome found (efficacy)")
+    _shares(ax.yaxis)
+    _legend(ax, "lower right")
+    return ax
+
+
+def plot_best_by_trial(result: Comparison | Evaluation, ax: Axes) -> Axes:
+    """The share of subjects who have had the best level by each trial."""
+    series = [(_POLICY, _own(result).best_by_trial, series_style(0) | {"zorder": 3})]
+    for row in Finding(result).references if isinstance(result, Comparison) else ():
+        series.append((BASELINE_NAMES[row.planner], row.best_by_trial, _BASELINE_STYLES[row.planner]))
+    top = list(series[0][1][0].levels)[-1]
+    for label, progress, style in series:
+        ax.plot([after.trial for after in progress], [after.levels[top] for after in progress], label=label, **style)
+    ax.set_xlabel("Trial")
+    ax.set_ylabel(f"Subjects who have reached {_short(top, 18)}", parse_math=False)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    _shares(ax.yaxis)
+    _legend(ax, "lower right")
+    return ax
+
+
+def plot_calibration(result: Comparison | Evaluation, ax: Axes) -> Axes:
+    """At the policy's stops: its own chance of better, against the share for whom something better was there."""
+    found = _own(result).calibration
+    bins = found.bins if found else ()
+    missed = [one.missed for one in bins]
+    style = series_style(0) | {"linestyle": "none", "clip_on": False, "zorder": 3}
+    expected, rates = [one.predicted for one in bins], [rate.estimate for rate in missed]
+    ax.errorbar(expected, rates, _reaches(missed), label="Stops, with 95% interval", elinewidth=1, **style)
+    ax.axline((0, 0), slope=1, color=_GUIDE, linestyle="--", linewidth=1, label="Just as expected")
+    right = min(1.25 * max(expected, default=0.04), 1)
+    ax.set(xlim=(0, right), ylim=(0, min(1.35 * max([right, *(rate.high for rate in missed)]), 1)))
+    ax.set(xlabel="Chance of a miss that the policy expected", ylabel="Misses that followed")
+    _shares(ax.xaxis)
+    _shares(ax.yaxis)
+    _legend(ax, "upper left")
+    return ax
+
+
+def plot_escalation(cohort: Cohort, ax: Axes, *, epsilon: float = 0) -> Axes:
+    """For each treatment that failed, how often each other one worked. * marks a cell under 30 subjects."""
+    if not isinstance(cohort, Cohort):
+        raise InputError(f"Expected a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    table = escalation(cohort, epsilon)
+    places, names = range(len(table.treatments)), [_short(name, 26) for name in table.treatments]
+    depths = np.full(table.tested.shape, np.nan)
+    for failed, other in product(places, places):
+        cell = table.cell(failed, other)
+        if failed != other:
+            depths[failed, other] = np.nan if cell.depth is None else cell.depth
+            text = "\n".join(filter(None, [cell.rate, cell.interval, cell.counts + "*" * cell.few]))
+            ax.text(other, failed, text, ha="center", va="center", color="black", fontsize=min(8, 60 / len(places)))
+    # The dark half of the colours stays unused, so that black text can be read on every cell.
+    ax.imshow(depths, cmap="Blues", vmin=0, vmax=2, aspect="auto")
+    ax.set_xticks(places, names, rotation=30, ha="right", rotation_mode="anchor", parse_math=False)
+    ax.set_yticks(places, names, parse_math=False)
+    ax.set(xlabel="How often this one worked (* under 30 subjects)", ylabel="After this one failed")
+    ax.grid(False)
+    return ax
+
+
+def _own(result: Comparison | Evaluation) -> Row | Evaluation:
+    if not isinstance(result, Comparison | Evaluation):
+        raise InputError(f"Expected the result of compare or evaluate, not a {type(result).__name__}.")
+    return result.policy if isinstance(result, Comparison) else result
+
+
+def _curve(ax: Axes, rows: Sequence[Row], label: str, style: dict[str, Any]) -> None:
+    costs, rates = [row.cost for row in rows], [row.efficacy for row in rows]
+    x, y = [cost.estimate for cost in costs], [rate.estimate for rate in rates]
+    ax.errorbar(x, y, _reaches(rates), _reaches(costs), fmt="none", ecolor=style["color"], elinewidth=1, alpha=0.35)
+    ax.plot(x, y, label=label, **style)
+
+
+def _reaches(estimates: Sequence[Estimate]) -> np.ndarray:
+    return np.array([[one.estimate - one.low, one.high - one.estimate] for one in estimates]).reshape(-1, 2).T.clip(0)
+
+
+def _shares(axis: Any) -> None:
+    """Ticks in percent, and none beyond 100%."""
+    low, high = axis.get_view_interval()
+    ticks = [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= tick <= high]
+    axis.set_ticks([tick for tick in ticks if tick <= 1 + 1e-9])
+    axis.set_major_formatter(PercentFormatter(1, decimals=0 if len(ticks) < 2 or ticks[1] - ticks[0] > 0.009 else 1))
+
+
+def _legend(ax: Axes, place: Any) -> None:
+    for text in ax.legend(loc=place).get_texts():
+        text.set_parse_math(False)
+
+
+def _short(name: str, longest: int) -> str:
+    name = "".join(character if character.isprintable() else " " for character in name)
+    return name if len(name) <= longest else name[: longest - 1] + "…"

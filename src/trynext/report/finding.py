@@ -1,0 +1,85 @@
+"""A comparison in the page's words."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trynext.display import counted
+from trynext.evaluation.comparison import Comparison, Row
+from trynext.evaluation.estimate import Estimate
+from trynext.evaluation.findings import REPLAY, cost_style
+from trynext.report.privacy import bound_text, hidden_counts
+
+BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice"}
+
+
+class Figure(NamedTuple):
+    value: str
+    interval: str
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.interval})"
+
+
+class Line(NamedTuple):
+    """One way of searching, as a row of a table."""
+
+    name: str
+    efficacy: Figure
+    trials: Figure
+    cost: Figure
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Words for a comparison that has been through `privacy.private`."""
+
+    comparison: Comparison
+
+    def __str__(self) -> str:
+        return f"{self.figures} {self.verdict}"
+
+    @property
+    def figures(self) -> str:
+        own = self.line(self.comparison.policy)
+        cost = f" at a cost of {own.cost}" if self.priced else ""
+        rivals = []
+        for row in self.references:
+            line = self.line(row)
+            who = "a fixed ranked list" if row.planner == "ranked" else "logged practice"
+            rivals.append(f"{line.efficacy} in {line.trials} trials{f' at {line.cost}' * self.priced} for {who}")
+        return (
+            f"The policy finds the best outcome within reach for {own.efficacy.value} of subjects (95% interval "
+            f"{own.efficacy.interval}) in {own.trials} trials on average{cost}, against {', and '.join(rivals)}."
+        )
+
+    @property
+    def verdict(self) -> str:
+        claim, _, evidence = self.comparison.verdict.text.partition(". ")
+        return f"{claim}: {evidence[0].lower()}{evidence[1:]}"
+
+    @property
+    def references(self) -> list[Row]:
+        return [row for row in self.comparison.baselines if row.max_trials is None]
+
+    @property
+    def priced(self) -> bool:
+        return any(row.cost != row.trials for row in self.comparison.baselines)
+
+    def line(self, row: Row) -> Line:
+        name = BASELINE_NAMES.get(row.planner, "This policy")
+        if row.max_trials:
+            name = f"List cut to {counted(row.max_trials, 'trial')}"
+        style = cost_style(self.comparison.policy.cost)
+        return Line(name, self.rate(row.efficacy), _figure(row.trials, ".2f"), _figure(row.cost, style))
+
+    def rate(self, rate: Estimate) -> Figure:
+        subjects, figure = self.comparison.subjects, _figure(rate, ".1%")
+        hidden = hidden_counts(rate.estimate, subjects) if self.comparison.method == REPLAY else None
+        if hidden:
+            return figure._replace(value=bound_text(hidden, subjects, 1))
+        return figure._replace(value=">99.9%") if 0.999 < rate.estimate < 1 else figure
+
+
+def _figure(estimate: Estimate, style: str) -> Figure:
+    value, low, high = (format(number, style).replace("100.0%", "100%") for number in estimate)
+    return Figure(value, f"{low} to {high}")

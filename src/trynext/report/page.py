@@ -1,0 +1,98 @@
+"""One offline page for the people who decide on a protocol."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from trynext.data.cohort import Cohort
+from trynext.display import html_table
+from trynext.errors import InputError
+from trynext.evaluation.check import check
+from trynext.evaluation.compare import compare
+from trynext.evaluation.comparison import Comparison
+from trynext.evaluation.evaluate import evaluate
+from trynext.files import write_file
+from trynext.planning.planners import BASELINES
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.report.finding import Finding
+from trynext.report.privacy import FEWEST_FOR_A_RATE, private
+from trynext.report.render import Material, render
+
+__all__ = ["Report", "report"]
+
+_DELTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """`html` is the page, and `finding` its first two sentences.
+
+    `policy` is the fitted policy whose advice the page shows. It, the `comparison` and the `warnings` are for the
+    analyst: unlike the page, they hide no small count.
+    """
+
+    html: str
+    finding: str
+    policy: SearchPolicy
+    comparison: Comparison
+    warnings: list[str]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_file(path, self.html)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"finding": self.finding, "comparison": self.comparison.to_dict(), "warnings": list(self.warnings)}
+
+    def __str__(self) -> str:
+        return self.finding
+
+    def __repr__(self) -> str:
+        return f"<Report: {self.finding}>"
+
+    def _repr_html_(self) -> str:
+        finding = Finding(private(self.comparison))
+        rows = [finding.line(row)[:3] for row in (finding.comparison.policy, *finding.references)]
+        return html_table(("", "Efficacy", "Trials"), rows, self.finding, self.warnings)
+
+
+def report(
+    cohort: Cohort,
+    policy: SearchPolicy | None = None,
+    *,
+    simulated: bool = False,
+    command: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Report:
+    """Cross-validate the policy's settings on the cohort, and make the page.
+
+    A policy that is not fitted gives the settings, and a copy is fitted here. A fitted one gives its own advice and
+    certificate. `simulated` labels the data as such. `command` is printed as it stands, as what made the page.
+    """
+    if not isinstance(cohort, Cohort):
+        raise InputError(f"report takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    if not isinstance(policy, SearchPolicy | None):
+        raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
+    policy = policy or SearchPolicy()
+    if policy._is_fitted:
+        cohort = cohort.aligned_to(advisor_of(policy).fitted.schema)
+    if len(cohort) < FEWEST_FOR_A_RATE:
+        raise InputError(
+            f"A report hides small counts, so it needs at least {FEWEST_FOR_A_RATE} subjects, and the data have "
+            f"{len(cohort)}. `trynext check` describes data of any size."
+        )
+    if not policy._is_fitted:
+        policy = policy.with_settings().fit(cohort)
+    advisor = advisor_of(policy)
+    if advisor.settings.planner_name in BASELINES:
+        raise InputError(
+            f"The planner {advisor.settings.planner_name!r} is a baseline that a report holds the policy against. "
+            "Choose another planner."
+        )
+
+    comparison = compare(cohort, policy, models=[], planners=[], deltas=_DELTAS, jobs=jobs, scheduler=scheduler)
+    direct = None if advisor.fitted.training.saw(cohort) else evaluate(policy, cohort)
+    checked, finding = check(cohort), Finding(private(comparison))
+    html = render(Material(cohort, policy, finding, checked, direct, simulated, command))
+    warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
+    return Report(html, str(finding), policy, comparison, warnings)

@@ -1,0 +1,131 @@
+"""Filling in the page's template."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from trynext import __version__
+from trynext.data.cohort import Cohort
+from trynext.display import counted, percent
+from trynext.evaluation.check import Check
+from trynext.evaluation.findings import Evaluation
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.policy.settings import Settings
+from trynext.policy.training import ENOUGH_SUBJECTS
+from trynext.policy.tree import Tree
+from trynext.report.escalation import escalations
+from trynext.report.finding import Finding
+from trynext.report.outline import outline
+from trynext.report.pictures import pictures
+from trynext.report.privacy import FEWEST_SHOWN, masked, shown
+from trynext.report.profiles import menu, selects
+from trynext.report.walkthrough import walkthrough
+
+
+class Material(NamedTuple):
+    """`direct` is the policy's own score on the cohort, where it was fitted on other data."""
+
+    cohort: Cohort
+    policy: SearchPolicy
+    finding: Finding
+    check: Check
+    direct: Evaluation | None
+    simulated: bool
+    command: str | None
+
+
+def render(material: Material) -> str:
+    cohort, policy, comparison = material.cohort, material.policy, material.finding.comparison
+    own, schema = advisor_of(policy), cohort.schema
+    advisors = [
+        own if row is comparison.policy else advisor_of(policy.with_settings(delta=row.delta))
+        for row in comparison.rows
+    ]
+    offered = menu(cohort)
+    walk = walkthrough(advisors, offered.offers, _protocol)
+    menus, keys = selects(offered.titles, [entry.choices for entry in walk.entries])
+    data: dict[str, Any] = {
+        "treatments": schema.treatments,
+        "levels": schema.scale.levels,
+        "threshold": advisors.index(own),
+        "rules": [_stop_rule(advisor.settings) for advisor in advisors],
+        "entries": [
+            {"key": key, "label": _label(offered.titles, entry.choices), **entry._asdict()}
+            for key, entry in zip(keys, walk.entries, strict=True)
+        ],
+        "nodes": walk.nodes,
+        "texts": walk.texts,
+    }
+    warnings = [*comparison.warnings, *policy.warnings, *material.check.warnings]
+    script = _asset("page.js")
+    page = (
+        _environment()
+        .get_template("page.html")
+        .render(
+            **material._asdict(),
+            comparison=comparison,
+            schema=schema,
+            settings=own.settings,
+            data=data,
+            menus=menus,
+            partial=offered.partial or len(walk.entries) < len(offered.offers),
+            cut=walk.cut,
+            charts=[Markup(chart) for chart in walk.charts],
+            escalations=escalations(cohort, own.settings.rule.epsilon),
+            pictures=pictures(comparison),
+            warnings=list(dict.fromkeys(map(masked, warnings))),
+            style=_asset("page.css"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+    # A file name that is not valid text must not stop the page from being saved.
+    return page.encode(errors="replace").decode()
+
+
+def _protocol(tree: Tree) -> str:
+    return _environment().get_template("protocol.html").render(chart=outline(tree))
+
+
+def _label(titles: tuple[str, ...], choices: tuple[str, ...]) -> str:
+    return "; ".join(f"{title}: {choice}" for title, choice in zip(titles, choices, strict=True)) or "All subjects"
+
+
+def _stop_rule(settings: Settings) -> str:
+    rule = settings.rule
+    if settings.planner_name == "penalty":
+        return f"Stop once no further trial is worth its price of {settings.penalty:g} (λ)."
+    margin = f" by more than {rule.epsilon:g} (ε)" if rule.epsilon else ""
+    source = "δ" if rule.alpha == 1 else f"δ = {rule.delta:g}, divided by α = {rule.alpha:g}"
+    limit = _exact_percent(rule.delta / rule.alpha)
+    return f"Stop once the chance that something untried is better{margin} is at most {limit} ({source})."
+
+
+def _exact_percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "assets" / name).read_text(encoding="utf-8"))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(
+        percent=percent, exact_percent=_exact_percent, counted=counted, shown=shown, masked=masked
+    )
+    environment.globals.update(version=__version__, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
+    return environment

@@ -1,0 +1,66 @@
+"""The claims about training size. A change is from the smallest training set to the largest."""
+
+from collections.abc import Iterator
+
+from trynext.arrays import Floats
+from trynext.studies.reproduce.claims.evidence import MARGINS, Claim, Evidence, all_of, size_of
+from trynext.studies.reproduce.design import Design, Tables
+
+_METHODS = [f"{name}_{suffix}" for suffix in "HF" for name in ("CDP", "CG", "NDP")]
+
+
+def sample_size(tables: Tables, design: Design) -> Iterator[Claim]:
+    runs = Evidence(tables["runs"])
+    fewest, *_, most = design.size.training_sizes
+
+    def change(measure: str, method: str) -> Floats:
+        return runs.mean(measure, method=method, subjects=most) - runs.mean(measure, method=method, subjects=fewest)
+
+    def moves_more(measure: str, first: str, second: str) -> tuple[str, Floats]:
+        return f"{measure}, {first} − {second}", size_of(change(measure, first)) - size_of(change(measure, second))
+
+    yield Claim(
+        "With much data, all algorithms converge to comparable points",
+        "Section 6.1",
+        f"The widest gaps among the six methods at {most:,} subjects are within the margins",
+        runs.alike("method", _METHODS, subjects=most),
+    )
+    yield Claim(
+        "With little data, they vary significantly",
+        "Section 6.1",
+        f"A gap at {fewest} subjects is beyond its margin",
+        runs.alike("method", _METHODS, subjects=fewest).negated(),
+    )
+    for method in ("CDP_H", "CG_H", "CDP_F", "CG_F"):
+        yield Claim(
+            f"{method} improves on both measures as the training set grows",
+            "Section 6.1, Appendix C.1",
+            "Efficacy rises and trials fall",
+            all_of(
+                [
+                    runs.positive("efficacy", change("efficacy", method)),
+                    runs.negative("trials", change("trials", method)),
+                ]
+            ),
+        )
+    for method in ("NDP_H", "NDP_F"):
+        yield Claim(
+            f"For {method}, more data cuts the trials, at some expense in efficacy",
+            "Section 6.1, Appendix C.1",
+            "Both fall",
+            all_of(runs.negative(measure, change(measure, method)) for measure in MARGINS),
+        )
+    for suffix in "HF":
+        yield Claim(
+            f"NDP_{suffix} is more sensitive to the amount of data than CDP_{suffix} and CG_{suffix}",
+            "Section 6.1",
+            "Its change in trials is larger in size than theirs",
+            all_of(runs.positive(*moves_more("trials", f"NDP_{suffix}", f"{name}_{suffix}")) for name in ("CDP", "CG")),
+        )
+    for suffix in "HF":
+        yield Claim(
+            f"CG_{suffix} is less sensitive to sample size than CDP_{suffix}",
+            "Section 7",
+            "Its changes are smaller in size, on both measures",
+            all_of(runs.negative(*moves_more(measure, f"CG_{suffix}", f"CDP_{suffix}")) for measure in MARGINS),
+        )

@@ -1,0 +1,130 @@
+"""The log and the panel of the antibiotics experiment, and their splits by patient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from trynext.data.cohort import Cohort
+from trynext.data.options import flag_of
+from trynext.data.schema import UNTRIED
+from trynext.display import counted
+from trynext.errors import InputError
+from trynext.studies.chance import generator
+from trynext.studies.hospital import HospitalWorld, hospital
+from trynext.studies.prescriber import prescribe
+from trynext.studies.reproduce.reading import given_flags, read_log, read_panel
+from trynext.studies.reproduce.summary import TEST_SHARE
+
+_PAPER_SUBJECTS = 1362
+_FEWEST_PATIENTS = 4
+_FEW_PATIENTS = 100
+
+
+class Split(NamedTuple):
+    """A log to learn from, and the panel and the log of the other patients."""
+
+    training: Cohort
+    test: Cohort
+    test_log: Cohort
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """An ordered log and a complete panel, whose `groups` number the patients alike. `simulated` names either."""
+
+    log: Cohort
+    panel: Cohort
+    description: str
+    simulated: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def split(self, seed: int) -> Split:
+        random, logged, tested = generator(seed, "split"), self.log.groups, self.panel.groups
+        kinds = np.intersect1d(logged, tested), np.setdiff1d(logged, tested), np.setdiff1d(tested, logged)
+        held_out = np.concatenate([random.permutation(kind)[: round(TEST_SHARE * len(kind))] for kind in kinds])
+        in_test = np.isin(logged, held_out)
+        return Split(self.log.take(~in_test), self.panel.take(np.isin(tested, held_out)), self.log.take(in_test))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"description": self.description, "simulated": list(self.simulated), "subjects": len(self.panel)}
+
+
+def load_cohorts(log: Path | None, panel: Path | None, flags: Mapping[str, Any], seed: int) -> Cohorts:
+    """Read the files that are named, and simulate the rest."""
+    if panel is None:
+        if log is not None:
+            raise InputError("--log needs --panel: policies are tested on subjects whose every outcome is known.")
+        for name in given_flags(flags):
+            raise InputError(f"{flag_of(name)} says how to read a table, so it needs --panel.")
+        simulated = hospital(_PAPER_SUBJECTS, seed)
+        description = f"Simulated cohort and prescriber: {_PAPER_SUBJECTS:,} isolates of an invented hospital"
+        return Cohorts(simulated.log, simulated.panel, description, ("panel", "log"))
+
+    whole = read_panel(panel, flags, beside_log=log is not None)
+    complete = whole.take((whole.outcomes != UNTRIED).all(axis=1))
+    warnings = [*whole.warnings, *_left_out(len(whole) - len(complete), f"with a gap in {panel.name}")]
+    _require_patients(complete, f"with every outcome in {panel.name}")
+    if log is None:
+        prescribed = prescribe(complete, seed, **HospitalWorld.usual_habits)
+        description = f"{counted(len(complete), 'subject')} of {panel.name}, with a simulated prescriber"
+        return Cohorts(prescribed, complete, description, ("log",), (*warnings, *_cautions(complete)))
+
+    logged = read_log(log, flags, whole)
+    treated, tested, notes = _matched(logged, complete)
+    for cohort in (treated, tested):
+        _require_patients(cohort, f"in both {log.name} and {panel.name}")
+    description = f"{counted(len(tested), 'subject')} of {panel.name}, with the treatments of {log.name}"
+    warnings += [*logged.warnings, *notes, *_cautions(tested)]
+    return Cohorts(treated, tested, description, (), tuple(dict.fromkeys(warnings)))
+
+
+def _matched(log: Cohort, panel: Cohort) -> tuple[Cohort, Cohort, list[str]]:
+    """The subjects that both have, since the paper's cohort was both treated and tested. If there are none, all."""
+    if log.subjects is None or panel.subjects is None:
+        raise InputError(
+            "The log and the panel each need a subject column, or a patient could be in both the training and the "
+            "test set. Name it with --subject."
+        )
+    _, in_log, in_panel = np.intersect1d(log.subjects.astype(str), panel.subjects.astype(str), return_indices=True)
+    if not len(in_log):
+        names = [part.subjects if part.group_labels is None else part.group_labels for part in (log, panel)]
+        patients = np.unique(np.concatenate(names).astype(str), return_inverse=True)[1]
+        note = (
+            "No subject is in both the log and the panel, so they are taken for different subjects. If they are the "
+            "same ones under other identifiers, the test is too kind."
+        )
+        return replace(log, groups=patients[: len(log)]), replace(panel, groups=patients[len(log) :]), [note]
+
+    treated, tested = replace(log.take(in_log), groups=panel.groups[in_panel]), panel.take(in_panel)
+    notes = _left_out(len(panel) - len(tested), "with no treatment in the log")
+    notes += _left_out(len(log) - len(treated), "without a full row in the panel")
+    if differing := int(((treated.outcomes != tested.outcomes) & (treated.outcomes != UNTRIED)).sum()):
+        notes.append(
+            f"The log and the panel disagree on {differing:,} of the log's {counted(treated.results, 'result')}. "
+            "Check that an identifier names the same subject in both."
+        )
+    return treated, tested, notes
+
+
+def _left_out(count: int, why: str) -> list[str]:
+    return [f"Experiment 6 leaves out {counted(count, 'subject')} {why}."] if count else []
+
+
+def _require_patients(cohort: Cohort, which: str) -> None:
+    if (patients := len(np.unique(cohort.groups))) < _FEWEST_PATIENTS:
+        raise InputError(
+            f"Experiment 6 needs at least {_FEWEST_PATIENTS} patients {which} to split, and found {patients}. "
+            "Check the data flags, or choose fewer treatments with --treatments."
+        )
+
+
+def _cautions(cohort: Cohort) -> list[str]:
+    cautions = []
+    if (patients := len(np.unique(cohort.groups))) < _FEW_PATIENTS:
+        cautions.append(f"Experiment 6 has only {patients} patients, too few to tell the methods apart.")
+    if not cohort.schema.covariates:
+        cautions.append("Experiment 6 uses no covariates. Name them, such as the organism, with --covariates.")
+    return cautions

@@ -1,0 +1,82 @@
+"""The pieces that the experiments' figures are made of."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from trynext.plotting import new_figure, series_style
+
+MODELS = {
+    "latent": "latent (our default)",
+    "smoothed": "_H: historical smoothing",
+    "forest": "_F: random forest",
+    "known": "_T: true model",
+    "table": "_U: uniform prior",
+}
+_AXES = {
+    "efficacy": "Efficacy",
+    "trials": "Mean trials",
+    "subjects": "Training subjects",
+    "delta": "δ",
+    "value": "δ, or λ for NDP",
+    "trial": "Trials so far",
+    "best": "Mean best outcome",
+}
+_PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 3.2
+_MOST_MARKERS = 10
+
+
+@contextmanager
+def panels(title: str, note: str, rows: int, columns: int, **sharing: Any) -> Iterator[tuple[Figure, np.ndarray]]:
+    """A grid of axes, with a title and a note above it."""
+    width = _PANEL_WIDTH * columns
+    with new_figure(width, _PANEL_HEIGHT * rows + 1) as figure:
+        figure.suptitle(f"{title}\n{textwrap.fill(note, int(12 * width))}", x=0.01, ha="left", fontsize=11)
+        yield figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def note_on(table: pl.DataFrame, runs: str) -> str:
+    return f"{table['data'][0]}. Mean and standard error of {table['runs'][0]} {runs}."
+
+
+def curve(axes: Axes, table: pl.DataFrame, x: str, y: str, label: str, style: int) -> None:
+    """One series. On a long one, only some points get a marker and bars, and other series mark other points."""
+    table = table.with_columns(value=pl.coalesce("delta", "penalty"))
+    step = -(-table.height // _MOST_MARKERS)
+    marked = slice(style % step, None, step)
+    look = series_style(style) | ({"linestyle": "none", "markersize": 8} if table.height == 1 else {})
+    axes.plot(table[x], table[y], label=label, markevery=marked, markerfacecolor="none" if style else None, **look)
+    some = table[marked]
+    errors = some[f"{y}_se"], some.get_column(f"{x}_se", default=None)
+    axes.errorbar(some[x], some[y], *errors, fmt="none", ecolor=look["color"], elinewidth=0.7, alpha=0.6)
+    axes.set(xlabel=_AXES[x], ylabel=_AXES[y])
+
+
+def curve_by_model(axes: Axes, table: pl.DataFrame, x: str, y: str) -> None:
+    """A model looks the same in every figure."""
+    for style, (model, label) in enumerate(MODELS.items()):
+        if (rows := table.filter(model=model)).height:
+            curve(axes, rows, x, y, label, style)
+
+
+def three_views(row: Sequence[Axes], setting: str) -> list[tuple[Axes, str, str]]:
+    """Axes with their x and y: the trade-off, and each of its two measures against the setting."""
+    return [(row[0], "trials", "efficacy"), (row[1], setting, "efficacy"), (row[2], setting, "trials")]
+
+
+def legend_below(figure: Figure) -> None:
+    """One entry for each label in the figure."""
+    # Matplotlib would skip the paper's labels, which start with an underscore, as it does its own "_child0".
+    lines = {
+        f" {line.get_label()}": line
+        for axes in figure.axes
+        for line in axes.lines
+        if not str(line.get_label()).startswith("_child")
+    }
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 6))

@@ -1,0 +1,44 @@
+"""Draws of the paper's simulation, and the sweep over δ and λ that experiments 3 to 5 share."""
+
+import polars as pl
+
+from trynext.data.cohort import Cohort
+from trynext.policy.search_policy import SearchPolicy
+from trynext.studies.paper_world import PaperWorld
+from trynext.studies.reproduce.design import Design, Tables
+from trynext.studies.reproduce.methods import evenly, fit, measure, variant
+from trynext.studies.reproduce.summary import means
+from trynext.studies.reproduce.tasks import Rows, Task
+
+_EVERY_CURVE = [*((name, bound) for name in ("CDP", "CG") for bound in ("upper", "exact", "lower")), ("NDP", "upper")]
+
+
+def fitted_draw(seed: int, model: str, subjects: int, test_subjects: int) -> tuple[SearchPolicy, Cohort]:
+    """A new world, a policy fitted to a log from it, and other subjects of that world to test on."""
+    world = PaperWorld(seed)
+    log, test = world.log(subjects, seed), world.panel(test_subjects, seed + 1)
+    return fit(world.true_model() if model == "known" else model, log, seed), test
+
+
+def one_sweep(seed: int, model: str, subjects: int, test_subjects: int, values: int) -> Rows:
+    """Every curve that any of the experiments wants from this model, so that it is fitted only once."""
+    fitted, test = fitted_draw(seed, model, subjects, test_subjects)
+    curves = _EVERY_CURVE if model in ("smoothed", "latent") else [("CDP", "upper")]
+    policies = [variant(fitted, name, value, bound) for name, bound in curves for value in evenly(values)]
+    return [{"seed": seed, "subjects": subjects, **row} for row in measure(policies, model, test)]
+
+
+def sweep_tasks(design: Design, *models: str) -> list[Task]:
+    size = design.size
+    shared = {"subjects": size.sweep_subjects, "test_subjects": size.test_subjects, "values": size.sweep_values}
+    return [
+        Task(one_sweep, {"seed": seed, "model": model, **shared})
+        for seed in design.seeds(size.draws)
+        for model in models
+    ]
+
+
+def simulated_tables(runs: pl.DataFrame) -> Tables:
+    """The means over the draws, and the draws themselves."""
+    labelled = runs.with_columns(data=pl.lit("Simulated: the paper's Algorithm 1"))
+    return {"": means(labelled, ["efficacy", "trials"]), "runs": labelled}

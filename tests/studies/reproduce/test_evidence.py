@@ -1,0 +1,64 @@
+import numpy as np
+import polars as pl
+import pytest
+from scipy import stats
+
+from trynext.studies.reproduce.claims.evidence import Evidence, Finding, Verdict, all_of
+from trynext.studies.reproduce.summary import SPLIT_OVERLAP, means
+
+NO_RUNS = Evidence(pl.DataFrame())
+
+
+def evidence(**sweeps):
+    """Two like runs of each method's (trials, efficacy) points."""
+    rows = [(seed, name, *point) for seed in (0, 1) for name, points in sweeps.items() for point in points]
+    return Evidence(pl.DataFrame(rows, ["seed", "method", "trials", "efficacy"], orient="row"))
+
+
+def test_verdicts_agree_with_a_t_test():
+    random, seen = np.random.default_rng(0), set()
+    for _ in range(60):
+        values = random.normal(random.normal(), size=6)
+        signed = Verdict.HOLDS if values.mean() > 0 else Verdict.FAILS
+        expected = signed if stats.ttest_1samp(values, 0).pvalue < 0.05 else Verdict.UNCLEAR
+        assert NO_RUNS.positive("", values).verdict == NO_RUNS.negative("", -values).verdict == expected
+        seen.add(expected)
+    assert len(seen) == 3
+
+
+def test_no_difference_is_not_an_improvement():
+    assert NO_RUNS.positive("gap", np.zeros(5)) == ("gap: 0.000 ± 0.000", Verdict.FAILS)
+
+
+def test_noise_does_not_pass_for_equivalence():
+    assert NO_RUNS.small("", np.array([-1.0, 1, -1, 1]), "trials").verdict == Verdict.UNCLEAR
+
+
+def test_one_failing_part_decides():
+    holds, unclear, fails = (Finding("", verdict) for verdict in (Verdict.HOLDS, Verdict.UNCLEAR, Verdict.FAILS))
+    assert all_of([holds, unclear, fails]).verdict == Verdict.FAILS
+    assert all_of([holds, unclear]).negated().verdict == Verdict.UNCLEAR
+    assert all_of([holds, holds]).negated().verdict == Verdict.FAILS
+
+
+def test_alike_finds_the_widest_pair():
+    runs = evidence(a=[(1.06, 0.9)], b=[(1.0, 0.9)], c=[(1.12, 0.9)])
+    assert runs.alike("method", ["a", "b"]).verdict == Verdict.HOLDS
+    finding = runs.alike("method", ["a", "b", "c"])
+    assert finding.verdict == Verdict.FAILS and "trials, b − c: -0.120" in finding.measured
+
+
+def test_the_lead_is_taken_at_equal_trials():
+    runs = evidence(a=[(3.0, 0.9), (1.0, 0.5)], b=[(2.0, 0.6), (4.0, 0.8)], far=[(5.0, 1.0), (6.0, 1.0)])
+    # From 2 to 3 trials, a averages 0.8 and b 0.65.
+    assert runs.lead({"method": "a"}, {"method": "b"}) == pytest.approx([0.15, 0.15])
+    apart = runs.lead({"method": "a"}, {"method": "far"})
+    assert runs.positive("lead", apart) == ("lead: nothing to compare", Verdict.UNCLEAR)
+
+
+def test_standard_errors():
+    values = [1.0, 1.5, 2.5, 1.2, 1.1]
+    runs = pl.DataFrame({"seed": range(5), "trials": values, "data": "made up"})
+    assert means(runs, ["trials"])["trials_se"].item() == pytest.approx(stats.sem(values))
+    corrected = np.sqrt((1 / 5 + 30 / 70) * np.var(values, ddof=1))
+    assert means(runs, ["trials"], SPLIT_OVERLAP)["trials_se"].item() == pytest.approx(corrected)

@@ -62,14 +62,14 @@ def plot_calibration(result: Comparison | Evaluation, ax: Axes) -> Axes:
     missed = [one.missed for one in bins]
     style = series_style(0) | {"linestyle": "none", "clip_on": False, "zorder": 3}
     expected, rates = [one.predicted for one in bins], [rate.estimate for rate in missed]
-    ax.errorbar(expected, rates, _reaches(missed), label="Stops, with 95% interval", elinewidth=1, **style)
+    ax.errorbar(expected, rates, _reaches(missed), label="Stops (95% interval)", elinewidth=1, **style)
     ax.axline((0, 0), slope=1, color=_GUIDE, linestyle="--", linewidth=1, label="Just as expected")
     right = min(1.25 * max(expected, default=0.04), 1)
-    ax.set(xlim=(0, right), ylim=(0, min(1.35 * max([right, *(rate.high for rate in missed)]), 1)))
+    ax.set(xlim=(0, right), ylim=(0, min(1.05 * max([right, *(rate.high for rate in missed)]), 1)))
     ax.set(xlabel="Chance of a miss that the policy expected", ylabel="Misses that followed")
     _shares(ax.xaxis)
     _shares(ax.yaxis)
-    _legend(ax, "upper left")
+    _legend(ax, "lower left", bbox_to_anchor=(0, 1), ncols=2, handlelength=1.6, borderaxespad=0.2, columnspacing=1)
     return ax
 
 
@@ -120,8 +120,8 @@ def _shares(axis: Any) -> None:
     axis.set_major_formatter(PercentFormatter(1, decimals=0 if len(ticks) < 2 or ticks[1] - ticks[0] > 0.009 else 1))
 
 
-def _legend(ax: Axes, place: Any) -> None:
-    for text in ax.legend(loc=place).get_texts():
+def _legend(ax: Axes, place: Any, **layout: Any) -> None:
+    for text in ax.legend(loc=place, **layout).get_texts():
         text.set_parse_math(False)
 
 

@@ -46,16 +46,17 @@ class Finding:
         for row in self.references:
             line = self.line(row)
             who = "a fixed ranked list" if row.planner == "ranked" else "logged practice"
-            rivals.append(f"{line.efficacy} in {line.trials} trials{f' at {line.cost}' * self.priced} for {who}")
+            rivals.append(f"{line.efficacy} in {_trials(line)}{f' at {line.cost}' * self.priced} for {who}")
         return (
             f"The policy finds the best outcome within reach for {own.efficacy.value} of subjects (95% interval "
-            f"{own.efficacy.interval}) in {own.trials} trials on average{cost}, against {', and '.join(rivals)}."
+            f"{own.efficacy.interval}) in an average of {_trials(own)}{cost}, against {', and '.join(rivals)}."
         )
 
     @property
     def verdict(self) -> str:
-        claim, _, evidence = self.comparison.verdict.text.partition(". ")
-        return f"{claim}: {evidence[0].lower()}{evidence[1:]}"
+        """The comparison's own verdict, as one sentence."""
+        claim, *evidence = self.comparison.verdict.text.split(". ")
+        return f"{claim}: {'; '.join(part[0].lower() + part[1:] for part in evidence)}"
 
     @property
     def references(self) -> list[Row]:
@@ -78,6 +79,10 @@ class Finding:
         if hidden:
             return figure._replace(value=bound_text(hidden, subjects, 1))
         return figure._replace(value=">99.9%") if 0.999 < rate.estimate < 1 else figure
+
+
+def _trials(line: Line) -> str:
+    return f"{line.trials.value} trials ({line.trials.interval})"
 
 
 def _figure(estimate: Estimate, style: str) -> Figure:

@@ -115,7 +115,7 @@ class _Folder:
 
     def _step(self, branch: _Branch) -> Step:
         step = Step(str(branch.node.treatment))
-        for below in self._shown[id(branch)]:
+        for below in self._with_cuts_joined(self._shown[id(branch)]):
             outcomes = self._name(below.levels)
             chance = min(below.mass / branch.mass, 1.0) if branch.mass else 0.0
             if id(below) in self._shown:
@@ -133,21 +133,31 @@ class _Folder:
             step.treatment += " …"
         return step
 
+    def _with_cuts_joined(self, branches: list[_Branch]) -> list[_Branch]:
+        """Branches that are cut at the same treatment look alike, whatever follows."""
+        joined: dict[Hashable, _Branch] = {}
+        for branch in branches:
+            is_cut = branch.node.treatment is not None and id(branch) not in self._shown
+            key = branch.node.treatment if is_cut else id(branch)
+            other = joined.get(key)
+            joined[key] = _Branch(other.levels + branch.levels, other.paths + branch.paths) if other else branch
+        return list(joined.values())
+
     def _stop_text(self, paths: _Paths) -> str:
         bests = {node.best_so_far for _, node in paths if node.best_so_far}
         treatments, outcomes = {best.treatment for best in bests}, {best.outcome for best in bests}
         if outcomes == {self._levels[0]} and len(self._levels) > 1:
             return f"Stop: nothing did better than {self._levels[0]}"
-        if len(treatments) != 1:
+        if len(treatments) != 1 or len(outcomes) != 1:
             return "Stop and stay with the best so far"
-        if len(outcomes) == 1 and outcomes != {self._levels[-1]}:
+        if outcomes != {self._levels[-1]}:
             return f"Stop and stay with {treatments.pop()} ({outcomes.pop()})"
         return f"Stop and stay with {treatments.pop()}"
 
     def _name(self, places: list[int]) -> str:
-        """Falling places as their levels' names, with only the ends of a long run."""
+        """The levels' names from the best, with only the ends of a long run."""
         names = []
-        for _, pairs in groupby(enumerate(places), sum):
+        for _, pairs in groupby(enumerate(sorted(places, reverse=True)), sum):
             run = [self._levels[place] for _, place in pairs]
             names += run if len(run) < 4 else [f"{run[0]} through {run[-1]}"]
         return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,6 +1,7 @@
 """One offline page for the people who decide on a protocol."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from trynext.files import write_file
 from trynext.planning.planners import BASELINES
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.report.finding import Finding
-from trynext.report.privacy import FEWEST_FOR_A_RATE, private
+from trynext.report.privacy import FEWEST_FOR_A_RATE, masked, private, without_rare_names
 from trynext.report.render import Material, render
 
 __all__ = ["Report", "report"]
@@ -73,7 +74,7 @@ def report(
         raise InputError(f"report takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
     if not isinstance(policy, SearchPolicy | None):
         raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
-    policy = policy or SearchPolicy()
+    as_read, policy = cohort, policy or SearchPolicy()
     if policy._is_fitted:
         cohort = cohort.aligned_to(advisor_of(policy).fitted.schema)
     if len(cohort) < FEWEST_FOR_A_RATE:
@@ -93,6 +94,11 @@ def report(
     comparison = compare(cohort, policy, models=[], planners=[], deltas=_DELTAS, jobs=jobs, scheduler=scheduler)
     direct = None if advisor.fitted.training.saw(cohort) else evaluate(policy, cohort)
     checked, finding = check(cohort), Finding(private(comparison))
-    html = render(Material(cohort, policy, finding, checked, direct, simulated, command))
-    warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
-    return Report(html, str(finding), policy, comparison, warnings)
+    others = [*policy.warnings, *checked.warnings]
+    quoted = without_rare_names([*finding.comparison.warnings, *others], as_read, cohort)
+    html = render(Material(cohort, policy, finding, checked, direct, _once(map(masked, quoted)), simulated, command))
+    return Report(html, str(finding), policy, comparison, _once([*comparison.warnings, *others]))
+
+
+def _once(warnings: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(warnings))

@@ -23,7 +23,7 @@ def pictures(comparison: Comparison) -> dict[str, Markup]:
     return {
         "trade_off": _inline("t", 4.1, comparison, _trade_off_to_choose_from),
         "best_by_trial": _inline("b", 2.9, comparison, plot_best_by_trial),
-        "calibration": _inline("c", 3.1, comparison, plot_calibration),
+        "calibration": _inline("c", 3.3, comparison, plot_calibration),
     }
 
 
@@ -31,7 +31,13 @@ def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:
     """Each δ has a ring, which the page's style shows once it is chosen."""
     plot_trade_off(comparison, ax)
     for place, row in enumerate(comparison.rows):
-        ring = {"marker": "o", "markersize": 14, "color": "black", "markerfacecolor": (1, 1, 1, 0.01), "zorder": 4}
+        ring = {
+            "marker": "o",
+            "markersize": 14,
+            "markeredgecolor": "black",
+            "markerfacecolor": (1, 1, 1, 0.01),
+            "zorder": 4,
+        }
         ax.plot(row.cost.estimate, row.efficacy.estimate, gid=f"choice-{place}", clip_on=False, **ring)  # type: ignore[arg-type]
     return ax
 

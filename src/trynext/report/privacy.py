@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import betaincinv
 
+from trynext.data.cohort import Cohort
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.comparison import Comparison, Row
 from trynext.evaluation.estimate import Estimate
@@ -16,12 +19,14 @@ FEWEST_SHOWN = 5
 FEWEST_FOR_A_RATE = 2 * FEWEST_SHOWN
 
 _SMALL = f"<{FEWEST_SHOWN}"
+_QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
 # Any lone digit counts as a count, unless it is quoted or its neighbours show that it is something else.
 _SMALL_COUNT = re.compile(
-    r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)
-    | (?:[=<>]|\b(?:reaching|than|at|to|row|line|step|version))\ -?[\d.]+(?:,\ -?[\d.]+)*
-    | (?<![\w.,=<>+/-])(?P<count>[1-4])(?![\w%/-]|[.,:]\d|\ (?:to|more|other|covariate|treatment|column|trial|point))
-      (?P<noun>\ (?:training\ )?(?:subject(?:\ and\ treatment\ pair)?|row|result|group|cell|value)\b)?""",
+    _QUOTED
+    + r"""
+    | (?:[=<>]|\b(?:reaching|than|at|to|row|outcome))\ -?[\d.]+(?:,\ -?[\d.]+)*(?!\ (?:subject|row|result))
+    | (?<![\w.,=<>+/-])(?P<count>[1-4])(?![\w%/=-]|[.,:]\d|\ (?:to|more|other|covariate|treatment|column|trial|point))
+      (?P<noun>\ (?:training\ )?(?:subject(?:\ and\ treatment\ pair)?|row|result|group|pair)\b)?""",
     re.VERBOSE,
 )
 _PART_OF_WHOLE = re.compile(r"\b(\d[\d,]*) of (?:the )?(\d[\d,]*\d)\b")
@@ -44,6 +49,22 @@ def masked(text: str) -> str:
 
     hidden = _PART_OF_WHOLE.sub(part, _SMALL_COUNT.sub(count, text))
     return text if hidden == text else _PERCENTAGE.sub(lambda found: "" if found["aside"] else "some", hidden)
+
+
+def without_rare_names(texts: Sequence[str], *cohorts: Cohort) -> list[str]:
+    """Warnings quote cells at times. Blank out identifiers, and categories that only a few subjects have."""
+    rare: set[str] = set()
+    public: set[str] = set()
+    for cohort in cohorts:
+        schema = cohort.schema
+        public.update(schema.treatments, schema.covariates, schema.scale.levels)
+        for labels in (cohort.subjects, cohort.group_labels):
+            rare.update(() if labels is None else labels.tolist())
+        for values, codes in zip(schema.categorical.values(), cohort.categories.T, strict=True):
+            for value, subjects in zip(values, np.bincount(codes + 1, minlength=len(values) + 1)[1:], strict=True):
+                (rare if subjects < FEWEST_SHOWN else public).add(value)
+    quoted = set(map(repr, rare - public))
+    return [re.sub(_QUOTED, lambda found: "'…'" if found[0] in quoted else found[0], text) for text in texts]
 
 
 def hidden_counts(rate: float, subjects: int) -> tuple[int, int] | None:

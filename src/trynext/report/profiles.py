@@ -5,7 +5,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import rankdata
 
 from trynext.arrays import Floats, Ints, distinct_rows
 from trynext.data.cohort import Cohort
@@ -94,7 +93,7 @@ def _typical_numbers(cohort: Cohort) -> list[Floats]:
     numbers = cohort.numbers
     if not numbers.shape[1]:
         return [np.zeros(0)]
-    ranks = np.nan_to_num(rankdata(numbers, axis=0, nan_policy="omit") / (~np.isnan(numbers)).sum(0).clip(1), nan=0.5)
+    ranks = np.column_stack([_ranks(column) for column in numbers.T])
     groups = [np.arange(len(cohort))]
     for _ in range(2 if cohort.schema.categorical else 3):
         if len(groups[-1]) >= 2 * _FEWEST_IN_A_GROUP:
@@ -102,6 +101,12 @@ def _typical_numbers(cohort: Cohort) -> list[Floats]:
     typical = [np.array([_rounded_median(column, group) for column in numbers.T]) for group in groups]
     distinct = list({row.tobytes(): row for row in typical}.values())
     return sorted(distinct, key=lambda row: np.nan_to_num(row, nan=np.inf).tolist())
+
+
+def _ranks(column: Floats) -> Floats:
+    """From 0 to 1, with what is missing in the middle."""
+    known = np.sort(column[~np.isnan(column)])
+    return np.where(np.isnan(column), 0.5, np.searchsorted(known, column) / max(len(known), 1))
 
 
 def _halves(group: Ints, ranks: Floats) -> list[Ints]:

@@ -2,12 +2,13 @@
 
 import base64
 import hashlib
+import re
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from trynext import __version__
 from trynext.data.cohort import Cohort
@@ -28,13 +29,14 @@ from trynext.report.walkthrough import walkthrough
 
 
 class Material(NamedTuple):
-    """`direct` is the policy's own score on the cohort, where it was fitted on other data."""
+    """`direct` is the policy's own score on the cohort, where it was fitted on other data. `warnings` are masked."""
 
     cohort: Cohort
     policy: SearchPolicy
     finding: Finding
     check: Check
     direct: Evaluation | None
+    warnings: list[str]
     simulated: bool
     command: str | None
 
@@ -61,7 +63,6 @@ def render(material: Material) -> str:
         "nodes": walk.nodes,
         "texts": walk.texts,
     }
-    warnings = [*comparison.warnings, *policy.warnings, *material.check.warnings]
     script = _asset("page.js")
     page = (
         _environment()
@@ -75,10 +76,10 @@ def render(material: Material) -> str:
             menus=menus,
             partial=offered.partial or len(walk.entries) < len(offered.offers),
             cut=walk.cut,
+            facts=_facts(material),
             charts=[Markup(chart) for chart in walk.charts],
             escalations=escalations(cohort, own.settings.rule.epsilon),
             pictures=pictures(comparison),
-            warnings=list(dict.fromkeys(map(masked, warnings))),
             style=_asset("page.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -106,6 +107,18 @@ def _stop_rule(settings: Settings) -> str:
     return f"Stop once the chance that something untried is better{margin} is at most {limit} ({source})."
 
 
+def _with_quiet_intervals(sentence: str) -> Markup:
+    return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', str(escape(sentence))))
+
+
+def _facts(material: Material) -> list[tuple[str, str]]:
+    """What was read. The number of rows is rounded where a subtraction would give a small count away."""
+    facts, reading = dict(material.check.facts), material.cohort.reading
+    if reading and any(change.count < FEWEST_SHOWN for change in (*reading.dropped, *reading.recoded)):
+        facts["Read"] = ", ".join([f"about {round(reading.rows, -1):,} rows", *reading.form])
+    return [(label, masked(text) if label in ("Read", "Subjects") else text) for label, text in facts.items()]
+
+
 def _exact_percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
@@ -125,7 +138,12 @@ def _environment() -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        percent=percent, exact_percent=_exact_percent, counted=counted, shown=shown, masked=masked
+        percent=percent,
+        exact_percent=_exact_percent,
+        counted=counted,
+        shown=shown,
+        masked=masked,
+        quiet=_with_quiet_intervals,
     )
     environment.globals.update(version=__version__, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
     return environment

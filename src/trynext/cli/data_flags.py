@@ -52,7 +52,7 @@ def _collect(
     header_row: Annotated[int | None, _flag("N", "The row with the column names, if it is not found.")] = None,
     encoding: Annotated[str | None, _flag("NAME", "The text's code page, such as cp1250.")] = None,
     decimal: Annotated[str | None, _flag("MARK", "The decimal mark: point or comma.")] = None,
-    dates: Annotated[str | None, _flag("ORDER", "How to read 01/02/2024: day-first or month-first.")] = None,
+    dates: Annotated[str | None, _flag("ORDER", "How to read 01/02/24: day-first, month-first or year-first.")] = None,
 ) -> dict[str, Any]:
     wanted: dict[str, list[str]] = {}
     for column, value in (_pair(text, "--where") for text in where or ()):

@@ -55,6 +55,6 @@ def measured_value(side: int, number: float) -> float:
     return math.nextafter(number, -math.inf) if side < 0 else number
 
 
-def is_whonet_name(key: str) -> bool:
-    """Whether a name is WHONET's for a drug and its test, such as `AMP_ND10` or `VAN_NM`."""
-    return bool(_WHONET_NAME.fullmatch(key))
+def is_measurement_name(key: str) -> bool:
+    """Whether a column's name speaks of MICs or zones, or is WHONET's for a test, such as `AMP_ND10` or `VAN_NM`."""
+    return bool(_WHONET_NAME.fullmatch(key) or re.search("(?<![a-z])(mic|zone|diameter)(?![a-z])", key))

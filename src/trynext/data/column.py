@@ -1,6 +1,7 @@
 """A column as its distinct texts and a code for each row, so that each text is interpreted once."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +15,7 @@ from trynext.data.text import FORMULA_START, fold, tidy
 
 Codes = NDArray[np.int32]
 
+_FEW = 2_000
 _NEEDS_TIDYING = r"[^ -~]|  |^['=]"
 _NEEDS_FOLDING = r"[^ -~]|^-?[0-9]+[.,]0+$"
 _GUARDED = re.compile(f'\'({FORMULA_START}.*)|="([^"]*)"')
@@ -34,19 +36,22 @@ class Column:
     @classmethod
     def of_codes(cls, name: str, texts: pl.Series, codes: NDArray[Any], typed: bool = False) -> Self:
         """From raw texts and each row's place among them. The place -1 is an empty cell."""
-        texts = pl.concat([texts.alias(""), pl.Series([""])]).fill_null("").str.strip_chars(" ")
+        texts, merged = _without_most_repeats(pl.concat([texts.alias(""), pl.Series([""])]).fill_null(""))
+        texts = texts.str.strip_chars(" ")
         values, places = ranked(_mended(texts, texts, _NEEDS_TIDYING, cell_text))
-        return cls(name, values, places[codes], typed)
+        return cls(name, values, places[merged][codes], typed)
 
     @classmethod
     def of_texts(cls, name: str, texts: pl.Series, typed: bool = False) -> Self:
         """From each row's raw text."""
-        coded = texts if texts.dtype == pl.Categorical else texts.cast(own_categories())
-        codes = coded.to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-        # One row for each code gives the texts without a second pass of hashing.
-        holders = np.zeros(codes.max(initial=-1) + 2, np.int64)
-        holders[codes] = np.arange(len(codes))
-        return cls.of_codes(name, coded.gather(holders[:-1]).cast(pl.String), codes, typed)
+        return cls.of_codes(name, *coded(texts), typed)
+
+    @classmethod
+    def of_parts(cls, name: str, parts: list[tuple[pl.Series, Codes]]) -> Self:
+        """From the `coded` texts of one block of rows after another."""
+        starts = np.cumsum([0, *(len(texts) for texts, _ in parts)]).tolist()
+        codes = np.concatenate([codes + start for (_, codes), start in zip(parts, starts, strict=False)])
+        return cls.of_codes(name, pl.concat([texts for texts, _ in parts]), codes)
 
     def take(self, rows: Flags | Ints) -> Self:
         return replace(self, codes=self.codes[rows])
@@ -88,9 +93,34 @@ class Column:
         return tuple(self.values.gather(commonest)), codes[self.codes]
 
 
-def own_categories() -> pl.Categorical:
-    """A categorical type that shares its codes with no other column."""
-    return pl.Categorical(pl.Categories.random())
+def coded(texts: pl.Series) -> tuple[pl.Series, Codes]:
+    """Texts, and each row's place among them. They are distinct only where they are few, since that is cheap."""
+    sample = texts.gather_every(len(texts) // _FEW + 1)
+    if 2 * sample.n_unique() > len(sample):
+        return texts, np.arange(len(texts), dtype=np.int32)
+    texts = texts.fill_null("")
+    # A copy, so that these few do not keep the memory of all the rows.
+    distinct = pl.Series(texts.unique().to_list(), dtype=pl.String)
+    return distinct, texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).to_numpy()
+
+
+def _without_most_repeats(texts: pl.Series) -> tuple[pl.Series, Codes]:
+    """Fewer texts, and each text's place among them. Sorting hashes is many times faster than sorting texts."""
+    places = np.arange(len(texts), dtype=np.int32)
+    if len(texts) < _FEW:
+        return texts, places
+    texts, bits = texts.rechunk(), len(texts).bit_length()
+    packed = (texts.hash().to_numpy() >> bits << bits) | places.astype(np.uint64)
+    packed.sort()
+    order = (packed & (2**bits - 1)).astype(np.int32)
+    packed >>= bits
+    is_new = np.append(True, packed[1:] != packed[:-1])
+    first = np.empty_like(places)
+    first[order] = order[is_new][np.cumsum(is_new, dtype=np.int32) - 1]
+    # Texts that share only their hash stay apart.
+    first = np.where((texts.gather(first) == texts).to_numpy(), first, places)
+    stays = first == places
+    return texts.filter(stays), (np.cumsum(stays, dtype=np.int32) - 1)[first]
 
 
 def ranked(values: pl.Series) -> tuple[pl.Series, Codes]:
@@ -109,7 +139,7 @@ def compacted(codes: NDArray[Any]) -> tuple[Ints, Codes]:
     return np.flatnonzero(occurs), (np.cumsum(occurs, dtype=np.int32) - 1)[codes]
 
 
-def _mended(quick: pl.Series, texts: pl.Series, pattern: str, mend: Any) -> pl.Series:
+def _mended(quick: pl.Series, texts: pl.Series, pattern: str, mend: Callable[[str], str]) -> pl.Series:
     """`quick`, but with `mend` of the few texts that hold `pattern`."""
     odd = texts.str.contains(pattern).arg_true()
     return quick.clone().scatter(odd, [mend(text) for text in texts.gather(odd)]) if len(odd) else quick

@@ -14,11 +14,13 @@ from trynext.data.request import Request
 from trynext.data.schema import MISSING
 from trynext.data.subjects import earliest
 from trynext.data.table import Table
-from trynext.data.text import MISSING_WORDS, fold, whole
+from trynext.data.text import MISSING_WORDS, fold, lookalikes, whole
 from trynext.display import counted
 from trynext.errors import InputError, listed
 
 _INFINITE = frozenset({"inf", "+inf", "-inf", "infinity", "-infinity"})
+_MANY_CATEGORIES = 50
+_NO_NUMBER = r"[\p{L}--eE]|^\D*$"
 _PADDED_CODE = r"^0[0-9]+$"
 
 
@@ -42,6 +44,11 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
             names, codes = _categories(table, column, known, request)
             baseline = _baseline(column, codes, subject, time, request)
             used = np.unique(baseline[baseline != MISSING])
+            if len(used) > max(_MANY_CATEGORIES, n / 2) and not request.schema:
+                request.notes.warn(
+                    f"The covariate {column.name!r} has {len(used):,} categories for {n:,} subjects, so little can be "
+                    "learnt from it. Is it an identifier, a date or a number with a unit?"
+                )
             labels[column.name] = tuple(names[code] for code in used)
             categories.append(np.where(baseline == MISSING, MISSING, np.searchsorted(used, baseline)))
         else:
@@ -63,7 +70,7 @@ def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Fl
     if key in map(fold, schema.categorical if schema else request.options.categorical):
         return None
     infinite = known & column.among(_INFINITE)
-    words = known & ~infinite & ~column.matching(r"^[+\-−]?[0-9.,][0-9.,'’ ]*(?:[eE][+\-]?[0-9]+)?$")
+    words = known & ~infinite & column.matching(_NO_NUMBER)
     if not words.any():
         values = numbers_of(table, column, request)
         words = known & ~infinite & np.isnan(values)
@@ -94,6 +101,8 @@ def _categories(table: Table, column: Column, known: Flags, request: Request) ->
         column = Column.of_codes(column.name, texts, column.codes)
         known = ~column.among(MISSING_WORDS)
     names, codes = column.labelled(known)
+    if alike := lookalikes(names):
+        request.notes.warn(f"The covariate {column.name!r} has {listed(alike)} as separate categories.")
     respelled = column.counts[known & ~column.values.is_in(names).to_numpy()].sum()
     request.notes.recode(respelled, f"values of {column.name!r} in another spelling")
     return names, codes

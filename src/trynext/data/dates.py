@@ -1,11 +1,13 @@
-"""Dates and times of day as microseconds, read both day-first and month-first."""
+"""Dates and times of day as microseconds, read in each order of day, month and year."""
 
 import re
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats
 from trynext.data.options import DATE_ORDERS
@@ -50,7 +52,7 @@ def moments_of(keys: pl.Series) -> Moments:
     return Moments(by_order, zoned[clock_places])
 
 
-def _distinct(texts: pl.Series) -> tuple[pl.Series, np.ndarray]:
+def _distinct(texts: pl.Series) -> tuple[pl.Series, NDArray[Any]]:
     distinct = texts.unique()
     return distinct, texts.cast(pl.Enum(distinct)).to_physical().to_numpy()
 
@@ -76,7 +78,7 @@ def _day(text: str, order: str) -> float:
         parts = [parts[1], parts[0], "1"]
     if len(parts) != 3:
         return np.nan
-    if len(parts[0]) == 4 and parts[0].isdecimal():
+    if (len(parts[0]) == 4 or order == "year-first") and parts[0].isdecimal():
         year, month, day = parts
     elif parts[0].isalpha() or (order == "month-first" and not parts[1].isalpha()):
         month, day, year = parts

@@ -1,6 +1,5 @@
 """The outcome scale: the one that the flags give, or the one that the cells leave no doubt about."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -17,7 +16,6 @@ from trynext.errors import InputError, listed
 
 _FEW_NUMBERS = 10
 _HIGHEST_SCORE = 20
-_MEASUREMENT_NAME = re.compile(r"(?<![a-z])(mic|zone|diameter)(?![a-z])")
 _MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
 
 
@@ -93,12 +91,8 @@ def _unordered_words(columns: Sequence[Outcomes]) -> InputError:
 
 def _number_levels(columns: Sequence[Outcomes], request: Request) -> list[str]:
     for each in columns:
-        name = fold(each.column.name)
-        is_measured = codes.is_whonet_name(name) or bool(_MEASUREMENT_NAME.search(name))
-        measurements = each.filled & (each.is_reading | (each.is_number & is_measured))
-        each.table.refuse(each.column, measurements, EXPORT_INTERPRETATIONS)
+        each.refuse_measurements()
     numbers = np.unique(np.concatenate([each.numbers[each.filled & each.is_number] for each in columns]))
-    numbers = numbers[~np.isin(numbers, [number_in(code, "point") or np.nan for code in request.options.untried])]
     problem = _doubt_about(numbers)
     for each in columns if problem else ():
         each.table.refuse(each.column, each.filled & each.is_number, problem)

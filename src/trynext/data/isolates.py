@@ -62,6 +62,7 @@ def _precedence(table: Table, roles: Roles, results: Results) -> Codes:
     else:
         outcomes = np.full((len(table), len(results.treatments)), len(results.scale.levels), np.int8)
         outcomes[results.row, results.treatment] = results.level
-        others = [ranked(table[place].keys)[1][table[place].codes, None] for place in roles.covariates]
+        about = [table[place] for place in (*roles.covariates, roles.group) if place is not None]
+        others = [ranked(column.keys)[1][column.codes, None] for column in about]
         rank = np.argsort(np.argsort(distinct_rows(outcomes, *others)[1], kind="stable"))
     return rank.astype(np.int32)

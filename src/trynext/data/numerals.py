@@ -13,6 +13,8 @@ from trynext.data.text import DECIMAL_MARKS, number_pattern
 def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series | None = None) -> Floats:
     """The number that each of the column's values is, or NaN. `texts` stand in for the values, one for each."""
     texts = column.values if texts is None else texts
+    if texts.str.contains("[０-９]").any():
+        texts = texts.str.normalize("NFKC")
     point = _parsed(texts, "point")
     if column.typed:
         return point

@@ -12,7 +12,7 @@ from trynext.data.stored import require, stored_record
 from trynext.data.text import DECIMAL_MARKS, as_text, fold, number_in, number_text, tidy, typed_number
 from trynext.errors import InputError, unknown
 
-DATE_ORDERS = ("day-first", "month-first")
+DATE_ORDERS = ("day-first", "month-first", "year-first")
 
 
 @dataclass(frozen=True)

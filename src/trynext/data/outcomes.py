@@ -74,6 +74,12 @@ class Outcomes:
     def cells(self, values: Flags) -> int:
         return int(self.column.counts[values].sum())
 
+    def refuse_measurements(self) -> None:
+        """Refuse readings, and any number in a column whose name says that it holds MICs or zone diameters."""
+        is_measured = codes.is_measurement_name(fold(self.column.name))
+        measurements = self.filled & (self.is_reading | (self.is_number & is_measured))
+        self.table.refuse(self.column, measurements, EXPORT_INTERPRETATIONS)
+
     def levels(self, scale: Scale) -> NDArray[np.int8]:
         """Each value's level, `UNTRIED` or `UNKNOWN`."""
         levels = np.full(len(self.column.values), UNKNOWN, np.int8)

@@ -14,7 +14,11 @@ from trynext.data.scale import Scale
 from trynext.data.text import fold
 from trynext.errors import InputError, listed
 
-_NO_TREATMENT = re.compile(r"(.*[ _.-])?(id|identifier|index|patient|isolate|mrn|age|sex|gender|year|date)")
+# Numbers under these names could pass for outcomes, but hardly ever are a treatment's.
+_NO_TREATMENT = re.compile(
+    r"(.*[ _.-])?(id|identifier|index|age|sex|gender|year|date)"
+    r"|patient|isolate|mrn|drug|antibiotic|arm|action|result|response|period|visit|day|time|group|site|ward"
+)
 
 
 def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Request) -> list[Outcomes]:
@@ -38,6 +42,9 @@ def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Reque
     if len(named) > 1 and all(codes.standard_word(fold(each.column.name)) for each in named):
         raise InputError(f"The header of {source.name} holds outcomes. Add column names, or give --header-row.")
     if strangers := _strangers(named, scale):
+        if not (scale and scale.cuts) and kind_of(strangers) == "numbers":
+            for each in strangers:
+                each.refuse_measurements()
         raise _question(named, strangers)
     if scale and scale.cuts:
         names = listed([each.column.name for each in named], 12)

@@ -65,7 +65,7 @@ def read(
         header_row: The number, from 1, of the row with the column names.
         encoding: The code page of text that is not Unicode.
         decimal: "point" or "comma".
-        dates: "day-first" or "month-first".
+        dates: "day-first", "month-first" or "year-first".
     """
     request = Request(ReadOptions.of(**{name: value for name, value in locals().items() if name != "source"}))
     return assemble(open_source(source, request), request)

@@ -16,7 +16,7 @@ from trynext.data.roles import Roles
 from trynext.data.scale import UNTRIED, Scale
 from trynext.data.selection import of_other_treatments
 from trynext.data.table import Table
-from trynext.data.text import MISSING_WORDS, fold
+from trynext.data.text import MISSING_WORDS, fold, lookalikes
 from trynext.errors import InputError, listed
 
 
@@ -61,6 +61,8 @@ def _long(table: Table, treatment: Column, outcome: Column, request: Request) ->
     spelled = treatment.take(tried).counts[treatment.values.is_in(names).to_numpy()].sum()
     request.notes.recode(tried.sum() - spelled, "treatment names in another spelling")
     used = [names[place] for place in np.flatnonzero(np.bincount(places))]
+    if alike := lookalikes(used):
+        request.notes.warn(f"{listed(alike)} count as separate treatments. If some are the same, spell them alike.")
     if doubtful := [name for name in used if fold(name) in MISSING_WORDS and not request.options.treatments]:
         request.notes.warn(f"{listed(doubtful)} counts as a treatment. If it is none, choose with --treatments.")
     return Results(names, scale, np.flatnonzero(tried).astype(np.int32), places.astype(np.int16), levels[tried])

@@ -167,7 +167,7 @@ def _has_outcome_column(source: Source, request: Request) -> bool:
 
 def _remaining(source: Source, request: Request, taken: set[int]) -> tuple[int, ...]:
     places = [place for place in range(len(source.header)) if place not in taken]
-    if _has_outcome_column(source, request) and request.options.treatment is None:
+    if source.find("outcome") in places and request.options.treatment is None:
         raise InputError(
             f"{source.name} has an outcome column but no column 'treatment'. Name it with --treatment. "
             f"{nearest('treatment', filter(None, source.header))}"

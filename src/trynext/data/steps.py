@@ -10,7 +10,6 @@ from trynext.data.codes import UNTRIED_WORDS
 from trynext.data.column import Codes, Column
 from trynext.data.dates import moments_of, spreadsheet_moments
 from trynext.data.numerals import numbers_of
-from trynext.data.options import DATE_ORDERS
 from trynext.data.request import Request
 from trynext.data.table import Table
 
@@ -63,7 +62,7 @@ def _moments(table: Table, column: Column, filled: Flags, numbers: Floats, owner
     serials = spreadsheet_moments(numbers)
     readings = {order: np.where(np.isnan(moments), serials, moments) for order, moments in read.by_order.items()}
     unread = {order: filled & np.isnan(moments) for order, moments in readings.items()}
-    nonsense = np.logical_and(*unread.values())
+    nonsense = np.logical_and.reduce(list(unread.values()))
     if not (filled & ~nonsense & np.isnan(serials)).any():
         table.refuse(column, filled & np.isnan(numbers), f"is neither a number nor a date. {_NO_STEP}")
     table.refuse(column, nonsense, f"is not a date, as other steps are. {_NO_STEP}")
@@ -75,35 +74,49 @@ def _moments(table: Table, column: Column, filled: Flags, numbers: Floats, owner
     order = request.options.dates
     if order is None:
         # Rows that were set aside still show how the file writes its dates.
-        possible = [order for order in DATE_ORDERS if not (unread[order] & ~nonsense).any()]
-        possible = possible or [order for order in DATE_ORDERS if not (unread[order] & used).any()]
-        if len(possible) == 2:
-            return _either_way(table, column, readings, owner, request)
+        possible = _possible_orders(readings, filled & ~nonsense) or _possible_orders(readings, used)
         if not possible:
             other = column.values[int((unread["month-first"] & used).argmax())]
-            problem = f"is month-first, but {other!r} is day-first. Write all dates one way, such as 2024-01-31."
+            problem = f"and {other!r} differ in the order of day and month. Write all dates as in 2024-01-31."
             table.refuse(column, unread["day-first"], problem)
-        order = possible[0]
+        order = _settled_order(table, column, {order: readings[order] for order in possible}, owner, request)
     table.refuse(column, unread[order], f"is not a {order} date. Correct it, or change --dates.")
-    request.notes.form.append(f"{order} dates")
+    if len({moments[used].tobytes() for moments in readings.values()}) > 1:
+        request.notes.form.append(f"{order} dates")
     return readings[order]
 
 
-def _either_way(table: Table, column: Column, readings: dict[str, Floats], owner: Codes, request: Request) -> Floats:
-    """Moments that could be day-first or month-first, provided that this changes no order."""
-    by_day, by_month = readings.values()
-    swappable = (by_day != by_month) & ~np.isnan(by_day)
-    if not swappable.any():
-        return by_day
-    day_rank, month_rank = _ranks(by_day)[column.codes], _ranks(by_month)[column.codes]
-    order = np.argsort(owner.astype(np.int64) * len(by_day) + day_rank)
-    differs = (np.diff(owner[order]) == 0) & (np.sign(np.diff(day_rank[order])) != np.sign(np.diff(month_rank[order])))
-    if not differs.any():
-        return by_day
-    if remembered := request.remembered.dates:
-        request.notes.form.append(f"{remembered} dates")
-        return readings[remembered]
-    rows = np.zeros(len(table), bool)
-    rows[order[:-1][differs]] = rows[order[1:][differs]] = True
-    problem = "could be day-first or month-first, which changes the order. Give --dates day-first or month-first."
-    raise table.fault(column, rows & swappable[column.codes], problem)
+def _possible_orders(readings: dict[str, Floats], values: Flags) -> list[str]:
+    """The orders under which all the values are dates."""
+    spans = {order: np.ptp(moments[values]) for order, moments in readings.items()}
+    possible = [order for order, span in spans.items() if not np.isnan(span)]
+    # Most dates such as 31/01/24 would do with the year first as well, but would then scatter over decades.
+    if len(possible) > 1 and spans["year-first"] >= min(spans[order] for order in possible[:-1]):
+        possible.remove("year-first")
+    return possible
+
+
+def _settled_order(table: Table, column: Column, readings: dict[str, Floats], owner: Codes, request: Request) -> str:
+    """One of the possible orders, provided that the choice moves no row past another of the same owner."""
+    first, *others = readings
+    for other in others:
+        swappable = (readings[first] != readings[other]) & ~np.isnan(readings[first])
+        if not swappable.any():
+            continue
+        moved = _moved(_ranks(readings[first])[column.codes], _ranks(readings[other])[column.codes], owner)
+        if moved.any() and request.remembered.dates in readings:
+            return request.remembered.dates
+        if moved.any():
+            choices = " or ".join(f"--dates {order}" for order in readings)
+            problem = f"could be {first} or {other}, which changes the order. Give {choices}."
+            raise table.fault(column, moved & swappable[column.codes], problem)
+    return first
+
+
+def _moved(rank: Codes, other_rank: Codes, owner: Codes) -> Flags:
+    """The rows whose place beside a neighbour in time differs between two rankings."""
+    order = np.argsort(owner.astype(np.int64) * (int(rank.max()) + 1) + rank)
+    differs = (np.diff(owner[order]) == 0) & (np.sign(np.diff(rank[order])) != np.sign(np.diff(other_rank[order])))
+    moved = np.zeros(len(owner), bool)
+    moved[order[:-1][differs]] = moved[order[1:][differs]] = True
+    return moved

@@ -41,6 +41,14 @@ def whole(text: str) -> str:
     return (found[1] or found[2]) if found else text
 
 
+def lookalikes(names: Iterable[str]) -> list[str]:
+    """The names that differ from another only in the spaces and marks after a letter, as "E.coli" and "E. coli"."""
+    by_letters: dict[str, list[str]] = {}
+    for name in names:
+        by_letters.setdefault(re.sub(r"(?<=[^\W\d])(?:[ ./_-]+(?=\w)|\.$)", "", fold(name)), []).append(name)
+    return [name for alike in by_letters.values() if len(alike) > 1 for name in alike]
+
+
 def in_name_order(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(names, key=fold))
 

@@ -53,7 +53,7 @@ def open_source(source: Any, request: Request) -> Source:
         return open_pandas(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f'The data must be a path, "-", or a pandas or Polars frame, not {type(source).__name__}.')
-    name = "Standard input" if str(source) == "-" else str(source)
+    name = "standard input" if str(source) == "-" else str(source)
     content = _content(source, name)
     with _as_damage(name):
         opened = _open_content(content, name, request, _MOST_LAYERS)

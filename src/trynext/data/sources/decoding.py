@@ -17,11 +17,15 @@ _WESTERN = "cp1252"
 _OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gbk"]
 _OTHER_PAGES += ["cp850", "mac_roman"]
 _SAMPLE_BYTES = 1 << 16
+_CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode(_WESTERN, errors="replace") for byte in range(128, 256)}
 
 
 def as_utf8(content: bytes, name: str, request: Request) -> bytes:
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or request.options.encoding or _wide_encoding(content)
+    if encoding is None and _CONTROL_BYTES.search(content[:_SAMPLE_BYTES]) and b"\x00" in content[:_SAMPLE_BYTES]:
+        raise InputError(f"{name} is not a table: it holds binary data. If it is text, name its --encoding.")
     if encoding is None and not _is_utf8(content):
         content = _from_code_page(content, name, request)
     elif encoding:
@@ -29,7 +33,9 @@ def as_utf8(content: bytes, name: str, request: Request) -> bytes:
         request.notes.form.append(encoding)
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if b"\x00" in content:
-        raise InputError(f"{name} is not a table: it holds binary data. If it is text, name its --encoding.")
+        row = content.count(b"\n", 0, content.index(b"\x00")) + 1
+        request.notes.warn(f"Ignored zero bytes in the text, first in row {row}. Check that the file is not damaged.")
+        content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content if content.endswith(b"\n") else content + b"\n"
@@ -57,6 +63,14 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
 def _recoded(content: bytes, encoding: str, name: str) -> bytes:
     try:
         return content if encoding == "utf-8" and _is_utf8(content) else content.decode(encoding).encode()
@@ -71,20 +85,25 @@ def _recoded(content: bytes, encoding: str, name: str) -> bytes:
 
 
 def _from_code_page(content: bytes, name: str, request: Request) -> bytes:
-    if b"\x00" in content.rstrip(b"\x00"):
-        raise InputError(f"{name} is not a table: it holds binary data. If it is text, name its --encoding.")
+    if _is_mostly_utf8(content):
+        request.notes.warn(f"The text is UTF-8 in part. The other bytes were read as {_WESTERN}.")
+        return content.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
     encoding = request.remembered.encoding
-    if encoding is None or encoding.lower().startswith("utf"):
+    if encoding is None or encoding.lower().startswith("utf") or not _decodes(content, encoding):
         encoding = _likely_page(content, name)
         request.notes.warn(
             f"The text is not UTF-8, so it was read as {encoding}. If accented letters look wrong, give --encoding."
         )
     request.notes.form.append(encoding)
-    if encoding == _WESTERN and re.search(rb"[\xc2\xc3][\x80-\xbf]", content):
-        # Joined exports can mix the two, line by line.
-        lines = content.splitlines(keepends=True)
-        return b"".join(line if _is_utf8(line) else _recoded(line, encoding, name) for line in lines)
     return _recoded(content, encoding, name)
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """Whether this is UTF-8 with some stray bytes, as in joined exports. Other code pages seldom form its sequences."""
+    text = content.decode(errors="ignore")
+    stray, accented = len(content) - len(text.encode()), len(text) - len(text.encode("ascii", errors="ignore"))
+    is_latin = not re.search(rb"[\x80-\xff]{5}", content)
+    return accented > 2 * stray or (is_latin and bool(re.search(rb"[A-Za-z]\xc3[\x80-\xbf][A-Za-z]", content)))
 
 
 def _likely_page(content: bytes, name: str) -> str:

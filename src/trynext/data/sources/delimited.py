@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from trynext.arrays import Ints
-from trynext.data.column import Column, cell_text, own_categories
+from trynext.data.column import Codes, Column, cell_text, coded
 from trynext.data.request import Request
 from trynext.data.sources.header import header_place, likely_header, names_found, sample_size
 from trynext.data.sources.quotes import blocks, with_regular_quotes
@@ -38,9 +38,12 @@ def open_delimited(content: bytes, name: str, request: Request) -> Source:
 
     def load(places: Sequence[int]) -> list[Column]:
         # Letting go of the text before the columns are sorted lowers the peak of memory.
-        parts = list(_parsed(pending.pop(), separator, len(header), place + 1, places, name, request))
-        frame = pl.concat(parts, rechunk=False)
-        return [Column.of_texts(header[place], frame[str(place)]) for place in places]
+        frames = _parsed(pending.pop(), separator, len(header), place + 1, places, name, request)
+        parts: dict[int, list[tuple[pl.Series, Codes]]] = {at: [] for at in places}
+        for frame in frames:
+            for at in places:
+                parts[at].append(coded(frame[str(at)]))
+        return [Column.of_parts(header[at], parts.pop(at)) for at in places]
 
     return Source(name, header, load, place + 2, separator)
 
@@ -78,7 +81,7 @@ def _parsed(
     content: bytes, separator: str, width: int, skipped: int, places: Sequence[int], name: str, request: Request
 ) -> Iterator[pl.DataFrame]:
     """The rows after the first `skipped`, block by block."""
-    schema = {str(place): own_categories() if place in places else pl.String() for place in range(width)}
+    schema = {str(place): pl.String for place in range(width)}
     names = (separator.join(schema) + "\n").encode()
     rows_before, short = 0, []
     for block in blocks(content, separator):

@@ -12,7 +12,7 @@ from trynext.data.limits import check_unpacked_size
 from trynext.data.table import Source
 from trynext.data.text import as_text
 
-_FRAME = "The frame"
+_FRAME = "the frame"
 _BYTES_PER_CELL = 4
 _DAY = 86_400e6
 

@@ -26,7 +26,8 @@ def header_place(rows: Cells, name: str, request: Request) -> int:
     if given is not None and (given > len(rows) or not any(rows[given - 1])):
         raise InputError(f"--header-row is {given}, but {name} has no names in that row.")
     if not any(map(any, rows)):
-        raise InputError(f"{name} is empty, or its first {len(rows)} rows are. If so, give --header-row.")
+        advice = f" in its first {len(rows)} rows. Give --header-row" if len(rows) >= SAMPLE_ROWS else ""
+        raise InputError(f"{name} is empty{advice}.")
     place = likely_header(rows, request) if given is None else given - 1
     request.notes.drop(sum(map(any, rows[:place])), "rows above the header")
     return place
@@ -51,12 +52,13 @@ def likely_header(rows: Cells, request: Request) -> int:
     remembered = request.remembered.header_row
     if remembered and remembered <= len(rows) and filled[remembered - 1] and not _holds_data(rows[remembered - 1]):
         return remembered - 1
-    place = widest
-    while _holds_data(rows[place]) and (above := [row for row in range(place) if 2 * spans[row] > spans[widest]]):
-        place = above[-1]
-    return place
+    if _holds_data(rows[widest]):
+        # The header is then a little narrower than the data, for want of a name.
+        above = [place for place in range(widest) if 2 * spans[place] >= spans[widest] and not _holds_data(rows[place])]
+        return max(above, key=lambda place: (spans[place], place), default=widest)
+    return widest
 
 
 def _holds_data(row: Sequence[str]) -> bool:
     keys = [fold(cell) for cell in row if cell]
-    return any(standard_word(key) or number_in(key, "point") is not None for key in keys)
+    return 2 * sum(bool(standard_word(key)) or number_in(key, "point") is not None for key in keys) >= len(keys)

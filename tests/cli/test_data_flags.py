@@ -1,0 +1,42 @@
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from trynext import InputError
+from trynext.cli.data_flags import data_flags, pairs
+from trynext.data.options import ReadOptions, flag_of
+
+
+def run(*arguments):
+    app, seen = typer.Typer(), []
+
+    @app.command()
+    @data_flags
+    def command(data: dict) -> None:
+        seen.append(data)
+
+    assert CliRunner().invoke(app, list(arguments)).exit_code == 0
+    return seen[0]
+
+
+def test_only_what_was_given_is_passed():
+    assert run() == {}
+    given = run("--covariates", "a,b", "--covariates", "c", "--where", "x=>=1", "--where", "x=2", "--step", "")
+    assert given == {"covariates": "a,b,c", "where": {"x": [">=1", "2"]}, "step": ""}
+
+
+@pytest.mark.parametrize("option", ReadOptions().to_dict())
+def test_every_option_has_a_flag(option):
+    values = {"lower_is_better": [], "where": ["a=1"]}.get(option, ["1"])
+    assert list(run(flag_of(option), *values)) == [option]
+
+
+def test_pairs():
+    assert pairs(["a=>=10", " b = E. coli", "B=e. coli", "c="], "--tried") == {"a": ">=10", "b": "E. coli", "c": ""}
+    assert pairs(None, "--tried") == {}
+
+
+@pytest.mark.parametrize("values", [["a"], ["=R"], ["a=R", "A=S"]])
+def test_bad_pairs(values):
+    with pytest.raises(InputError, match="--tried"):
+        pairs(values, "--tried")

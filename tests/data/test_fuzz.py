@@ -1,0 +1,109 @@
+"""Whatever a file holds, reading ends in a cohort that keeps its promises or in an InputError."""
+
+import gzip
+import json
+import random
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+import pytest
+from twins import COVARIATES, HEADER, ROWS, parquet, text_of, workbook, zipped
+
+from trynext import InputError
+from trynext.data.read import read_cases, read_like
+from trynext.data.schema import Schema
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+WIDE = [["subject", "site", "age", "step", "cefepime", "meropenem"], *([*row[:4], row[5], "R"] for row in ROWS)]
+CELLS = [
+    *("", " ", "NA", "-", "pending", "X", "R", "s*", "SDD", "yes", "0", "1", "2.0", "-1", "1,5", "1.234", "1,234"),
+    *("1e999", "inf", "<=2", ">", "16/4", "80+", "9" * 30, "٣", "²", "é", "ß", "İ", "\u200b", '"', "'=", '=""', "a\nb"),
+    *("2024-01-31", "01/02/2024", "02/01/24", "13/01/2024 25:00", "45000", "1012024", "0000-00-00", "1:00", "é 1:00z"),
+    *("visit 1", "cefepime", "exclude", *HEADER),
+]
+OPTIONS = {
+    "covariates": [COVARIATES, "age", "step"],
+    "categorical": ["age"],
+    "subject": ["", "site"],
+    "step": ["", "age"],
+    "treatment": [""],
+    "treatments": ["cefepime", "cefepime,meropenem"],
+    "levels": ["R,I,S", "0,1", "no,yes"],
+    "cuts": ["1,2"],
+    "lower_is_better": [True],
+    "group": ["site", "subject"],
+    "intermediate": ["resistant"],
+    "untried": ["R", "1"],
+    "first_per": ["site", "subject", "subject,site"],
+    "where": [{"site": "Zürich"}, {"age": 61.5}, {"age": ""}],
+    "header_row": [1, 2, 99],
+    "encoding": ["cp1252", "utf-16", "hex"],
+    "decimal": ["comma", "point"],
+    "dates": ["day-first", "year-first"],
+}
+
+
+def garbled_rows(draw):
+    rows = [list(row) for row in draw.choice([[HEADER, *ROWS], WIDE])][: draw.choice([2, 7, 7])]
+    for _ in range(draw.randrange(4)):
+        column, pool = draw.randrange(6), draw.sample(CELLS, 2)
+        for row in rows[1:] if draw.random() < 0.4 else [draw.choice(rows)]:
+            row[column] = draw.choice(pool)
+    return rows
+
+
+def garbled_bytes(draw, content):
+    for _ in range(draw.randrange(1, 4)):
+        at = draw.randrange(len(content) + 1)
+        patch = draw.choice([b"", b'"', b",", b"\n", b"\0", draw.randbytes(1), draw.randbytes(3)])
+        content = content[:at] + patch + content[at + draw.choice([0, 1, len(patch), len(patch), 40]) :]
+    return content
+
+
+def garbled_file(draw):
+    rows = garbled_rows(draw)
+    text = text_of(rows, delimiter=draw.choice(",;\t|"))
+    form = draw.choice(["text"] * 8 + ["utf-16", "gzip", "zip", "xlsx", "parquet", "json"])
+    content = {
+        "text": text.encode,
+        "utf-16": lambda: text.encode("utf-16"),
+        "gzip": lambda: gzip.compress(text.encode(), mtime=0),
+        "zip": lambda: zipped({"a.csv": text}),
+        "xlsx": lambda: workbook({"one": rows}),
+        "parquet": lambda: parquet(pl.DataFrame(rows[1:], schema=HEADER, orient="row")),
+        "json": lambda: "\n".join(json.dumps(dict(zip(rows[0], row, strict=True))) for row in rows[1:]).encode(),
+    }[form]()
+    return garbled_bytes(draw, content) if draw.random() < 0.35 else content
+
+
+def check(cohort):
+    schema, tried = cohort.schema, cohort.outcomes >= 0
+    assert Schema.from_dict(json.loads(json.dumps(schema.to_dict()))) == schema
+    assert len(cohort) and tried.any(axis=1).all()
+    assert cohort.outcomes.max() < len(schema.scale.levels)
+    assert (cohort.categories < [len(known) for known in schema.categorical.values()]).all()
+    assert not np.isinf(cohort.numbers).any()
+    if cohort.steps is not None:
+        assert all(
+            sorted(steps[mask]) == list(range(mask.sum())) for steps, mask in zip(cohort.steps, tried, strict=True)
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_garbled_files(read, seed):
+    draw, fitted, cohorts = random.Random(seed), read(text_of(), covariates=COVARIATES), 0
+    for _ in range(100):
+        content = garbled_file(draw)
+        options = {name: draw.choice(OPTIONS[name]) for name in draw.sample(list(OPTIONS), draw.randrange(3))}
+        with suppress(InputError):
+            check(read(content, **{"covariates": COVARIATES, **options}))
+            cohorts += 1
+        with suppress(InputError):
+            if draw.random() < 0.5:
+                check(read_like(read.path(content), fitted.schema, fitted.options, **options))
+            else:
+                cases = read_cases(read.path(content), fitted.schema, fitted.options, **options)
+                assert cases.outcomes.shape == cases.excluded.shape == (len(cases), 3)
+    assert cohorts > 10

@@ -1,0 +1,138 @@
+import pytest
+from twins import results
+
+
+def log(*outcomes, separator=","):
+    rows = [("subject", "treatment", "outcome"), ("0", "other", "")]
+    rows += [("0", f"t{place:02}", outcome) for place, outcome in enumerate(outcomes)]
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+def levels_read(cohort):
+    return cohort.to_frame()["outcome"].to_list()
+
+
+@pytest.mark.parametrize(
+    ("level", "spellings"),
+    [
+        ("S", ["s", "Susceptible", "SENSITIVE", "S*", " s "]),
+        ("I", ["i", "Intermediate", "SDD", "susceptible-dose dependent"]),
+        ("R", ["r", "Resistant", "R*", "R?", "NS", "Nonsusceptible", "non-susceptible"]),
+    ],
+)
+def test_susceptibility_spellings(read, level, spellings):
+    assert levels_read(read(log(*spellings))) == [level] * len(spellings)
+
+
+def test_untried_codes_are_counted(read):
+    cohort = read(log("R", "Pending", "pending", "P", "not defined", "NI", "X", "-", "QNS"), untried="qns")
+    dropped = {change.what: change.count for change in cohort.reading.dropped}
+    assert results(cohort) == {"0": "t00=R"}
+    assert (dropped["results marked 'pending'"], dropped["results marked 'qns'"]) == (2, 1)
+
+
+@pytest.mark.parametrize("levels", [None, "R,I,S"])
+@pytest.mark.parametrize(("choice", "level"), [("own", "I"), ("susceptible", "S"), ("resistant", "R")])
+def test_intermediate(read, levels, choice, level):
+    cohort = read(log("R", "I", "SDD", "S"), intermediate=choice, levels=levels)
+    assert levels_read(cohort) == ["R", level, level, "S"]
+    assert ("I" in cohort.schema.scale.levels) == (choice == "own")
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "options", "levels"),
+    [
+        (["10", "2.0", "1"], {}, ("1", "2", "10")),
+        (["1", "2"], {"lower_is_better": True}, ("2", "1")),
+        (["1.0", "2.0"], {"levels": [2, 1]}, ("2", "1")),
+        (["Yes", "n", "TRUE"], {}, ("no", "yes")),
+        (["Cured", "-"], {"levels": "-,better,cured"}, ("-", "better", "cured")),
+        (["0", "1", "99"], {"untried": [99]}, ("0", "1")),
+        (list(map(str, range(20))), {}, tuple(map(str, range(20)))),
+    ],
+)
+def test_levels(read, outcomes, options, levels):
+    assert read(log(*outcomes), **options).schema.scale.levels == levels
+
+
+def test_cuts_take_numbers_readings_and_their_own_labels(read):
+    cohort = read(log("0.5", "1", "<=1", "=>10", "16/4", "inf", "1 to <10", "<1"), cuts=[1, 10], lower_is_better=True)
+    assert cohort.schema.scale.levels == (">=10", "1 to <10", "<1")
+    assert levels_read(cohort) == ["<1", "1 to <10", "<1", ">=10", ">=10", ">=10", "1 to <10", "<1"]
+    assert any("either side" in warning for warning in read(log(">4"), cuts=8).warnings)
+
+
+def test_decimal_marks(read):
+    assert levels_read(read(log("1,250", "3", separator=";"), cuts=2)) == ["<2", ">=2"]
+    assert levels_read(read(log("1.250", "0,5", separator=";"), cuts=2)) == [">=2", "<2"]
+    assert levels_read(read(log('"1,250"', "0.5"), cuts=2)) == [">=2", "<2"]
+    read.refuses(log("1.250", "3", separator=";"), "row 3", "'1.250'", "--decimal", cuts=2)
+    read.refuses(log('"1,250"', "3"), "--decimal", cuts=2)
+    assert levels_read(read(log("1.250", separator=";"), cuts=2, decimal="point")) == ["<2"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        log("<=0.25", "2"),
+        log("S", "R", "=>4"),
+        log("16/4"),
+        log("S", "R", "22"),
+        log("0.12", "0.5", "2", "16"),
+        "AMP_ND10,VAN_NM\n6,1\n22,2\n",
+        "AMP_ND10,VAN_NM\nR,1\nS,2\n",
+        "a,b\nR,<=1\nS,2\n",
+    ],
+)
+def test_raw_measurements_are_refused(read, content):
+    read.refuses(content, "interpretations", "--cuts")
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "words"),
+    [
+        (log("S", "R", "Sus"), {}, ["row 5, column 'outcome': 'Sus'", "--untried"]),
+        (log("0", "1", "X"), {}, ["'X'"]),
+        (log("good", "bad"), {}, ["--levels", "'bad', 'good'"]),
+        (log("good", "bda"), {"levels": "bad,good"}, ["Did you mean 'bad'"]),
+        (log(*(f"{n}.5" for n in range(12))), {}, ["--cuts"]),
+        (log("1", "1"), {}, ["--levels"]),
+        (log("1", "timeout"), {"cuts": 2}, ["'timeout' is not a number"]),
+        (log("R", "S"), {"lower_is_better": True}, ["--lower-is-better"]),
+        (log("1", "2"), {"levels": "1,2", "lower_is_better": True}, ["--lower-is-better"]),
+        (log("1", "2"), {"intermediate": "resistant"}, ["--intermediate"]),
+        (log("pending"), {}, ["no result"]),
+    ],
+)
+def test_nothing_is_guessed(read, content, options, words):
+    read.refuses(content, *words, **options)
+
+
+def test_a_likely_code_for_missing_is_warned_of(read):
+    assert any("--untried=-99" in warning for warning in read(log("0", "1", "-99")).warnings)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "column"),
+    [
+        ("a,b,genus\nR,S,Proteus\n", {}, "genus"),
+        ("a,b,died\nR,S,yes\n", {}, "died"),
+        ("a,b,count\nR,S,1\n", {"levels": "R,S"}, "count"),
+        ("a,b,sex\n0,1,1\n1,0,0\n", {}, "sex"),
+        ("a,b,weight\n0,1,70\n1,0,80\n", {}, "weight"),
+        ("run_id,a,b\n1,0.5,7\n", {"cuts": 1}, "run_id"),
+        ("subject,drug,result\n1,1,0\n1,2,1\n", {}, "drug"),
+    ],
+)
+def test_a_wide_table_with_other_columns_is_asked_about(read, content, options, column):
+    read.refuses(content, f"column {column!r}", "--treatments", **options)
+
+
+def test_a_wide_table_loses_its_row_index_and_empty_columns(read):
+    cohort = read(",B,a,c\n0,R,S,\n1,S,,\n2,,,\n")
+    assert (cohort.schema.treatments, cohort.outcomes.tolist()) == (("a", "B"), [[-1, 1], [1, 0]])
+    assert "'c'" in cohort.warnings[0]
+
+
+def test_a_row_that_equals_a_header_of_numbers_is_data(read):
+    assert len(read("1,2\n1,2\n2,1\n")) == 2

@@ -30,6 +30,7 @@ def test_splits_keep_a_patient_on_one_side(tmp_path):
     assert not set(training.group_labels) & set(test.group_labels)
     assert list(test_log.subjects) == list(test.subjects) != list(cohorts.split(2).test.subjects)
     assert cohorts.simulated == ()
+    assert cohorts.is_small and "no verdicts" in cohorts.cautions()[0]
 
 
 def test_files_of_different_subjects_still_split_by_patient(tmp_path):

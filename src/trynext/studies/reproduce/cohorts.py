@@ -41,6 +41,19 @@ class Cohorts:
     simulated: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def is_small(self) -> bool:
+        """Five splits of a few patients can agree by chance, and would give verdicts that mean nothing."""
+        return min(_patients(self.log), _patients(self.panel)) < _FEW_PATIENTS
+
+    def cautions(self) -> list[str]:
+        cautions = list(self.warnings)
+        if self.is_small:
+            cautions.append(f"Experiment 6 has under {_FEW_PATIENTS} patients, so its claims get no verdicts.")
+        if not self.panel.schema.covariates:
+            cautions.append("Experiment 6 uses no covariates. Name them, such as the organism, with --covariates.")
+        return cautions
+
     def split(self, seed: int) -> Split:
         random, logged, tested = generator(seed, "split"), self.log.groups, self.panel.groups
         kinds = np.intersect1d(logged, tested), np.setdiff1d(logged, tested), np.setdiff1d(tested, logged)
@@ -65,20 +78,21 @@ def load_cohorts(log: Path | None, panel: Path | None, flags: Mapping[str, Any],
 
     whole = read_panel(panel, flags, beside_log=log is not None)
     complete = whole.take((whole.outcomes != UNTRIED).all(axis=1))
-    warnings = [*whole.warnings, *_left_out(len(whole) - len(complete), f"with a gap in {panel.name}")]
+    warnings = [f"{panel.name}: {warning}" for warning in whole.warnings]
+    warnings += _left_out(len(whole) - len(complete), "with a gap in the panel")
     _require_patients(complete, f"with every outcome in {panel.name}")
     if log is None:
         prescribed = prescribe(complete, seed, **HospitalWorld.usual_habits)
         description = f"{counted(len(complete), 'subject')} of {panel.name}, with a simulated prescriber"
-        return Cohorts(prescribed, complete, description, ("log",), (*warnings, *_cautions(complete)))
+        return Cohorts(prescribed, complete, description, ("log",), tuple(warnings))
 
     logged = read_log(log, flags, whole)
     treated, tested, notes = _matched(logged, complete)
     for cohort in (treated, tested):
         _require_patients(cohort, f"in both {log.name} and {panel.name}")
     description = f"{counted(len(tested), 'subject')} of {panel.name}, with the treatments of {log.name}"
-    warnings += [*logged.warnings, *notes, *_cautions(tested)]
-    return Cohorts(treated, tested, description, (), tuple(dict.fromkeys(warnings)))
+    warnings += [*(f"{log.name}: {warning}" for warning in logged.warnings), *notes]
+    return Cohorts(treated, tested, description, (), tuple(warnings))
 
 
 def _matched(log: Cohort, panel: Cohort) -> tuple[Cohort, Cohort, list[str]]:
@@ -90,7 +104,9 @@ def _matched(log: Cohort, panel: Cohort) -> tuple[Cohort, Cohort, list[str]]:
         )
     _, in_log, in_panel = np.intersect1d(log.subjects.astype(str), panel.subjects.astype(str), return_indices=True)
     if not len(in_log):
-        names = [part.subjects if part.group_labels is None else part.group_labels for part in (log, panel)]
+        names = [log.subjects, panel.subjects]
+        if log.group_labels is not None and panel.group_labels is not None:
+            names = [log.group_labels, panel.group_labels]
         patients = np.unique(np.concatenate(names).astype(str), return_inverse=True)[1]
         note = (
             "No subject is in both the log and the panel, so they are taken for different subjects. If they are the "
@@ -114,17 +130,12 @@ def _left_out(count: int, why: str) -> list[str]:
 
 
 def _require_patients(cohort: Cohort, which: str) -> None:
-    if (patients := len(np.unique(cohort.groups))) < _FEWEST_PATIENTS:
+    if (patients := _patients(cohort)) < _FEWEST_PATIENTS:
         raise InputError(
             f"Experiment 6 needs at least {_FEWEST_PATIENTS} patients {which} to split, and found {patients}. "
             "Check the data flags, or choose fewer treatments with --treatments."
         )
 
 
-def _cautions(cohort: Cohort) -> list[str]:
-    cautions = []
-    if (patients := len(np.unique(cohort.groups))) < _FEW_PATIENTS:
-        cautions.append(f"Experiment 6 has only {patients} patients, too few to tell the methods apart.")
-    if not cohort.schema.covariates:
-        cautions.append("Experiment 6 uses no covariates. Name them, such as the organism, with --covariates.")
-    return cautions
+def _patients(cohort: Cohort) -> int:
+    return len(np.unique(cohort.groups))

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from trynext.plotting import new_figure, series_style
 
@@ -50,7 +51,9 @@ def curve(axes: Axes, table: pl.DataFrame, x: str, y: str, label: str, style: in
     table = table.with_columns(value=pl.coalesce("delta", "penalty"))
     step = -(-table.height // _MOST_MARKERS)
     marked = slice(style % step, None, step)
-    look = series_style(style) | ({"linestyle": "none", "markersize": 8} if table.height == 1 else {})
+    look = series_style(style)
+    if table.height == 1:
+        look |= {"linestyle": "none", "markersize": 8}
     axes.plot(table[x], table[y], label=label, markevery=marked, markerfacecolor="none" if style else None, **look)
     some = table[marked]
     errors = some[f"{y}_se"], some.get_column(f"{x}_se", default=None)
@@ -72,11 +75,9 @@ def three_views(row: Sequence[Axes], setting: str) -> list[tuple[Axes, str, str]
 
 def legend_below(figure: Figure) -> None:
     """One entry for each label in the figure."""
-    # Matplotlib would skip the paper's labels, which start with an underscore, as it does its own "_child0".
-    lines = {
-        f" {line.get_label()}": line
-        for axes in figure.axes
-        for line in axes.lines
-        if not str(line.get_label()).startswith("_child")
-    }
+    lines: dict[str, Line2D] = {}
+    for line in (line for axes in figure.axes for line in axes.lines):
+        if not str(line.get_label()).startswith("_child"):
+            # Without the space, Matplotlib would hide the paper's labels, such as "_H", as it does its own "_child0".
+            lines.setdefault(f" {line.get_label()}", line)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=min(len(lines), 6))

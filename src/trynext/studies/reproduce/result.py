@@ -11,6 +11,7 @@ from trynext.studies.reproduce.claims.evidence import MARGINS, Claim, Verdict
 from trynext.studies.reproduce.cohorts import Cohorts
 
 CLAIMS = "claims.md"
+_OTHER_DATA = " The paper makes these claims of its MIMIC-III cohort. The verdicts speak only of the data named here."
 _HEADER = ("Experiment", *(verdict.capitalize() for verdict in Verdict))
 
 
@@ -72,7 +73,7 @@ class Reproduction:
                 )
             parts += [
                 f"### {outcome.number}. `{outcome.name}`",
-                f"{_as_text(outcome.data)}.",
+                f"{_as_text(outcome.data)}.{_OTHER_DATA if outcome.name == 'antibiotics' else ''}",
                 "\n".join(f"| {' | '.join(row)} |" for row in rows),
             ]
         return "\n\n".join(parts) + "\n"

@@ -59,10 +59,11 @@ def reproduce(
     outcomes = []
     for entry in entries:
         runs = pl.DataFrame([row for task in tasks[entry] for row in finished.rows[task.key]], infer_schema_length=None)
-        outcome, contents = _conclude(entry, runs, design, folder, judged=not quick or entry is EXAMPLES)
+        too_small = quick or (entry is ANTIBIOTICS and cohorts is not None and cohorts.is_small)
+        outcome, contents = _conclude(entry, runs, design, folder, judged=entry is EXAMPLES or not too_small)
         outcomes.append(outcome)
         files |= contents
-    warnings = [*(cohorts.warnings if cohorts else ()), *([_TOO_SMALL] if quick and entries != [EXAMPLES] else ())]
+    warnings = [*(cohorts.cautions() if cohorts else ()), *([_TOO_SMALL] if quick and entries != [EXAMPLES] else ())]
     result = Reproduction(folder, quick, seed, tuple(outcomes), cohorts, len(finished.rows), finished.reused, warnings)
     write_files({**files, folder / CLAIMS: result.claims_page()})
     return result

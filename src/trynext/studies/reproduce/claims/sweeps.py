@@ -66,7 +66,7 @@ def bounds(tables: Tables, design: Design) -> Iterator[Claim]:
         "At δ = 0, the exact ρ and the upper bound give identical policies",
         "Section 5.2",
         "Equal efficacy and trials in every draw, for CDP_H and CG_H",
-        exactly(f"equal in {same.sum()} of {len(same)} draws", bool(same.all())),
+        exactly(f"equal in {same.sum()} of {same.size} draws", bool(same.all())),
     )
     delta = _nearest_delta(runs)
     yield Claim(

@@ -75,6 +75,7 @@ def figure(tables: Tables) -> Figure:
         left.bar_label(bars, fmt="%.2f", padding=3)
         left.set(title="Example 1, δ = 0", xlabel="Mean trials", xmargin=0.15)
         left.invert_yaxis()
+        left.grid(visible=False)
 
         for style, ((order,), rows) in enumerate(
             other.filter(method="NDP_T").group_by("order", maintain_order=True), 1
@@ -82,6 +83,6 @@ def figure(tables: Tables) -> Figure:
             right.plot(rows["penalty"], rows["trials"], label=f"NDP: {order}", **series_style(style))
         constrained = other.row(by_predicate=pl.col("method") == "CDP_T", named=True)
         right.axhline(constrained["trials"], color="black", label=f"CDP at δ = 0.5: {constrained['order']}")
-        right.set(title="No λ starts with CDP's treatment", xlabel="λ", ylabel="Mean trials")
-        right.legend()
+        right.set(title="Appendix A.7: what each policy tries", xlabel="λ", ylabel="Mean trials")
+        right.legend(loc="center right")
     return figure

@@ -74,6 +74,11 @@ def test_a_log_that_always_stops_on_success_is_called_untestable(change):
     assert "cannot show" in found.on_drift
 
 
+def test_late_trials_alone_do_not_clear_a_drifting_log():
+    logs = [paper(seed, stop_at_best=1, drift=-0.15) for seed in range(1300, 1308)]
+    assert "no sign" not in {stationarity(log).verdict for log in logs}
+
+
 def test_one_fixed_order_is_called_untestable():
     panel = PaperWorld(0).panel(500, 0)
     assert stationarity(replace(panel, steps=np.tile(np.arange(5, dtype=np.int16), (500, 1)))).verdict == "untestable"
@@ -97,7 +102,8 @@ def test_copies_within_a_group_add_no_precision():
 def test_repeats_that_disagree_are_reported_without_steps():
     found = stationarity(replace(PaperWorld(0).panel(50, 0), reading=Reading("long", 270, repeats=20, conflicts=5)))
     assert found.verdict == "unordered"
-    assert "5 (25%) disagree" in found.warnings[0]
+    assert "5 (25%) disagree" in found.on_repeats
+    assert "25% of them disagree" in found.warnings[0]
 
 
 def test_the_regression_is_least_squares_with_an_effect_for_each_cell():

@@ -32,10 +32,11 @@ _FEWEST_TRIALS = 20
 
 
 class Drift(NamedTuple):
-    """The change per step in the chance of success, and its standard error."""
+    """The change per step in the chance of success, its standard error, and whether it covers the first two steps."""
 
     change: float
     error: float
+    from_start: bool
 
 
 class _Trials(NamedTuple):
@@ -51,11 +52,13 @@ def drift(log: Cohort, success: int) -> Drift | None:
     if len(log) > _MOST_SUBJECTS:
         log = log.take(np.sort(np.random.default_rng(0).choice(len(log), _MOST_SUBJECTS, replace=False)))
     weights, excess, influence = np.zeros((3, len(log)))
+    from_start = False
     for step in range(_MOST_STEPS):
         now, following = _trials(log, step), _trials(log, step + 1)
         if len(following.rows) < _FEWEST_TRIALS:
             break
         weight, own_excess, own_influence = _compare_steps(log, step, now, following, success)
+        from_start |= step == 0 and np.count_nonzero(weight) >= _FEWEST_TRIALS
         weights[following.rows] += weight
         excess[following.rows] += weight * own_excess
         influence[now.rows] += own_influence
@@ -66,7 +69,7 @@ def drift(log: Cohort, success: int) -> Drift | None:
     change = excess.sum() / total
     variance = (np.bincount(groups, influence - change * weights) ** 2).sum()
     # Outcomes that never vary must not pass for perfect precision.
-    return Drift(float(change), float(np.sqrt(variance + 1) / total))
+    return Drift(float(change), float(np.sqrt(variance + 1) / total), bool(from_start))
 
 
 def _trials(log: Cohort, step: int) -> _Trials:

@@ -76,19 +76,20 @@ class Stationarity:
             f"With the history and covariates accounted for, the chance of reaching {self.success_level} changes by "
             f"{change} points a step (95% interval {low} to {high})."
         )
-        reach = f"it would reveal a drift of about {100 * self.detectable:.0f} points a step"
+        reach = f"{100 * self.detectable:.0f} points a step"
         if self.verdict == "drift":
             return f"Outcomes depend on the step. {measured}"
         if self.verdict == "inconclusive":
-            return f"{measured} The log has too little power to settle the matter: {reach}, but no less."
-        return f"{measured} The log gives no clear sign of a drift that matters; {reach}."
+            return f"{measured} The log has too little power to settle the matter: it could miss a drift under {reach}."
+        return f"{measured} That is no clear sign of a drift that matters, in a log that would reveal {reach}."
 
     @property
     def warnings(self) -> list[str]:
         warnings = []
         if self.conflicts:
             warnings.append(
-                f"Repeats speak against stationarity. {self.on_repeats} A policy takes each result as final."
+                f"Repeats speak against stationarity: {percent(self.conflicts / self.repeats)} of them disagree, "
+                "while a policy takes each result as final."
             )
         if self.verdict == "drift":
             warnings.append(
@@ -113,13 +114,16 @@ def stationarity(cohort: Cohort) -> Stationarity:
     if found is None:
         return Stationarity("untestable", *known, steps)
 
-    change, error = found
+    change, error, from_start = found
     p_value = 2 * _NORMAL.cdf(-abs(change) / error)
     least_flagged = max(_NORMAL.inv_cdf(1 - _SIGNIFICANCE / 2) * error, _SMALLEST_DRIFT)
     detectable = least_flagged + _NORMAL.inv_cdf(_POWER) * error
     verdict: Verdict = "inconclusive" if detectable > _DRIFT_THAT_MATTERS else "no sign"
     if abs(change) >= least_flagged:
         verdict = "drift"
+    elif not from_start:
+        # Only late trials of a few unusual subjects were compared, and those cannot clear the log.
+        return Stationarity("untestable", *known, steps)
     margin = _NORMAL.inv_cdf(0.975) * error
     return Stationarity(verdict, *known, steps, Estimate(change, change - margin, change + margin), p_value, detectable)
 

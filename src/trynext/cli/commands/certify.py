@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from trynext.cli.case_flags import PolicyArgument, refuse_overwrite
+from trynext.cli.data_flags import data_flags
+from trynext.cli.output import JsonFlag, show
+
+
+@data_flags
+def command(
+    policy_file: PolicyArgument,
+    source: Annotated[Path, typer.Argument(metavar="DATA", help="Held-out subjects, with every outcome known.")],
+    max_miss: Annotated[float, typer.Option(metavar="P", help="The highest miss rate to accept, such as 0.05.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="POLICY", help="The certified policy. It may replace the input.")
+    ],
+    data: dict[str, Any],
+    confidence: Annotated[float, typer.Option(metavar="P", help="How sure the certificate must be.")] = 0.95,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the largest delta whose miss rate held-out subjects can vouch for.
+
+    The data are read as the training data were. Data flags override that.
+    """
+    from trynext.data.read import read_like
+    from trynext.evaluation.certify import certification
+    from trynext.policy.search_policy import advisor_of, load
+
+    refuse_overwrite(output, source)
+    policy = load(policy_file)
+    fitted = advisor_of(policy).fitted
+    found = certification(policy, read_like(source, fitted.schema, fitted.options, **data), max_miss, confidence)
+    found.policy.save(output)
+    show(found, as_json)

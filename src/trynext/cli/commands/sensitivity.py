@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from trynext.cli.case_flags import PolicyArgument
+from trynext.cli.data_flags import data_flags
+from trynext.cli.output import JsonFlag, show
+from trynext.errors import InputError
+
+
+@data_flags
+def command(
+    policy_file: PolicyArgument,
+    data: dict[str, Any],
+    source: Annotated[
+        Path | None, typer.Argument(metavar="[DATA]", help="Other subjects, to measure trials and efficacy on.")
+    ] = None,
+    alphas: Annotated[
+        str | None, typer.Option(metavar="A,B", help="The confounder's strengths. Default: 1,1.5,2,3,5.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show how the guarantee and the trials move with hidden confounding (alpha).
+
+    The data are read as the training data were. Data flags override that.
+    """
+    from trynext.data.read import read_like
+    from trynext.evaluation.confounding import ALPHAS, sensitivity
+    from trynext.policy.search_policy import advisor_of, load
+
+    if data and source is None:
+        raise InputError(f"--{next(iter(data)).replace('_', '-')} says how to read DATA, but no DATA is given.")
+    strengths = ALPHAS if alphas is None else _numbers(alphas)
+    policy = load(policy_file)
+    fitted = advisor_of(policy).fitted
+    cohort = None if source is None else read_like(source, fitted.schema, fitted.options, **data)
+    show(sensitivity(policy, cohort, strengths), as_json)
+
+
+def _numbers(typed: str) -> list[float]:
+    try:
+        return [float(part) for part in typed.split(",")]
+    except ValueError as error:
+        raise InputError(f"--alphas takes numbers between commas, such as 1,2,5, not {typed!r}.") from error

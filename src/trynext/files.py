@@ -1,5 +1,6 @@
 """Writing files so that a failure leaves what was there before."""
 
+import contextlib
 import os
 import secrets
 import shutil
@@ -38,3 +39,10 @@ def write_files(contents: Mapping[Path, bytes | str]) -> None:
     finally:
         for draft in staged.values():
             draft.unlink(missing_ok=True)
+
+
+def refuse_overwrite(output: Path, *inputs: Path) -> None:
+    for source in inputs:
+        with contextlib.suppress(OSError):
+            if output.resolve().samefile(source):
+                raise InputError(f"{output} is also this command's input. Name another file with -o.")

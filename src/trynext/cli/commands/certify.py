@@ -3,9 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
-from trynext.cli.case_flags import PolicyArgument, refuse_overwrite
+from trynext.cli.case_flags import PolicyArgument
 from trynext.cli.data_flags import data_flags
 from trynext.cli.output import JsonFlag, show
+from trynext.files import refuse_overwrite
 
 
 @data_flags

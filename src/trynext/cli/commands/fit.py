@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trynext.cli.case_flags import refuse_overwrite
 from trynext.cli.data_flags import data_flags
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
+from trynext.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from trynext.policy.search_policy import SearchPolicy

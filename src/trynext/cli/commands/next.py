@@ -3,10 +3,11 @@ from typing import Annotated, Any
 
 import typer
 
-from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument, refuse_overwrite
+from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument
 from trynext.cli.data_flags import data_flags, pairs
 from trynext.cli.output import JsonFlag, show
 from trynext.errors import InputError
+from trynext.files import refuse_overwrite
 
 
 @data_flags

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from trynext.cli.case_flags import refuse_overwrite
 from trynext.cli.data_flags import data_flags
 from trynext.cli.output import JsonFlag, printable, show
 from trynext.cli.policy_flags import policy_flags
 from trynext.cli.run_flags import RunFlags, run_flags
 from trynext.errors import InputError
+from trynext.files import refuse_overwrite
 
 if TYPE_CHECKING:
     from trynext.data.options import ReadOptions

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
-from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument, refuse_overwrite
+from trynext.cli.case_flags import ExcludeFlag, GivenFlag, PolicyArgument
 from trynext.cli.data_flags import pairs
 from trynext.cli.output import JsonFlag, printable, warn
 from trynext.errors import InputError, unknown
-from trynext.files import write_file
+from trynext.files import refuse_overwrite, write_file
 
 _FORMATS = {".txt": "text", ".json": "json", ".svg": "svg", ".dot": "dot", ".gv": "dot"}
 

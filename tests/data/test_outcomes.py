@@ -136,3 +136,14 @@ def test_a_wide_table_loses_its_row_index_and_empty_columns(read):
 
 def test_a_row_that_equals_a_header_of_numbers_is_data(read):
     assert len(read("1,2\n1,2\n2,1\n")) == 2
+
+
+def test_a_long_table_under_other_names_gets_advice_for_long_tables(read):
+    read.refuses("Isolate;Antibiotic;Result\nA1;cefepime;R\n", "--outcome 'Result'", "'Isolate', 'Antibiotic'")
+
+
+@pytest.mark.parametrize("options", [{"subject": "run"}, {"treatments": "a,b"}])
+def test_a_row_of_totals_is_left_out(read, options):
+    cohort = read("run,a,b\nx,1,5\ny,3,2\nTotal,4,7\n", cuts=3, **options)
+    assert len(cohort) == 2
+    assert "row 4" in cohort.warnings[0]

@@ -104,3 +104,8 @@ def test_misspellings_among_cases_do_not_pass_unseen(read, fitted):
     assert "'excluded'" in read_cases(read.path("ward,excluded\n1,a\n"), *fitted).warnings[0]
     with pytest.raises(trynext.InputError, match="row 2, column 'exclude'"):
         read_cases(read.path("ward,exclude\n1,a;e\n"), *fitted)
+
+
+def test_a_wide_table_s_further_treatments_are_named(read, fitted):
+    cohort = read_like(read.path('ward,age,a,e,note,cost\n1,1,R,S,hello,"1,234"\n'), *fitted)
+    assert "Left out columns that look like treatments that the policy does not know: 'e'." in cohort.warnings

@@ -1,5 +1,7 @@
 """The numbers in a column, with the decimal mark that the table shows."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import polars as pl
 
@@ -8,6 +10,9 @@ from trynext.data.column import Column
 from trynext.data.request import Request
 from trynext.data.table import Table
 from trynext.data.text import DECIMAL_MARKS, number_pattern
+
+# Each of hundreds of columns may ask what all the others show.
+_MARKS_BY_TABLE: WeakKeyDictionary[Table, set[str]] = WeakKeyDictionary()
 
 
 def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series | None = None) -> Floats:
@@ -31,7 +36,7 @@ def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series 
     if doubtful.any():
         has_comma = bool(texts.filter(doubtful).str.contains(",", literal=True).any())
         marks = marks or _marks_of_table(table, has_comma)
-        mark = marks.pop() if len(marks) == 1 else request.remembered.decimal
+        mark = min(marks) if len(marks) == 1 else request.remembered.decimal
         if mark is None:
             problem = "could hold a decimal mark or a thousands separator. Give --decimal point or --decimal comma."
             raise table.fault(column, doubtful[column.codes], problem)
@@ -62,11 +67,14 @@ def _marks_of_table(table: Table, has_comma: bool) -> set[str]:
     separator = table.source.separator
     if separator == "," and not has_comma:
         return {"point"}
-    marks = set()
-    for column in table.columns.values():
-        point, comma = _parsed(column.values, "point"), _parsed(column.values, "comma")
-        if not column.typed and 2 * column.counts[~np.isnan(point) | ~np.isnan(comma)].sum() > (~column.blank).sum():
-            marks |= _marks_shown(point, comma)
-    if marks or has_comma != (separator == ";"):
-        return marks
+    if table not in _MARKS_BY_TABLE:
+        _MARKS_BY_TABLE[table] = set().union(*map(_marks_of_column, table.columns.values()))
+    if _MARKS_BY_TABLE[table] or has_comma != (separator == ";"):
+        return _MARKS_BY_TABLE[table]
     return {"comma" if has_comma else "point"}
+
+
+def _marks_of_column(column: Column) -> set[str]:
+    point, comma = _parsed(column.values, "point"), _parsed(column.values, "comma")
+    is_numeric = 2 * column.counts[~np.isnan(point) | ~np.isnan(comma)].sum() > (~column.blank).sum()
+    return _marks_shown(point, comma) if is_numeric and not column.typed else set()

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
@@ -52,6 +53,22 @@ def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Reque
     return named
 
 
+def warn_of_other_treatments(spare: list[Outcomes], scale: Scale, request: Request) -> None:
+    """Name the columns that hold outcomes but are not among a policy's treatments."""
+    names = []
+    for each in spare:
+        name = each.column.name
+        if is_unnamed(name) or _NO_TREATMENT.fullmatch(fold(name)):
+            continue
+        # A column that is not read must not stop the reading.
+        with suppress(InputError):
+            levels = each.levels(scale)
+            if each.cells(levels >= 0) and not each.cells(levels == UNKNOWN):
+                names.append(name)
+    if names:
+        request.notes.warn(f"Left out columns that look like treatments that the policy does not know: {listed(names)}.")
+
+
 def _is_row_index(each: Outcomes) -> bool:
     return each.column.counts.max() == 1 and bool(each.is_number[each.filled].all())
 
@@ -97,10 +114,18 @@ def _question(columns: list[Outcomes], strangers: list[Outcomes]) -> InputError:
     first = strangers[0]
     others = f" Nor do {listed([each.column.name for each in strangers[1:]])}." if len(strangers) > 1 else ""
     likely = [each.column.name for each in columns if each not in strangers]
-    guess = f" (outcomes seem to be in {listed(likely, 12)})" if likely else " and their levels with --levels"
-    problem = (
-        f"shows that this column does not hold a treatment's outcomes.{others} Name the treatments with "
-        f"--treatments{guess}, or give the other columns a part with --subject or --covariates. If each row is one "
-        "result, name the columns with --subject, --treatment and --outcome."
-    )
+    if len(likely) == 1:
+        problem = (
+            f"is no outcome, and only {likely[0]!r} holds outcomes. If each row is one result, give --outcome "
+            f"{likely[0]!r}, and name the columns for --subject and --treatment among "
+            f"{listed([each.column.name for each in strangers], 12)}. If {likely[0]!r} is the only treatment, give "
+            "it to --treatments."
+        )
+    else:
+        guess = f" (outcomes seem to be in {listed(likely, 12)})" if likely else " and their levels with --levels"
+        problem = (
+            f"shows that this column does not hold a treatment's outcomes.{others} Name the treatments with "
+            f"--treatments{guess}, or give the other columns a part with --subject or --covariates. If each row is "
+            "one result, name the columns with --subject, --treatment and --outcome."
+        )
     return first.table.fault(first.column, first.filled[first.column.codes], problem)

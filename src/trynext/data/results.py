@@ -10,7 +10,7 @@ from trynext.arrays import Flags
 from trynext.data.column import Codes, Column
 from trynext.data.inference import given_scale, inferred_scale
 from trynext.data.outcomes import Outcomes
-from trynext.data.panel import outcome_columns
+from trynext.data.panel import outcome_columns, warn_of_other_treatments
 from trynext.data.request import Request
 from trynext.data.roles import Roles
 from trynext.data.scale import UNTRIED, Scale
@@ -77,6 +77,8 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
         columns = outcome_columns(columns, scale, request)
     columns.sort(key=lambda each: fold(each.column.name))
     scale = scale or inferred_scale(columns, request)
+    if request.schema and not (request.cases or request.options.treatments or request.remembered.treatments):
+        warn_of_other_treatments([Outcomes(table, table[place], request) for place in roles.spare], scale, request)
     levels = np.empty((len(table), len(columns)), np.int8)
     for place, each in enumerate(columns):
         levels[:, place] = each.row_levels(scale)

@@ -12,11 +12,15 @@ from trynext.errors import InputError, listed, nearest
 
 # What pandas and Polars call a column that had no name, which is mostly a saved row index.
 _UNNAMED = re.compile(r"|unnamed: [0-9]+|__unnamed__[0-9]+|__index_level_[0-9]+__")
+_MOST_SPARE = 200
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Places in the header. `panel` has a wide table's treatments, and `guessed` says that nobody named them."""
+    """Places in the header. `panel` has a wide table's treatments, and `guessed` says that nobody named them.
+
+    The `spare` columns have no part, but are looked at for a row of totals or for treatments that a policy lacks.
+    """
 
     subject: int | None
     treatment: int | None
@@ -29,6 +33,7 @@ class Roles:
     where: dict[int, tuple[str, ...]]
     panel: tuple[int, ...] = ()
     guessed: bool = False
+    spare: tuple[int, ...] = ()
 
     @property
     def layout(self) -> str:
@@ -59,7 +64,10 @@ def assign_roles(source: Source, request: Request) -> Roles:
     )
     _refuse_double_parts(source, roles)
     if not is_long:
-        return replace(roles, panel=_panel(source, request, roles), guessed=not wanted_treatments(request))
+        roles = replace(roles, panel=_panel(source, request, roles), guessed=not wanted_treatments(request))
+        spare = sorted(set(range(len(source.header))).difference(roles.places()))
+        takes_all = request.schema and not (request.options.treatments or request.remembered.treatments)
+        return replace(roles, spare=tuple(spare[:_MOST_SPARE] if takes_all else {0}.intersection(spare)))
     if step is None and request.remembered.step and request.options.step is None and not request.cases:
         request.notes.warn(f"The data lack the step column {request.remembered.step!r}, so they count as unordered.")
     return roles

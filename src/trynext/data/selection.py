@@ -15,12 +15,14 @@ from trynext.display import counted
 from trynext.errors import InputError, listed, nearest
 
 _MOST_OFFERED = 5_000
+_TOTALS = frozenset({"total", "totals", "total:", "grand total"})
+_SUMMARIES = frozenset({"sum", "mean", "average", "median"})
 
 
 def load_rows(source: Source, roles: Roles, request: Request) -> Table:
     """The rows that hold data."""
     # A case of which nothing is known still needs advice, so there every column shows whether a row is empty.
-    places = list(range(len(source.header))) if request.cases else roles.places()
+    places = list(range(len(source.header))) if request.cases else [*roles.places(), *roles.spare]
     columns = source.load(places) if places else []
     if not columns or not len(columns[0].codes):
         raise InputError(f"{source.name} has no rows of data under its header.")
@@ -37,9 +39,25 @@ def load_rows(source: Source, roles: Roles, request: Request) -> Table:
     headers &= any(_is_no_outcome(column.name, request) for column in columns)
     request.notes.drop(empty.sum(), "empty rows")
     request.notes.drop(headers.sum(), "repeats of the header")
-    if (empty | headers).all():
+    kept = ~(empty | headers | _totals(table, roles, request))
+    if not kept.any():
         raise InputError(f"{source.name} has no rows of data under its header.")
-    return table.keep(~(empty | headers))
+    return table.keep(kept)
+
+
+def _totals(table: Table, roles: Roles, request: Request) -> Flags:
+    """The rows that a spreadsheet's user added to sum up the others."""
+    place = 0 if roles.subject is None else roles.subject
+    if place not in table.columns:
+        return np.zeros(len(table), bool)
+    column = table[place]
+    # Outside the subject column, a word such as "average" may well be a category.
+    words = _TOTALS if place in (*roles.covariates, *roles.panel) else _TOTALS | _SUMMARIES
+    totals = (column.among(words) & (column.counts == 1))[column.codes]
+    if totals.any():
+        request.notes.drop(totals.sum(), "rows of totals")
+        request.notes.warn(f"Left out row {table.rows[totals.argmax()]}, which is labelled as a total or an average.")
+    return totals
 
 
 def _is_no_outcome(name: str, request: Request) -> bool:

@@ -12,7 +12,7 @@ from trynext.data.roles import Roles
 from trynext.data.table import Table
 from trynext.data.text import MISSING_WORDS
 
-_ROUNDED = r"^[0-9](?:[.,][0-9]+)?E\+[0-9]{2}$"
+_ROUNDED = r"^[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]$"
 _LAST = np.iinfo(np.int64).max
 
 

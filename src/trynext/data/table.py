@@ -52,7 +52,7 @@ class Source:
         return places
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Columns by their place in the source's header. `rows` are the rows' numbers for the user."""
 

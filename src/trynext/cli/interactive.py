@@ -12,6 +12,8 @@ from trynext.data.schema import UNTRIED
 from trynext.data.text import fold
 from trynext.errors import InputError, unknown
 from trynext.policy.advice import Advice
+from trynext.policy.case import Case
+from trynext.policy.fitted import NOTHING_LEFT
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
 _HELP = """\
@@ -43,6 +45,9 @@ class Answers(NamedTuple):
 def walk_through(policy: SearchPolicy, path: Path, start: Answers) -> None:
     """Ask and advise until the user leaves, and then print the command that comes back to the case."""
     walk, interrupted = _Walk(policy, start), False
+    if hasattr(sys.stdin, "reconfigure"):
+        # Bytes in another encoding are then a typo like any other.
+        sys.stdin.reconfigure(errors="replace")
     print(_HELP, end="\n\n")
     try:
         while walk.turn():
@@ -58,9 +63,10 @@ def walk_through(policy: SearchPolicy, path: Path, start: Answers) -> None:
 
 class _Walk:
     def __init__(self, policy: SearchPolicy, start: Answers) -> None:
-        self._policy, self._schema = policy, advisor_of(policy).fitted.schema
+        self._advisor = advisor_of(policy)
+        self._schema = self._advisor.fitted.schema
         # Faults in the flags end the command, as they do without the walk.
-        policy.next(*start)
+        self._case(start)
         tried = {self._treatment(name): outcome for name, outcome in start.tried.items() if self._is_result(outcome)}
         covariates = {fold(name): name for name in self._schema.covariates}
         given = {covariates[fold(name)]: value for name, value in start.given.items()}
@@ -111,7 +117,7 @@ class _Walk:
 
     def _advise(self) -> Advice:
         if self._advice is None:
-            self._advice = self._policy.next(*self.now)
+            self._advice = self._advisor.advise(self._case(self.now))
             print()
             warn(warning for warning in self._advice.warnings if warning not in self._warned)
             self._warned = self._advice.warnings
@@ -133,10 +139,16 @@ class _Walk:
         self._move(self.now._replace(tried={**self.now.tried, treatment: outcome.strip()}))
 
     def _move(self, answers: Answers) -> None:
-        """Answers that leave no advice are refused here, while the last good ones still stand."""
-        self._policy.next(*answers)
+        self._case(answers)
         self._trail.append(answers)
         self._advice = None
+
+    def _case(self, answers: Answers) -> Case:
+        """Refuses answers that leave no advice, so that the last good ones stand."""
+        case = Case.named(self._schema, *answers)
+        if not self._advisor.allowed(case).any():
+            raise InputError(NOTHING_LEFT)
+        return case
 
     def _undo(self) -> None:
         if len(self._trail) == 1:

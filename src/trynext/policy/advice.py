@@ -1,13 +1,18 @@
 """What to do next for one subject, in words and as JSON."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from trynext.data.schema import Scale
+import numpy as np
+
+from trynext.data.schema import Schema
 from trynext.display import counted, html_table, percent, text_table
+from trynext.planning.search import StopRule, level_ceilings
 from trynext.policy.certificate import Certificate
 
 _MOST_ROWS = 12
+_LOOKING_AHEAD = ("exact", "lookahead", "penalty")
 
 
 class Best(NamedTuple):
@@ -54,7 +59,8 @@ class Advice:
     planner: str
     certificate: Certificate | None
     warnings: list[str]
-    _scale: Scale = field(compare=False)
+    _schema: Schema = field(compare=False)
+    _rule: StopRule = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: _plain(value) for name, value in vars(self).items() if not name.startswith("_")}
@@ -73,36 +79,61 @@ class Advice:
         return html_table(*self._table(), " ".join(self._headline()), [*self._details(), *self.warnings])
 
     def _headline(self) -> list[str]:
-        best, chance = self.best_so_far, percent(self.chance_of_better)
+        best, levels = self.best_so_far, self._schema.scale.levels
+        if self.treatment is not None:
+            after_a_trial = [self._chance(), f"Best so far: {best.treatment} ({best.outcome})."] if best else []
+            return [self._proposal(self.treatment) + self._lesser_gain(self.treatment), *after_a_trial]
+        assert best is not None
+        if best.outcome == levels[0] and len(levels) > 1:
+            stay = f"If you must stay with one, {best.treatment} is as good as any."
+            return [f"Stop. Nothing tried did better than {best.outcome}, the worst level. {stay}", self._chance()]
+        return [f"Stop, and stay with {best.treatment} ({best.outcome}).", self._chance()]
+
+    def _proposal(self, treatment: str) -> str:
+        top = self._schema.scale.levels[-1]
+        does = f"works ({top})" if self._schema.scale.is_susceptibility else f"reaches the best level ({top})"
+        interval = f" (95% interval {self.intervals.outcomes[treatment][top]})" if self.intervals else ""
+        return f"Try {treatment}. It {does} for {percent(self.outcomes[treatment][top])} of such subjects{interval}."
+
+    def _lesser_gain(self, treatment: str) -> str:
+        """Late in a search, a trial is often worth it for a level under the best."""
+        if self.best_so_far is None:
+            return ""
+        ceilings = level_ceilings(np.array(self._schema.scale.values), self._rule.epsilon)
+        better = self._schema.scale.levels[ceilings[self._schema.scale.levels.index(self.best_so_far.outcome)] + 1 :]
+        if len(better) < 2:
+            return ""
+        share = round(sum(self.outcomes[treatment][level] for level in better), 10)
+        return f" It gives {better[0]} or better for {percent(share)}."
+
+    def _chance(self) -> str:
+        margin = f" by more than {self._rule.epsilon:g}" if self._rule.epsilon else ""
+        bound = f" ({self._rule.bound} bound)" if self._rule.bound != "exact" else ""
+        chance = percent(self.chance_of_better)
         if self.intervals and self.intervals.chance_of_better.low < self.intervals.chance_of_better.high:
             chance += f" (95% interval {self.intervals.chance_of_better})"
-        beats = f"Chance that something untried beats your best so far: {chance}."
-        if self.treatment is None:
-            assert best is not None
-            if best.outcome == self._scale.levels[0] and len(self._scale.levels) > 1:
-                stay = f"If you stay with one of these, {best.treatment} is as good as any."
-                return [f"Stop. Nothing tried has worked: {best.outcome} is the worst level. {stay}", beats]
-            return [f"Stop, and stay with {best.treatment} ({best.outcome}).", beats]
-        top = self._scale.levels[-1]
-        does = f"works ({top})" if self._scale.is_susceptibility else f"reaches the best level ({top})"
-        share = percent(self.outcomes[self.treatment][top])
-        if self.intervals:
-            share += f" of such subjects (95% interval {self.intervals.outcomes[self.treatment][top]})"
-        lines = [f"Try {self.treatment}. It {does} for {share}{'' if self.intervals else ' of such subjects'}."]
-        return [*lines, beats, f"Best so far: {best.treatment} ({best.outcome})."] if best else lines
+        return f"Chance that something untried beats your best so far{margin}{bound}: {chance}."
 
     def _details(self) -> list[str]:
         lines = []
         if self.treatment is not None:
+            chances = {name: levels[self._schema.scale.levels[-1]] for name, levels in self.outcomes.items()}
+            rival = max(chances, key=chances.__getitem__)
+            if self.planner in _LOOKING_AHEAD and chances[rival] > chances[self.treatment] + 0.01:
+                lines.append(f"Why not {rival}? The plan also weighs costs, and the trials that each result leads to.")
             about = "about " if self.expected_trials_is_estimate else ""
-            cost = "" if self.expected_cost == self.expected_trials else f", at a cost of {self.expected_cost:,.2f}"
-            lines.append(f"Expect {about}{self.expected_trials:.2f} more trials{cost} (planner: {self.planner}).")
-        lines.append(f"Support: {counted(self.support, 'training subject')} like this one.")
-        lines.append(f"Levels: {self._scale.describe()}")
+            same = math.isclose(self.expected_cost, self.expected_trials)
+            cost = "" if same else f", at a cost of {self.expected_cost:,.{2 if self.expected_cost >= 0.1 else 4}f}"
+            trials = f"{about}{self.expected_trials:.2f} trials"
+            span = "from here, this one included" if self.best_so_far else "in all"
+            lines.append(f"Expect {trials} {span}{cost} (planner: {self.planner}).")
+        numbers = ", not counting numeric covariates" if self._schema.numeric else ""
+        lines.append(f"Support: {counted(self.support, 'training subject')} like this one{numbers}.")
+        lines.append(f"Levels: {self._schema.scale.describe()}.")
         return [*lines, str(self.certificate)] if self.certificate else lines
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
-        levels = self._scale.levels
+        levels = self._schema.scale.levels
         ranked = sorted(self.outcomes, key=lambda name: (name != self.treatment, -self.outcomes[name][levels[-1]]))
         return ["Untried", *levels], [[name, *map(percent, self.outcomes[name].values())] for name in ranked]
 

@@ -81,7 +81,8 @@ class Advisor:
                 planner=plan.name,
                 certificate=None,
                 warnings=[_thin_support(support)] if support < ENOUGH_SUBJECTS and rests_on_data[row] else [],
-                _scale=schema.scale,
+                _schema=schema,
+                _rule=self.settings.rule,
             )
 
     def warnings(self, case: Case) -> list[str]:
@@ -151,4 +152,4 @@ class Advisor:
 
 def _thin_support(support: int) -> str:
     who = f"Only {counted(support, 'training subject')}" if support else "No training subject"
-    return f"{who} had these categories and results, so the advice rests mostly on the model."
+    return f"{who} matched this case, so the advice rests mostly on the model."

@@ -77,9 +77,8 @@ class AdviceTable:
         if self.path is None:
             return csv_text(self.frame).removesuffix("\n")
         tries, stops = (int((self.frame["action"] == action).sum()) for action in ("try", "stop"))
-        return (
-            f"Wrote the advice for {counted(len(self.frame), 'subject')} to {self.path}: {tries:,} try, {stops:,} stop."
-        )
+        subjects = counted(len(self.frame), "subject")
+        return f"Wrote the advice for {subjects} to {self.path}: {tries:,} to go on, and {stops:,} to stop."
 
 
 def advise_table(

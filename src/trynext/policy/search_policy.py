@@ -100,7 +100,7 @@ class SearchPolicy:
     def with_settings(self, **changes: Any) -> Self:
         """A new policy on the same fitted model. A real change drops the certificate."""
         changed = replace(self).set_params(**changes)
-        if not self._is_fitted:
+        if not self.is_fitted:
             return changed
         for name in ("model", "random_state"):
             if getattr(changed, name) != getattr(self, name):
@@ -149,15 +149,15 @@ class SearchPolicy:
         }
 
     def __str__(self) -> str:
-        if not self._is_fitted:
+        if not self.is_fitted:
             return repr(self)
         return "\n".join(f"{label + ':':<12}{text}" for label, text in self._facts())
 
     def _repr_html_(self) -> str | None:
-        return html_table(("Policy", ""), self._facts(), notes=self.warnings) if self._is_fitted else None
+        return html_table(("Policy", ""), self._facts(), notes=self.warnings) if self.is_fitted else None
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._is_fitted and name in self.__dataclass_fields__:
+        if self.is_fitted and name in self.__dataclass_fields__:
             raise AttributeError(f"A fitted policy does not change. Use policy.with_settings({name}=...).")
         super().__setattr__(name, value)
 
@@ -165,12 +165,12 @@ class SearchPolicy:
         return describe(self._advisor, self._chosen_planner)
 
     @property
-    def _is_fitted(self) -> bool:
+    def is_fitted(self) -> bool:
         return "_fitted_advisor" in vars(self)
 
     @property
     def _advisor(self) -> Advisor:
-        if not self._is_fitted:
+        if not self.is_fitted:
             raise InputError("This policy is not fitted yet. Call fit(cohort) first.")
         return self._fitted_advisor
 

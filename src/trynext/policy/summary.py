@@ -2,6 +2,7 @@
 
 from trynext.display import counted
 from trynext.policy.advisor import Advisor
+from trynext.policy.training import ENOUGH_SUBJECTS
 
 _MOST_COSTS = 12
 
@@ -39,12 +40,15 @@ def _stops(advisor: Advisor) -> str:
 def fit_warnings(advisor: Advisor) -> list[str]:
     fitted, settings = advisor.fitted, advisor.settings
     warnings = [*settings.warnings, *fitted.model.notes(fitted.schema)]
+    if fitted.training.subjects < ENOUGH_SUBJECTS and fitted.model.name != "known":
+        subjects = counted(fitted.training.subjects, "subject")
+        warnings.append(f"The policy rests on only {subjects}, too few to rely on its advice.")
     if settings.penalty is not None and settings.planner_name != "penalty":
         warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
     gaps = 0 if settings.allow_unobserved or fitted.model.name == "known" else fitted.training.values_with_gaps()
     if gaps:
         warnings.append(
-            f"For {counted(gaps, 'covariate value')} with 30 or more subjects, some treatment has no result at all. "
-            "It is not advised for those subjects, unless you set allow_unobserved."
+            f"For {counted(gaps, 'covariate value')} with {ENOUGH_SUBJECTS} or more subjects, some treatment has no "
+            "result at all. It is not advised for them, unless you fit with --allow-unobserved."
         )
     return warnings

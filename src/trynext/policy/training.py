@@ -85,7 +85,7 @@ class Training:
 
     def unobserved_warnings(self, profile: Profile, concerned: Flags, left_out: bool) -> list[str]:
         effect = (
-            "the advice and the chance of better leave that out. Use allow_unobserved to keep it in"
+            "the advice and the chance of better leave that out. To keep it in, fit with --allow-unobserved"
             if left_out
             else "the model's figures for that rest on other subjects or on its prior alone"
         )

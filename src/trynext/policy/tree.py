@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html import escape
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from trynext.policy.advisor import DIGITS, Advisor, Case
 from trynext.policy.certificate import Certificate
 from trynext.progress import track
 
+_SCREEN = 30  # lines
 _MOST_NODES = 5_000
 _DEEPEST = 150  # deeper JSON is beyond many readers, Python's own among them
 
@@ -59,31 +61,46 @@ class Tree:
     def __str__(self) -> str:
         if not self.outcomes:
             return self._label(None)
-        key = f"Each branch is an outcome and its chance, best first: {list(self.outcomes)[-1]} counts as best."
-        notes = [key, str(self.certificate)] if self.certificate else [key]
-        return "\n".join([self._label(None), *self._branches(""), "", *notes])
+        worst, best = next(iter(self.outcomes)), next(reversed(self.outcomes))
+        lines = [self._label(None), *self._branches("")]
+        notes = [f"Each branch is an outcome and its chance, best first: {best} counts as best."]
+        if len(lines) > _SCREEN:
+            notes.append(f"While every outcome is {worst}: {', then '.join(self._escalation(worst))}.")
+            notes.append("For less, give --max-depth. For a flowchart on one page, give --format svg.")
+        return "\n".join([*lines, "", *notes, *([str(self.certificate)] if self.certificate else [])])
 
     def __repr__(self) -> str:
         return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(repr(self))}</pre>"
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'
 
     def _label(self, worst: str | None) -> str:
         if self.action == "try":
             return f"try {self.treatment}{' ...' if self.truncated else ''}"
         assert self.best_so_far is not None
         treatment, outcome = self.best_so_far
-        stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment}"
-        chance = f" (chance of better: {percent(self.chance_of_better)})" if self.chance_of_better else ""
+        stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment} ({outcome})"
+        chance = f"; chance of better {percent(self.chance_of_better)}" if self.chance_of_better else ""
         return f"stop, {stay}{chance}"
 
     def _branches(self, indent: str) -> Iterator[str]:
+        """Neighbouring outcomes that end in the same stop share a line."""
         worst = next(iter(self.after)) if len(self.after) > 1 else None
-        for place, (level, below) in enumerate(reversed(self.after.items()), 1):
-            last = place == len(self.after)
-            yield f"{indent}{'└─' if last else '├─'} {level} ({percent(self.outcomes[level])}): {below._label(worst)}"
-            yield from below._branches(indent + ("   " if last else "│  "))
+
+        def ending(level: str) -> tuple[str, str]:
+            return self.after[level]._label(worst), level if self.after[level].action == "try" else ""
+
+        runs = [(label, list(levels)) for (label, _), levels in groupby(reversed(self.after), ending)]
+        for place, (label, levels) in enumerate(runs, 1):
+            last, chance = place == len(runs), round(sum(self.outcomes[level] for level in levels), DIGITS - 2)
+            yield f"{indent}{'└─' if last else '├─'} {' or '.join(levels)} ({percent(chance)}): {label}"
+            yield from self.after[levels[0]]._branches(indent + ("   " if last else "│  "))
+
+    def _escalation(self, worst: str) -> list[str]:
+        if self.treatment is None:
+            return ["stop"]
+        return [self.treatment, *self.after[worst]._escalation(worst)] if self.after else [f"{self.treatment} ..."]
 
 
 def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:

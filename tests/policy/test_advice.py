@@ -1,0 +1,206 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from policies import GIVEN, MODELS, PATIENT, fitted, hospital_policy, mixed_log, some_histories
+
+import trynext
+from trynext.planning.plan import STOP, Plan
+from trynext.studies.trait_world import TraitWorld
+
+
+def warned(result, text):
+    return any(text in warning for warning in result.warnings)
+
+
+def test_json_has_the_promised_keys():
+    first = json.loads(json.dumps(fitted("latent").next(GIVEN).to_dict(), allow_nan=False))
+    promised = {"action", "treatment", "best_so_far", "chance_of_better", "expected_trials", "outcomes", "support"}
+    assert first.keys() > promised | {"warnings"}
+    assert (first["action"], first["best_so_far"], first["chance_of_better"]) == ("try", None, 1)
+
+    later = fitted("latent").next(GIVEN, {"t1": 0}, ["t2"]).to_dict()
+    assert later["best_so_far"] == {"treatment": "t1", "outcome": "0"}
+    assert {name: list(levels) for name, levels in later["outcomes"].items()} == {"t3": [*"012"], "t4": [*"012"]}
+
+    last = fitted("latent").next(GIVEN, {"t1": 0, "t2": 2.0}).to_dict()
+    assert (last["action"], last["treatment"], last["chance_of_better"], last["expected_trials"]) == (
+        "stop",
+        None,
+        0,
+        0,
+    )
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_any_history_gets_advice_that_obeys_the_stop_rule(model):
+    policy = fitted(model).with_settings(delta=0.4, alpha=2)
+    for tried in some_histories():
+        advice = policy.next(GIVEN, tried)
+        assert (advice.action == "stop") == (bool(tried) and advice.chance_of_better <= 0.2)
+        assert advice.treatment not in tried
+        assert all(sum(levels.values()) == pytest.approx(1) for levels in advice.outcomes.values())
+        assert advice == policy.next(GIVEN, dict(reversed(tried.items())))
+
+
+@pytest.mark.parametrize("planner", ["exact", "greedy", "lookahead", "ranked", "logged"])
+def test_expected_trials_and_cost_follow_from_the_next_step(planner):
+    costs = {"t1": 3, "t2": 1, "t3": 1, "t4": 0.5}
+    policy = fitted("latent").with_settings(planner=planner, costs={"t1": 3, "T4": 0.5})
+    first = policy.next(GIVEN)
+    after = [(p, policy.next(GIVEN, {first.treatment: y})) for y, p in first.outcomes[first.treatment].items()]
+    assert first.expected_trials == pytest.approx(1 + sum(p * later.expected_trials for p, later in after))
+    assert first.expected_cost == pytest.approx(costs[first.treatment] + sum(p * b.expected_cost for p, b in after))
+
+
+def test_a_known_mixture_gives_the_closed_form():
+    outcomes = {f"t{place}": [[1 - p, 0, p]] for place, p in enumerate([0.1, 0.5, 0.2, 0.3], 1)}
+    policy = trynext.SearchPolicy(model=trynext.KnownMixture([1], outcomes), delta=0).fit(mixed_log())
+    advice = policy.next(GIVEN, {"t2": 0}, exclude="t4")
+    assert (advice.treatment, advice.intervals, advice.warnings) == ("t3", None, [])
+    assert advice.chance_of_better == pytest.approx(1 - 0.9 * 0.8)
+    assert advice.expected_trials == pytest.approx(1.8)
+
+
+def test_a_tried_but_excluded_treatment_informs_the_model_and_is_not_the_best():
+    advice = fitted("latent").next(GIVEN, {"t1": 2}, exclude=["t1"])
+    assert (advice.action, advice.best_so_far, advice.chance_of_better) == ("try", None, 1)
+    assert advice.outcomes == fitted("latent").next(GIVEN, {"t1": 2}).outcomes
+    assert warned(advice, "tried but excluded")
+
+
+def test_a_pending_result_is_untried():
+    assert fitted("table").next(GIVEN, {"t1": "pending", "t2": None}) == fitted("table").next(GIVEN)
+
+
+def test_support_counts_the_training_subjects():
+    log = mixed_log()
+    for tried in some_histories():
+        alike = log.categories[:, 0] == 1
+        for name, level in tried.items():
+            alike &= log.outcomes[:, int(name[1]) - 1] == int(level)
+        advice = fitted("table").next(GIVEN, tried)
+        assert advice.support == alike.sum()
+        searching = "2" not in tried.values() and len(tried) < 4
+        assert warned(advice, "rests mostly on the model") == (searching and alike.sum() < 30)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_unseen_and_missing_covariates_fall_back_on_the_pooled_subjects(model):
+    unseen, missing = fitted(model).next({**GIVEN, "kind1": "z"}), fitted(model).next({"size1": 0.3})
+    assert unseen.outcomes == missing.outcomes != fitted(model).next(GIVEN).outcomes
+    assert unseen.support == len(mixed_log())
+    assert warned(unseen, "No training subject has kind1 'z'")
+    assert warned(missing, "No value is given for 'kind1'")
+
+
+def test_a_number_outside_the_training_range_is_flagged():
+    highest = mixed_log().numbers.max()
+    assert fitted("latent").next({**GIVEN, "size1": highest}).warnings == []
+    assert warned(fitted("latent").next({**GIVEN, "size1": highest + 0.01}), "outside the training range")
+
+
+def staphylococci_and_coli(coli):
+    rows = [("S. aureus", "RS"[row % 2], "RS"[row % 3 > 0], "S") for row in range(60)]
+    rows += [("E. coli", "RS"[row % 2], "RS"[row % 3 > 0], None) for row in range(coli)]
+    frame = pl.DataFrame(rows, ["organism", "cefepime", "gentamicin", "vancomycin"], orient="row")
+    return trynext.read(frame, covariates=["organism"])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_advice_without_evidence(model):
+    policy, coli = trynext.SearchPolicy(model=model).fit(staphylococci_and_coli(30)), {"organism": "E. coli"}
+    assert warned(policy, "some treatment has no result")
+    assert policy.next({"organism": "S. aureus"}).treatment == "vancomycin"
+    assert "vancomycin" not in policy.next(coli).outcomes
+    assert warned(policy.next(coli), "'vancomycin'")
+    assert warned(policy.tree(coli), "'vancomycin'")
+
+    failed = {"cefepime": "R", "gentamicin": "R"}
+    assert policy.next(coli, failed).chance_of_better == 0
+    assert policy.with_settings(allow_unobserved=True).next(coli, failed).treatment == "vancomycin"
+    assert policy.next(coli, {"vancomycin": "S"}).best_so_far == ("vancomycin", "S")
+    with pytest.raises(trynext.InputError, match="No treatment is left"):
+        policy.next(coli, exclude=list(failed))
+
+
+def test_the_rule_of_evidence_starts_at_thirty_subjects():
+    advice = trynext.SearchPolicy(model="table").fit(staphylococci_and_coli(29)).next({"organism": "E. coli"})
+    assert "vancomycin" in advice.outcomes
+    assert warned(advice, "Only 29 training subjects")
+
+
+def test_intervals_are_about_as_wide_as_the_binomial_ones():
+    for subjects in (100, 1600):
+        panel = TraitWorld(1, treatments=3, categorical=0).panel(subjects, 0)
+        advice, ratios = trynext.SearchPolicy().fit(panel).next(), []
+        for name, levels in advice.outcomes.items():
+            for level, chance in levels.items():
+                low, high = advice.intervals.outcomes[name][level]
+                assert 0 <= low < chance < high <= 1
+                ratios.append((high - low) / (2 * 1.96 * np.sqrt(chance * (1 - chance) / subjects)))
+        assert 0.75 < np.median(ratios) < 1.25
+        assert advice.intervals.chance_of_better == (1, 1)
+    assert fitted("smoothed").next(GIVEN).intervals is None
+
+
+def test_the_words():
+    policy = hospital_policy()
+    advice = policy.next(PATIENT, {"cefepime": "R"})
+    assert str(advice).startswith(
+        f"Try {advice.treatment}. It works (S) for {advice.outcomes[advice.treatment]['S']:.0%}"
+    )
+    assert "Chance that something untried beats your best so far: " in str(advice)
+    assert f"It gives I or better for {1 - advice.outcomes[advice.treatment]['R']:.0%}" in str(advice)
+    assert "S is best" in str(advice)
+    assert "so far by more than 1 (upper bound): " in str(
+        policy.with_settings(epsilon=1, bound="upper").next(PATIENT, {"cefepime": "R"})
+    )
+    assert str(policy.next(PATIENT, {"cefepime": "R", "meropenem": "s"})).startswith(
+        "Stop, and stay with meropenem (S)"
+    )
+    assert "Nothing tried did better than R" in str(
+        policy.next(PATIENT, dict.fromkeys(policy.to_dict()["treatments"], "R"))
+    )
+
+
+def test_names_stay_text_in_a_notebook():
+    cohort = trynext.read(pl.DataFrame({"<b>a": [0, 1, 1], "b": [1, 0, 0]}))
+    policy = trynext.SearchPolicy(model="table", costs={"<b>a": 0.5}).fit(cohort)
+    for result in (policy, policy.next(), policy.tree()):
+        assert "&lt;b&gt;a" in result._repr_html_()
+        assert "<b>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"given": {"knid1": "a"}}, "Did you mean 'kind1'"),
+        ({"given": {"size1": "large"}}, "not a number"),
+        ({"given": "kind1=a"}, "mapping"),
+        ({"tried": {"t9": 0}}, "Unknown treatment 't9'"),
+        ({"tried": {"t1": 7}}, "Unknown level '7'"),
+        ({"tried": {"t1": 0, "T1": 1}}, "two outcomes"),
+        ({"tried": ["t1"]}, "mapping"),
+        ({"exclude": 2.5}, "Unknown treatment '2.5'"),
+        ({"exclude": ["t1", "t2", "t3", "t4"]}, "No treatment is left"),
+    ],
+)
+def test_bad_cases_are_refused(arguments, message):
+    with pytest.raises(trynext.InputError, match=message):
+        fitted("table").next(**arguments)
+
+
+def test_a_users_planner_is_followed_and_checked():
+    class InOrder(Plan):
+        def choose(self, histories):
+            return np.where(self.search.finished(histories), STOP, self.search.open(histories).argmax(axis=1))
+
+    class Idle(Plan):
+        def choose(self, histories):
+            return np.full(len(histories), STOP)
+
+    assert fitted("latent").with_settings(planner=InOrder).next(GIVEN, {"t1": 0}).treatment == "t2"
+    with pytest.raises(trynext.InputError, match="The planner must"):
+        fitted("latent").with_settings(planner=Idle).next(GIVEN)

@@ -1,0 +1,176 @@
+import io
+import json
+import random
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from policies import GIVEN, MODELS, assert_close, fitted, mixed_log, some_histories
+from sklearn.linear_model import LogisticRegression
+
+import trynext
+from trynext.planning.greedy import GreedyPlan
+from trynext.policy.certificate import Certificate
+from trynext.policy.search_policy import certified, file_bytes
+
+VERSION_1 = Path(__file__).parent / "v1"
+
+
+def unpacked(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    return json.loads(members.pop("policy.json")), members
+
+
+def packed(manifest, members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in {"policy.json": json.dumps(manifest), **members}.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content):
+        (tmp_path / "p.trynext").write_bytes(content)
+        return trynext.load(tmp_path / "p.trynext")
+
+    return load
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_reloaded_policy_gives_identical_advice(model, tmp_path):
+    policy = certified(fitted(model).with_settings(costs={"t1": 2.5}, alpha=1.5), Certificate(0.1, 0.9, 0.2, 80, 3))
+    policy.save(tmp_path / "p.trynext")
+    reloaded = trynext.load(tmp_path / "p.trynext")
+    assert reloaded.to_dict() == policy.to_dict()
+    assert file_bytes(reloaded) == (tmp_path / "p.trynext").read_bytes()
+    assert policy.tree({}).to_dict() == reloaded.tree({}).to_dict()
+    policy.tree(GIVEN)  # what was asked before must not matter
+    for tried in reversed(list(some_histories())[::3]):
+        assert reloaded.next(GIVEN, tried).to_dict() == policy.next(GIVEN, tried).to_dict()
+
+
+def test_a_known_mixture_is_saved_too(load):
+    mixture = trynext.KnownMixture([0.3, 0.7], {f"t{n}": [[0.5, 0.5, 0], [0, n / 5, 1 - n / 5]] for n in range(1, 5)})
+    policy = trynext.SearchPolicy(model=mixture).fit(mixed_log())
+    assert load(file_bytes(policy)).next(GIVEN, {"t1": 1}) == policy.next(GIVEN, {"t1": 1})
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_version_1_files_keep_their_advice(model):
+    """These files, made from simulated data, stand for those that users hold. Never make them again."""
+    policy = trynext.load(VERSION_1 / f"{model}.trynext")
+    for case in json.loads((VERSION_1 / "advice.json").read_text())[model]:
+        assert_close(policy.next(**case["asked"]).to_dict(), case["advice"])
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_file_holds_no_identifiers(model):
+    frame = mixed_log().take(range(60)).to_frame()
+    frame = frame.with_columns(subject="MRN-" + pl.col("subject"), household="HOME-" + pl.col("subject"))
+    cohort = trynext.read(frame, covariates=["kind1", "size1"], group="household")
+    manifest, members = unpacked(file_bytes(trynext.SearchPolicy(model=model).fit(cohort)))
+    everything = json.dumps(manifest).encode() + b"".join(members.values())
+    assert b"household" in everything
+    for encoding in ("utf-8", "utf-32-le"):
+        assert not any(text.encode(encoding) in everything for text in ("MRN-", "HOME-"))
+
+
+def test_code_is_never_saved_and_the_old_file_stays(tmp_path):
+    own_model = trynext.SearchPolicy(model=LogisticRegression()).fit(mixed_log())
+    assert own_model.next(GIVEN).action == "try"
+    (tmp_path / "p").write_text("old")
+    for policy in (own_model, fitted("table").with_settings(planner=GreedyPlan)):
+        with pytest.raises(trynext.InputError, match="hold no code"):
+            policy.save(tmp_path / "p")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_foreign_newer_and_damaged_files_are_told_apart(load, tmp_path):
+    good = file_bytes(fitted("table"))
+    manifest, members = unpacked(good)
+    certificate = Certificate(0.1, 0.9, 0.2, 80, 3).to_dict()
+    for content, message in [
+        (b"", "not a trynext policy"),
+        (b"subject,t1\n1,0\n", "not a trynext policy"),
+        (packed({"format": "other"}, {}), "not a trynext policy"),
+        (packed({**manifest, "version": 2}, {}), "newer trynext"),
+        (good[: len(good) // 2], "damaged"),
+        (good[:100] + bytes([good[100] ^ 1]) + good[101:], "damaged"),
+        (packed(manifest, {}), "damaged"),
+        (packed({**manifest, "model": "os.system"}, members), "damaged"),
+        (packed({**manifest, "certificate": certificate}, members), "certificate is for another δ"),
+    ]:
+        with pytest.raises(trynext.InputError, match=message):
+            load(content)
+    for path in (tmp_path / "absent", tmp_path):
+        with pytest.raises(trynext.InputError, match="Cannot read"):
+            trynext.load(path)
+
+
+def test_a_file_that_unpacks_beyond_the_limit_is_refused(load, monkeypatch):
+    monkeypatch.setenv("TRYNEXT_MAX_UNPACKED_MB", "0.001")
+    with pytest.raises(trynext.InputError, match="once unpacked"):
+        load(file_bytes(fitted("table")))
+
+
+ROUNDS = 50
+ODD_VALUES = [None, True, -1, 0, 1, 2, 0.5, 10**30, 10**400, float("nan"), float("inf"), "", "a", "\ud800", [], [0], {}]
+
+
+def with_changed_bytes(content, chance):
+    changed = bytearray(content)
+    for _ in range(chance.randint(1, 3)):
+        # The headers lie at the two ends.
+        changed[chance.choice([chance.randrange(60), -chance.randrange(1, 900), chance.randrange(len(content))])] ^= (
+            chance.randrange(1, 256)
+        )
+    return bytes(changed)
+
+
+def with_changed_json(content, chance):
+    manifest, members = unpacked(content)
+    holder, key = manifest, chance.choice([*manifest, "settings", "settings", "schema", "schema"])
+    while isinstance(value := holder[key], dict | list) and value and chance.random() < 0.9:
+        holder, key = value, chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    if chance.random() < 0.15:
+        del holder[key]
+    else:
+        holder[key] = chance.choice(ODD_VALUES)
+    return packed(manifest, members)
+
+
+def with_changed_array(content, chance):
+    manifest, members = unpacked(content)
+    name = chance.choice([name for name in members if members[name]])
+    described = manifest["arrays"][name]
+    array = np.frombuffer(members[name], described["dtype"]).reshape(described["shape"]).copy()
+    if chance.random() < 0.2:
+        array = np.take(array, np.zeros(chance.randrange(3), int), axis=chance.randrange(array.ndim))
+    else:
+        values = [-2, -1, 0, 1, 2, 3, 127, 1000, 1e-37, 1e30, np.inf, -np.inf, np.nan]
+        place = chance.choice([slice(None), chance.randrange(array.size)])
+        with np.errstate(all="ignore"):
+            array.reshape(-1)[place] = np.array(chance.choice(values)).astype(array.dtype)
+    described["shape"] = array.shape
+    return packed(manifest, {**members, name: array.tobytes()})
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("change", [with_changed_bytes, with_changed_json, with_changed_array])
+def test_a_changed_file_gives_advice_or_an_input_error(load, model, change):
+    content, chance, refused = (VERSION_1 / f"{model}.trynext").read_bytes(), random.Random(model), 0
+    for _ in range(ROUNDS):
+        try:
+            policy = load(change(content, chance))
+            results = policy, policy.next(GIVEN), policy.next({}, {"t1": 0}), policy.tree(GIVEN)
+        except trynext.InputError:
+            refused += 1
+            continue
+        for result in results:
+            json.dumps([result.to_dict(), str(result)], allow_nan=False)
+    assert 0 < refused < ROUNDS

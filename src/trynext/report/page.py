@@ -75,14 +75,14 @@ def report(
     if not isinstance(policy, SearchPolicy | None):
         raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
     as_read, policy = cohort, policy or SearchPolicy()
-    if policy._is_fitted:
+    if policy.is_fitted:
         cohort = cohort.aligned_to(advisor_of(policy).fitted.schema)
     if len(cohort) < FEWEST_FOR_A_RATE:
         raise InputError(
             f"A report hides small counts, so it needs at least {FEWEST_FOR_A_RATE} subjects, and the data have "
             f"{len(cohort)}. `trynext check` describes data of any size."
         )
-    if not policy._is_fitted:
+    if not policy.is_fitted:
         policy = policy.with_settings().fit(cohort)
     advisor = advisor_of(policy)
     if advisor.settings.planner_name in BASELINES:

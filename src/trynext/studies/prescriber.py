@@ -58,7 +58,8 @@ def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
     if not panel.complete:
         gaps = (panel.outcomes == UNTRIED).any(axis=1).sum()
         raise InputError(
-            f"A simulated prescriber needs every outcome, but {gaps:,} of {len(panel):,} subjects lack some."
+            f"A simulated prescriber needs every outcome, but {gaps:,} of {len(panel):,} subjects lack some. "
+            "Name fewer treatments, or keep only the subjects who have them all."
         )
     return run_trials(panel, _experienced_chooser(panel, seed), Habits(**habits), seed)
 

@@ -12,7 +12,7 @@ import numpy as np
 from trynext.data.cohort import Cohort
 from trynext.data.options import flag_of
 from trynext.data.read import read
-from trynext.data.text import number_text, typed_number
+from trynext.data.text import DECIMAL_MARKS, number_in, number_text
 from trynext.display import counted, percent
 from trynext.errors import InputError, unknown
 from trynext.studies.chance import generator, require_count
@@ -68,15 +68,15 @@ class Simulation:
 
     def __str__(self) -> str:
         subjects, habits = counted(len(self.panel), "subject"), self.habits
+        at_best = f", and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} at the best level"
         lines = [
             f"Simulated {subjects} from {_WORLDS[self.world]}, with seed {self.seed}. None of the data are real."
             if self.world
             else f"Simulated a prescriber over {subjects} of {self.table}, with seed {self.seed}. "
             "The panel is the table's own; which treatments were tried, and in what order, is simulated.",
             f"Levels: {self.panel.schema.scale.describe()}",
-            f"The prescriber made {self.log.results / len(self.log):.2f} trials a subject. Its chance of stopping is "
-            f"{percent(habits.stop)} after any trial, and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} "
-            "once the best level is found.",
+            f"The prescriber made {self.log.results / len(self.log):.2f} trials a subject. "
+            f"Its chance of stopping is {percent(habits.stop)} after any trial{at_best if habits.stop_at_best else ''}.",
         ]
         if habits.confounding > 1:
             lines.append(
@@ -97,17 +97,16 @@ class Simulation:
 
     def _flags(self) -> list[str]:
         """The data flags that read both files back."""
-        schema = self.panel.schema
-        coded = [name for name, known in schema.categorical.items() if any(typed_number(v) is not None for v in known)]
-        # With cuts, the policy takes the raw numbers as well as their bands.
-        scale = (
-            {"--cuts": list(map(number_text, cuts))}
-            if (cuts := schema.scale.cuts)
-            else {"--levels": schema.scale.levels}
-        )
-        lists = {"--covariates": schema.covariates, "--categorical": coded, **scale}
+        schema, scale = self.panel.schema, self.panel.schema.scale
+        lists = {
+            "--covariates": schema.covariates,
+            "--categorical": [name for name, known in schema.categorical.items() if any(map(_is_number, known))],
+            "--levels": () if scale.cuts else scale.levels,
+            "--cuts": [number_text(cut) for cut in scale.cuts],
+        }
         flags = [part for flag, names in lists.items() if names for part in (flag, _comma_list(names))]
-        flags += ["--lower-is-better"] if schema.scale.lower_is_better else []
+        if scale.lower_is_better:
+            flags.append("--lower-is-better")
         return [*flags, "--group", group] if (group := self.panel.options.group) else flags
 
 
@@ -171,6 +170,10 @@ def _world(name: str, shape: Mapping[str, int]) -> World:
     if name == "hospital":
         return HospitalWorld()
     return PaperWorld(**arguments) if name == "paper" else TraitWorld(**arguments)
+
+
+def _is_number(text: str) -> bool:
+    return any(number_in(text, decimal) is not None for decimal in DECIMAL_MARKS)
 
 
 def _comma_list(names: Iterable[str]) -> str:

@@ -84,7 +84,8 @@ def test_input_events_are_ordered_by_first_start_without_cancelled_or_rewritten_
     release.infuse(2, "Tobramycin", "05:00")
     cohort = build_cohort(release.write(), source="inputevents")
     assert trials(cohort) == [(1, 1, "PIPERACILLIN/TAZO", "I"), (1, 2, "CEFEPIME", "R"), (1, 3, "MEROPENEM", "S")]
-    assert not cohort.warnings
+    (warning,) = cohort.warnings
+    assert "No subject was given 'CEFTAZIDIME', 'GENTAMICIN', 'TOBRAMYCIN'." in warning
 
 
 def test_prescriptions_match_brands_and_leave_out_local_preparations(release):
@@ -286,3 +287,6 @@ def test_the_command_writes_files_that_its_printed_flags_read(release, tmp_path,
     assert (tmp_path / "out/panel.csv").read_text().startswith(f"{about},{','.join(DRUGS)}\n")
     checked = run(*shlex.split(told["commands"]["check"])[1:])
     assert (checked["subjects"], checked["results"], checked["treatments"]) == (4, 24, list(DRUGS))
+    run(*shlex.split(told["commands"]["fit"])[1:], "--model", "table")
+    advice = run("next", tmp_path / "out/policy.trynext", "--tried", "cefepime=R")
+    assert advice["treatment"] == "MEROPENEM"

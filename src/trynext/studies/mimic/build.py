@@ -62,7 +62,7 @@ def build_cohort(
         "no_admission": tests["hadm_id"].null_count(),
         "not_final": tests.drop_nulls("hadm_id")["outcome"].null_count(),
     }
-    warnings = _warnings(trials, source)
+    warnings = _warnings(trials, source, drugs)
     return MimicCohort(panel, _log(trials), release, source, organisms, drugs, tally.steps, dropped, warnings)
 
 
@@ -100,7 +100,7 @@ def _log(trials: pl.DataFrame) -> pl.DataFrame:
     return in_order.select(*_ABOUT, pl.int_range(1, pl.len() + 1).over("subject").alias("step"), "treatment", "outcome")
 
 
-def _warnings(trials: pl.DataFrame, source: str) -> tuple[str, ...]:
+def _warnings(trials: pl.DataFrame, source: str, drugs: Sequence[str]) -> tuple[str, ...]:
     if trials.is_empty():
         return (f"The log is empty: {source} records none of the drugs in these admissions.",)
     tied = trials.filter(pl.struct("subject", "start").is_duplicated())["subject"].n_unique()
@@ -109,4 +109,7 @@ def _warnings(trials: pl.DataFrame, source: str) -> tuple[str, ...]:
         (tied, "drugs that share a start are in the order of their names"),
         (undated, "a drug has no start on record and comes last"),
     ]
-    return tuple(f"For {counted(count, 'subject')}, {note}." for count, note in notes if count)
+    warnings = [f"For {counted(count, 'subject')}, {note}." for count, note in notes if count]
+    if never := sorted(set(drugs) - set(trials["treatment"])):
+        warnings.append(f"No subject was given {listed(never)}. A policy learnt from the log knows only the others.")
+    return tuple(warnings)

@@ -22,6 +22,8 @@ CHECKED_DELTAS = (0.02, 0.05, 0.1, 0.2, 0.3)
 RIVALS = ("smoothed", "forest", "ranked")
 NOISE = 10
 ECOLI_COVARIATES = ("age", "gender", "prior_organism", "prior_antibiotic", "hosp_ward_IP", "hosp_ward_ER")
+# These two almost always work, which leaves little to search for.
+ECOLI_SURE_DRUGS = ("Nitrofurantoin", "Piperacillin/Tazobactam")
 # With numeric covariates every held-out subject needs a plan for each δ.
 HELD_OUT, HELD_OUT_ONE_BY_ONE = 3000, 290
 
@@ -34,24 +36,29 @@ class Run:
     source: Source
     size: int
     seed: int
-    with_noise: bool
 
 
-def sources(data: Path) -> dict[str, Source]:
+def sources(data: Path | None) -> dict[str, Source]:
     """Each gives a complete table for a seed."""
-    ecoli, solvers = data / "armd/ecoli.csv", data / "solvers/runtimes.csv"
-    drugs, features = _columns(ecoli)[13:22], _columns(solvers)[1:17]
-    real = {
-        "six_drugs": trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"]),
-        "ecoli": trynext.read(ecoli, treatments=drugs, covariates=ECOLI_COVARIATES, levels=[2, 1]),
-        "solvers": trynext.read(solvers, covariates=features, cuts=[60], lower_is_better=True),
-    }
     return {
         "traits": partial(_traits),
         "traits, numeric": partial(_traits, traits=3, numeric=2, covariate_weight=1),
         "traits, equal rates": partial(_traits, traits=1, correlation=0.9, equal_rates=True),
         "hospital": partial(HospitalWorld().panel, max(SIZES) + HELD_OUT),
-        **{name: partial(_shuffled, cohort) for name, cohort in real.items()},
+        **{name: partial(_shuffled, cohort) for name, cohort in (_real(data) if data else {}).items()},
+    }
+
+
+def _real(data: Path) -> dict[str, Cohort]:
+    ecoli, solvers = data / "armd/ecoli.csv", data / "solvers/runtimes.csv"
+    drugs, features = _columns(ecoli)[13:22], _columns(solvers)[1:17]
+    harder = [drug for drug in drugs if drug not in ECOLI_SURE_DRUGS]
+    read_ecoli = partial(trynext.read, ecoli, covariates=ECOLI_COVARIATES, levels=[2, 1])
+    return {
+        "six_drugs": trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"]),
+        "ecoli": read_ecoli(treatments=drugs),
+        "ecoli, 7 drugs": read_ecoli(treatments=harder),
+        "solvers": trynext.read(solvers, covariates=features, cuts=[60], lower_is_better=True),
     }
 
 
@@ -93,16 +100,15 @@ def one_run(run: Run) -> dict[str, Curve]:
     policies = {model: fit(model, log) for model in ("latent", "smoothed", "forest")}
     curves = {model: Curve.of(sweep(policy, held_out)) for model, policy in policies.items()}
     curves["ranked"] = Curve.of(capped_lists(policies["smoothed"], held_out))
-    if run.with_noise:
-        noisy = fit("latent", with_noise(log, run.seed))
-        curves["plain"] = Curve.of(sweep(policies["latent"], few, CHECKED_DELTAS))
-        curves["noisy"] = Curve.of(sweep(noisy, with_noise(few, run.seed + 1), CHECKED_DELTAS))
+    noisy = fit("latent", with_noise(log, run.seed))
+    curves["plain"] = Curve.of(sweep(policies["latent"], few, CHECKED_DELTAS))
+    curves["noisy"] = Curve.of(sweep(noisy, with_noise(few, run.seed + 1), CHECKED_DELTAS))
     return curves
 
 
-def tables(data: Path, seeds: range, jobs: int) -> str:
+def tables(data: Path | None, seeds: range, jobs: int) -> str:
     cases = [(name, source, size) for name, source in sources(data).items() for size in SIZES]
-    runs = [Run(*case, seed, True) for case in cases for seed in seeds]
+    runs = [Run(*case, seed) for case in cases for seed in seeds]
     results = run_all(one_run, runs, jobs=jobs, label="Other worlds and real outcomes")
     misses, trials = [], []
     for place, (name, _, size) in enumerate(cases):

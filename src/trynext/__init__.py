@@ -1,7 +1,20 @@
 """Learn from past cases what to try next and when to stop."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trynext.data.cohort import Cohort as Cohort
+    from trynext.data.read import read as read
+    from trynext.errors import InputError as InputError
+    from trynext.evaluation.certify import certify as certify
+    from trynext.evaluation.check import check as check
+    from trynext.evaluation.compare import compare as compare
+    from trynext.evaluation.evaluate import evaluate as evaluate
+    from trynext.models.known import KnownMixture as KnownMixture
+    from trynext.policy.advice import Advice as Advice
+    from trynext.policy.search_policy import SearchPolicy as SearchPolicy
+    from trynext.policy.search_policy import load as load
 
 __version__ = "0.1.0"
 

@@ -1,9 +1,9 @@
 """How kernels are compiled."""
 
+import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any, ClassVar, TypeVar, cast
-
-import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,6 +27,7 @@ def helper(function: Function) -> Function:
 def _cached(function: Function, **options: Any) -> Function:
     import numba
 
+    _listen_for_compiling()
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
@@ -34,13 +35,49 @@ def _cached(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
+class CompileNote:
+    """Says once why a first run waits: on a terminal, or anywhere once `always` is set."""
+
+    always: ClassVar[bool] = False
+    _shown: ClassVar[bool] = False
+
+    @classmethod
+    def show(cls) -> None:
+        if not cls._shown and sys.stderr and (cls.always or sys.stderr.isatty()):
+            cls._shown = True
+            print(
+                "Compiling the numerical code for this machine, which can take half a minute. It is kept for reuse.",
+                file=sys.stderr,
+            )
+
+
+@cache
+def _listen_for_compiling() -> None:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if started.data["dispatcher"].py_func.__module__.startswith("trynext."):
+                CompileNote.show()
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    event.register("numba:compile", Listener())
+
+
 class LateKernel:
-    """A kernel that runs as plain Python while the process has little work for it, since Numba takes 0.7 s to load.
+    """A kernel that a short-lived process can run as plain Python, since Numba takes 0.7 s to load.
 
     It is compiled without reordering, so both ways give the same bits. `helpers` are the functions that it calls.
     """
 
-    steps_left: ClassVar[int] = 40_000
+    steps_left: ClassVar[int] = 0
+
+    @classmethod
+    def put_off_loading(cls) -> None:
+        """Stay in plain Python for about as long as loading would take."""
+        cls.steps_left = 40_000
 
     def __init__(self, function: Callable[..., Any], *helpers: Callable[..., Any]) -> None:
         self._function, self._helpers = function, helpers
@@ -50,6 +87,8 @@ class LateKernel:
         """`steps` is about the number of states that the call visits."""
         LateKernel.steps_left -= steps
         if LateKernel.steps_left > 0:
+            import numpy as np
+
             with np.errstate(all="ignore"):
                 return self._function(*arguments)
         if self._compiled is None:

@@ -1,7 +1,6 @@
 """The `trynext` command."""
 
 import os
-import pkgutil
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -9,13 +8,19 @@ from typing import Annotated
 import typer
 
 from trynext import __version__
-from trynext.cli import commands
 from trynext.cli.output import printable
+from trynext.compiled import LateKernel
 from trynext.errors import InputError
 
+_COMMANDS = (
+    *("demo", "check", "fit", "next", "tree"),
+    *("evaluate", "compare", "certify", "sensitivity", "report"),
+    *("simulate", "mimic", "reproduce"),
+)
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for _found in pkgutil.iter_modules(commands.__path__):
-    app.command(_found.name)(import_module(f"{commands.__name__}.{_found.name}").command)
+for _name in _COMMANDS:
+    app.command(_name)(import_module(f"trynext.cli.commands.{_name}").command)
 
 
 def _print_version(asked: bool) -> None:
@@ -38,6 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
         # A console in a legacy code page must not turn a Greek letter into a crash.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    LateKernel.put_off_loading()
     try:
         app(arguments, prog_name="trynext")
     except InputError as error:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from trynext.arrays import Floats, Ints
-from trynext.compiled import kernel
+from trynext.compiled import helper
 from trynext.models.latent.state import Data
 
 # Up to this many subjects of a pattern are drawn one by one, which is quicker than a binomial for each class.
 _FEW = 24
 
 
-@kernel
+@helper
 def draw_classes(
     data: Data,
     theta: Floats,
@@ -79,7 +79,7 @@ def draw_classes(
     return filled
 
 
-@kernel
+@helper
 def _multinomial(members: Floats, occupied: Ints, weights: Floats, count: int, random: np.random.Generator) -> int:
     """Spread `count` subjects over `members`, which is 0. Lists the classes that got any, and returns their number."""
     classes, used = len(weights), 0

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from trynext.arrays import Floats, Ints
-from trynext.compiled import kernel
+from trynext.compiled import helper, kernel
 from trynext.models.latent.state import Data, Effects, Parameters
 
 _STRENGTHS = np.array([0.0, 16.0, 5.0, 1.5, 0.5])
@@ -29,7 +29,7 @@ def apply_effects(data: Data, parameters: Parameters, cell_factors: Floats, pair
         _multiply(data, covariate, gate, direct, cell_factors, pair_factors)
 
 
-@kernel
+@helper
 def _products(factors: Floats) -> Floats:
     products = factors[0].copy()
     for term in range(1, len(factors)):
@@ -37,7 +37,7 @@ def _products(factors: Floats) -> Floats:
     return products
 
 
-@kernel
+@helper
 def _multiply(data: Data, covariate: int, gate: Floats, direct: Floats, by_cell: Floats, by_pair: Floats) -> None:
     for cell in range(len(by_cell)):
         code = data.codes[covariate, cell]
@@ -48,7 +48,7 @@ def _multiply(data: Data, covariate: int, gate: Floats, direct: Floats, by_cell:
                 by_pair[pair, level] *= direct[data.pair_treatment[pair], code, level]
 
 
-@kernel
+@helper
 def draw_effects(
     data: Data,
     parameters: Parameters,
@@ -83,11 +83,15 @@ def draw_effects(
     _multiply(data, covariate, gate_changes, direct_changes, cell_factors, pair_factors)
 
     terms = len(gate.factors) if data.is_numeric[covariate] else 1
-    on = np.count_nonzero(gate.strengths[:, :, covariate]) + np.count_nonzero(direct.strengths[:, :, covariate])
+    on = 0
+    for strengths in (gate.strengths, direct.strengths):
+        for term in range(terms):
+            for target in range(strengths.shape[1]):
+                on += strengths[term, target, covariate] > 0
     _draw_relevance(parameters.relevance, covariate, on, terms * (1 + direct.factors.shape[1]) - on, random)
 
 
-@kernel
+@helper
 def _draw_relevance(relevance: Ints, covariate: int, on: int, off: int, random: np.random.Generator) -> None:
     """The prior leans toward the relevance of the other covariates."""
     shares = _RELEVANCE_PRIOR.copy()
@@ -101,7 +105,7 @@ def _draw_relevance(relevance: Ints, covariate: int, on: int, off: int, random: 
             best, relevance[covariate] = score, choice
 
 
-@kernel
+@helper
 def _draw_terms(
     data: Data, effects: Effects, covariate: int, sums: Floats, chance_on: float, random: np.random.Generator
 ) -> Floats:
@@ -152,7 +156,7 @@ def _draw_terms(
     return changes if changed else changes[:0]
 
 
-@kernel
+@helper
 def _leaf(code: int, start: int, end: int, cut: int) -> int:
     """A category is its own leaf. A number is at or below the cut, above it, or missing."""
     if cut < 0:
@@ -160,7 +164,7 @@ def _leaf(code: int, start: int, end: int, cut: int) -> int:
     return 2 if code == end - 1 else int(code - start > cut)
 
 
-@kernel
+@helper
 def _sum_leaves(leaves: Floats, sums: Floats, target: int, start: int, end: int, cut: int) -> None:
     leaves[:] = 0
     for code in range(start, end):
@@ -170,7 +174,7 @@ def _sum_leaves(leaves: Floats, sums: Floats, target: int, start: int, end: int,
             leaves[1, leaf, column] += sums[1, target, code, column]
 
 
-@kernel
+@helper
 def _evidence(leaves: Floats, sums: Floats, target: int, start: int, end: int, strength: int, cut: int) -> float:
     """The log Bayes factor of a term against none."""
     if not strength:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from trynext.arrays import Floats
-from trynext.compiled import kernel
+from trynext.compiled import helper
 from trynext.models.latent.state import TRAITS, Parameters, Prior
 
 _SMALLEST = 1e-12
@@ -22,7 +22,7 @@ _BASE_SPREADS = (1.5, 0.8)
 _LOADING_SPREADS = (2.0, 1.0)
 
 
-@kernel
+@helper
 def draw_theta(parameters: Parameters, counts: Floats, exposures: Floats, random: np.random.Generator) -> None:
     """`counts` and `exposures` are (k, m, C)."""
     prior = parameters.prior
@@ -66,7 +66,7 @@ def draw_theta(parameters: Parameters, counts: Floats, exposures: Floats, random
                 parameters.theta[treatment, level, c] = scale * max(share, _SMALLEST)
 
 
-@kernel
+@helper
 def draw_pi(parameters: Parameters, counts: Floats, exposures: Floats, random: np.random.Generator) -> None:
     concentrations = parameters.prior.concentrations
     old = concentrations[1]
@@ -85,7 +85,7 @@ def draw_pi(parameters: Parameters, counts: Floats, exposures: Floats, random: n
         parameters.pi[c] *= scale
 
 
-@kernel
+@helper
 def _log_marginal(shape: float, count: float, log_rate: float) -> float:
     """log ∫ Gamma(λ; shape, 1) λ^count exp(−λ · exposure) dλ, less the terms without `shape`."""
     if count > 6:
@@ -96,7 +96,7 @@ def _log_marginal(shape: float, count: float, log_rate: float) -> float:
     return (math.log(rising) if count else 0.0) - shape * log_rate
 
 
-@kernel
+@helper
 def _shapes(shapes: Floats, prior: Prior, treatment: int, c: int) -> None:
     tilt, total, levels = 0.0, 0.0, len(shapes)
     for trait in range(TRAITS):
@@ -108,7 +108,7 @@ def _shapes(shapes: Floats, prior: Prior, treatment: int, c: int) -> None:
         shapes[level] = prior.concentrations[0] * max(shapes[level] / total, _SMALLEST)
 
 
-@kernel
+@helper
 def _fit(
     fits: Floats, prior: Prior, evidence: tuple, shapes: Floats, low: int, high: int, first: int, end: int
 ) -> None:
@@ -124,7 +124,7 @@ def _fit(
                     fits[treatment, c] += _log_marginal(shapes[level], counts[at], log_rates[at])
 
 
-@kernel
+@helper
 def _accept(
     gain: float,
     fits: Floats,
@@ -149,7 +149,7 @@ def _accept(
     return True
 
 
-@kernel
+@helper
 def _nudge(table: Floats, row: int, step: float, random: np.random.Generator) -> float:
     step *= 0.2 + random.random()
     for column in range(table.shape[1]):
@@ -157,13 +157,13 @@ def _nudge(table: Floats, row: int, step: float, random: np.random.Generator) ->
     return 0.0
 
 
-@kernel
+@helper
 def _restore(table: Floats, row: int, old: Floats) -> None:
     for column in range(len(old)):
         table[row, column] = old[column]
 
 
-@kernel
+@helper
 def _rescale(values: Floats, place: int, mean: float, spread: float, random: np.random.Generator) -> float:
     """Propose a step for a log-normal value, and return the change in its log prior."""
     old = math.log(values[place])
@@ -172,7 +172,7 @@ def _rescale(values: Floats, place: int, mean: float, spread: float, random: np.
     return ((old - mean) ** 2 - (new - mean) ** 2) / (2 * spread**2)
 
 
-@kernel
+@helper
 def _log_normal(values: Floats) -> float:
     total = 0.0
     for value in values:
@@ -180,7 +180,7 @@ def _log_normal(values: Floats) -> float:
     return total
 
 
-@kernel
+@helper
 def _log_columns(table: Floats, spreads: tuple[float, float]) -> float:
     """The log prior of columns that are each normal, with their mean and variance integrated out."""
     rows, total = len(table), 0.0

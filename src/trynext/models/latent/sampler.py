@@ -57,6 +57,10 @@ def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int
         int(np.clip(part / _work(stage, shape), 20, _MOST_SWEEPS)) for stage, part in zip(stages, budgets, strict=True)
     ]
 
+    # A first run compiles here, in the thread that hears Ctrl-C.
+    unused = np.random.default_rng(0)
+    start = initial_parameters(stages[0], shape.treatments, shape.classes, shape.terms, unused)
+    _sweep(stages[0], start, *_factors(stages[0], start), 0, 0, unused)
     cancelled = threading.Event()
 
     def run(random: np.random.Generator) -> list[Draw]:
@@ -93,8 +97,7 @@ def _chain(
     draws, done = shape.draws // CHAINS, 0
     spacing = max(int(0.6 * sweeps[-1] / draws), 1)
     for data, count in zip(stages, sweeps, strict=True):
-        cell_factors, pair_factors = np.empty((data.codes.shape[1], shape.classes)), np.empty_like(data.pair_counts)
-        apply_effects(data, parameters, cell_factors, pair_factors)
+        cell_factors, pair_factors = _factors(data, parameters)
         per_call = max(int(_WORK_PER_CALL / _work(data, shape)), 1)
         runs = [count - spacing * (draws - 1)] + [spacing] * (draws - 1) if data is stages[-1] else [count]
         for run in runs:
@@ -105,6 +108,12 @@ def _chain(
             done += run
             if data is stages[-1]:
                 yield _snapshot(parameters)
+
+
+def _factors(data: Data, parameters: Parameters) -> tuple[Floats, Floats]:
+    by_cell, by_pair = np.empty((data.codes.shape[1], len(parameters.pi))), np.empty_like(data.pair_counts)
+    apply_effects(data, parameters, by_cell, by_pair)
+    return by_cell, by_pair
 
 
 def _snapshot(parameters: Parameters) -> Draw:

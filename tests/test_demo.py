@@ -1,0 +1,38 @@
+import json
+
+import pytest
+
+import trynext
+from trynext.demo import demo
+
+
+@pytest.fixture(scope="module")
+def made(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    (folder / "log.csv").write_text("the user's own")
+    return demo(folder)
+
+
+def test_the_walk_through_is_what_the_saved_policy_advises(made):
+    policy, tried = trynext.load(made.files["policy"]), {}
+    for step in made.steps:
+        assert policy.next(made.patient, tried) == step.advice
+        if step.result:
+            tried[step.advice.treatment] = step.result
+    assert len(tried) > 1
+    assert made.steps[-1].advice.action == "stop"
+
+
+def test_the_held_out_file_gives_the_printed_score(made):
+    again = trynext.evaluate(trynext.load(made.files["policy"]), made.files["held_out"])
+    assert again.trials == made.held_out.trials
+
+
+def test_everything_is_labelled_as_simulated(made):
+    assert "simulated" in str(made).partition("\n")[0]
+    assert "simulated" in made.files["report"].read_text(encoding="utf-8").lower()
+    assert json.loads(json.dumps(made.to_dict()))["simulated"] is True
+
+
+def test_other_files_in_the_folder_stay(made):
+    assert (made.files["log"].parent / "log.csv").read_text() == "the user's own"

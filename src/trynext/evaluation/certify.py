@@ -68,7 +68,8 @@ def certify(policy: SearchPolicy, cohort: Cohort, max_miss: float = 0.05, confid
     """
     found = certification(policy, cohort, max_miss, confidence)
     for warning in found.warnings:
-        warnings.warn(warning, stacklevel=2)
+        if warning not in cohort.warnings:
+            warnings.warn(warning, stacklevel=2)
     return found.policy
 
 

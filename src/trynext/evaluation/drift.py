@@ -5,9 +5,10 @@ outcomes are fixed, a treatment tried at step s + 1 succeeds as often as at step
 between might have shown*. So, among the subjects who reach step s:
 
 1. Regress each treatment's outcomes at step s on the covariates and the earlier results.
-2. Group the trials at step s + 1 by their treatment, the one before it, and the best level before that. Weight each
-   group's subjects so that their results at step s are distributed as the regression expects. This undoes stopping and
-   choosing by that result. A group that lacks successes, failures or other likely results at step s is left out.
+2. Group the trials at step s + 1 by their treatment and the one before it, and by covariates and history where there
+   are enough. Weight each group's subjects so that their results at step s are distributed as the regression expects.
+   This undoes stopping and choosing by that result. A group that lacks successes, failures or other likely results at
+   step s is left out.
 3. The drift is the weighted mean excess of these trials over the regression.
 
 The standard error sums each group of subjects' influence through both the regression and the excess.
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Ints, distinct_rows, members
+from trynext.arrays import Floats, Histories, Ints, distinct_rows, members
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.step_regression import Design, StepRegression
@@ -29,6 +30,9 @@ _MOST_LEVERAGE = 0.6
 # The expected share of results beyond those that a group holds, above which the group is left out.
 _MOST_UNSEEN = 0.02
 _FEWEST_TRIALS = 20
+_COMMON_KIND = 12
+# The share of the second trials that must be compared before the log as a whole can be cleared.
+_LEAST_COMPARED = 1 / 3
 
 
 class Drift(NamedTuple):
@@ -58,7 +62,7 @@ def drift(log: Cohort, success: int) -> Drift | None:
         if len(following.rows) < _FEWEST_TRIALS:
             break
         weight, own_excess, own_influence = _compare_steps(log, step, now, following, success)
-        from_start |= step == 0 and np.count_nonzero(weight) >= _FEWEST_TRIALS
+        from_start |= step == 0 and int(np.count_nonzero(weight)) >= max(_FEWEST_TRIALS, _LEAST_COMPARED * len(weight))
         weights[following.rows] += weight
         excess[following.rows] += weight * own_excess
         influence[now.rows] += own_influence
@@ -69,7 +73,7 @@ def drift(log: Cohort, success: int) -> Drift | None:
     change = excess.sum() / total
     variance = (np.bincount(groups, influence - change * weights) ** 2).sum()
     # Outcomes that never vary must not pass for perfect precision.
-    return Drift(float(change), float(np.sqrt(variance + 1) / total), bool(from_start))
+    return Drift(float(change), float(np.sqrt(variance + 1) / total), from_start)
 
 
 def _trials(log: Cohort, step: int) -> _Trials:
@@ -99,8 +103,8 @@ def _compare_steps(
 
     weights = np.zeros(len(on))
     usable = np.flatnonzero(np.maximum(leverage, own_leverage[on]) <= _MOST_LEVERAGE)
-    keys = np.column_stack([now.treatments[on], following.treatments, earlier[on].max(axis=1)])[usable]
-    for group in members(distinct_rows(keys)[1]):
+    pairs = np.column_stack([now.treatments[on], following.treatments])
+    for group in _like_trials(pairs[usable], going_on.cells[usable], earlier[on[usable]]):
         rows = usable[group]
         levels = now.levels[on[rows]]
         if levels.min() < success <= levels.max():
@@ -116,6 +120,13 @@ def _compare_steps(
     influence = pull * surprise * np.sqrt(free)
     influence[on] += weights * (excess - slope * surprise[on])
     return weights, excess, influence
+
+
+def _like_trials(pairs: Ints, cells: Ints, earlier: Histories) -> list[Ints]:
+    """Trials of one pair of treatments, in one cell and after one history. Rare kinds share just the best level."""
+    _, kind, sizes = distinct_rows(pairs, cells[:, None], earlier)
+    common = np.where(sizes[kind] >= _COMMON_KIND, kind, -1)
+    return members(distinct_rows(pairs, common[:, None], earlier.max(axis=1, keepdims=True))[1])
 
 
 def _balancing_weights(levels: Ints, expected: Floats) -> Floats:

@@ -122,7 +122,7 @@ def stationarity(cohort: Cohort) -> Stationarity:
     if abs(change) >= least_flagged:
         verdict = "drift"
     elif not from_start:
-        # Only late trials of a few unusual subjects were compared, and those cannot clear the log.
+        # Only late trials or a few unusual subjects were compared, and those cannot clear the log.
         return Stationarity("untestable", *known, steps)
     margin = _NORMAL.inv_cdf(0.975) * error
     return Stationarity(verdict, *known, steps, Estimate(change, change - margin, change + margin), p_value, detectable)

@@ -6,6 +6,7 @@ import pytest
 
 from trynext import InputError, KnownMixture, SearchPolicy, evaluate
 from trynext.data.schema import UNTRIED
+from trynext.evaluation import scores
 from trynext.evaluation.replay import replay
 from trynext.studies.paper_world import PaperWorld
 from trynext.studies.prescriber import Habits, run_trials
@@ -130,6 +131,15 @@ def test_a_treatment_that_a_kind_of_subject_never_gets():
     assert 1 - seen.efficacy.estimate == pytest.approx(only_t1.mean())
     assert only_t1.any()
     assert warns(seen, "counts as a miss")
+
+
+def test_processes_that_share_out_the_plans_give_the_same_result(monkeypatch):
+    world = TraitWorld(3, treatments=3, numeric=2)
+    policy, panel = SearchPolicy("smoothed", delta=0.2).fit(world.log(300, 0)), world.panel(90, 1)
+    panel = replace(panel, groups=np.arange(90) // 4)
+    monkeypatch.setattr(scores, "_PLANS_WORTH_PROCESSES", 1)
+    monkeypatch.setattr(scores, "_PLANS_PER_TASK", 7)
+    assert evaluate(policy, panel, jobs=2).to_dict() == evaluate(policy, panel, jobs=1).to_dict()
 
 
 def test_many_treatments():

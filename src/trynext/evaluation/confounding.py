@@ -17,7 +17,7 @@ from trynext.display import Rows, html_table, text_table
 from trynext.errors import InputError
 from trynext.evaluation.certify import require_delta
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate import evaluate
+from trynext.evaluation.evaluate import evaluate_each, read_for
 from trynext.evaluation.findings import ESTIMATED, REPLAY
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
@@ -93,20 +93,19 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
     if isinstance(alphas, str) or not np.iterable(alphas):
         raise InputError(f"alphas must be a list of numbers, not {alphas!r}.")
     rule = advisor.settings.rule
-    variants = {
-        float(varied.alpha): varied for varied in (policy.with_settings(alpha=a) for a in (*alphas, rule.alpha))
-    }
-    method, rows, warnings = MODEL, [], list(advisor.settings.warnings)
-    for alpha in track(sorted(variants), "Varying α", len(variants)):
-        limits = alpha, min(rule.delta * alpha / rule.alpha, 1.0), rule.delta / alpha
-        if cohort is None:
-            rows.append(AtAlpha(*limits, _forecast_trials(variants[alpha]), None))
-            continue
-        measured = evaluate(variants[alpha], cohort)
-        method = measured.method
-        rows.append(AtAlpha(*limits, measured.trials, measured.efficacy))
-        if alpha == rule.alpha:
-            warnings += measured.warnings
+    by_alpha = {float(one.alpha): one for one in (policy.with_settings(alpha=a) for a in (*alphas, rule.alpha))}
+    strengths = sorted(by_alpha)
+    variants = [by_alpha[alpha] for alpha in strengths]
+    limits = [(alpha, min(rule.delta * alpha / rule.alpha, 1.0), rule.delta / alpha) for alpha in strengths]
+    method, warnings = MODEL, list(advisor.settings.warnings)
+    if cohort is None:
+        forecasts = track(map(_forecast_trials, variants), "Varying α", len(variants))
+        rows = [AtAlpha(*limit, trials, None) for limit, trials in zip(limits, forecasts, strict=True)]
+    else:
+        measured = evaluate_each(variants, read_for(policy, cohort))
+        rows = [AtAlpha(*limit, one.trials, one.efficacy) for limit, one in zip(limits, measured, strict=True)]
+        own = measured[strengths.index(rule.alpha)]
+        method, warnings = own.method, warnings + own.warnings
     if method == ESTIMATED:
         warnings.append(
             "Estimates from incomplete outcomes assume that there is no hidden confounding. If there is, the efficacy "
@@ -133,6 +132,6 @@ def _cells(row: AtAlpha) -> list[str]:
         f"{row.alpha:g}",
         "none" if row.guarantee == 1 else f"{100 * row.guarantee:.3g}%",
         f"{100 * row.limit:.3g}%",
-        "{:.2f} ({:.2f} to {:.2f})".format(*row.trials) if isinstance(row.trials, Estimate) else f"{row.trials:.2f}",
-        "{:.1%} ({:.1%} to {:.1%})".format(*row.efficacy) if row.efficacy else "",
+        row.trials.text() if isinstance(row.trials, Estimate) else f"{row.trials:.2f}",
+        row.efficacy.text(".1%") if row.efficacy else "",
     ]

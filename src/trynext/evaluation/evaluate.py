@@ -1,5 +1,6 @@
 """How well a fitted policy does on other subjects."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,61 +12,53 @@ from trynext.errors import InputError
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.findings import ESTIMATED, REPLAY, Evaluation, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
-from trynext.evaluation.scores import left_out, score
+from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
+from trynext.parallel import ALL_CORES, check_jobs
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.policy.settings import Settings
 from trynext.policy.training import ENOUGH_SUBJECTS
 
 
-def evaluate(policy: SearchPolicy, data: Any, **data_options: Any) -> Evaluation:
+def evaluate(policy: SearchPolicy, data: Any, *, jobs: int = ALL_CORES, **data_options: Any) -> Evaluation:
     """The policy's efficacy, trials and cost on these subjects, with 95% intervals.
 
     `data` is a cohort, or a file or frame, which is read as the training data were but for `data_options`. Where all
     outcomes are known, the policy is replayed. Otherwise the figures are estimated, without the policy's own model.
+    `jobs` processes are started only if thousands of subjects each need a plan of their own.
     """
-    advisor = advisor_of(policy)
-    fitted, schema = advisor.fitted, advisor.fitted.schema
-    given = _cohort(data, fitted, data_options)
-    cohort = given.aligned_to(schema)
-    not_advised = left_out([policy], cohort)
+    check_jobs(jobs)
+    return evaluate_each([policy], read_for(policy, data, **data_options), jobs)[0]
+
+
+def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = ALL_CORES) -> list[Evaluation]:
+    """Evaluate policies that share one fit and one rule of evidence, with the same filled-in outcomes."""
+    fitted = advisor_of(policies[0]).fitted
+    cohort = given.aligned_to(fitted.schema)
+    not_advised = left_out(policies, cohort)
     unknowable = not_advised & never_seen(cohort)
     if cohort.complete:
         tables = Tables.known(cohort)
     else:
         evidence = _with_own_covariates(cohort, given)
         tables = Tables.filled(evidence, table_count(len(cohort)), support(evidence), unknowable)
-
-    (scores,) = score([policy], cohort, tables)
-    calibration = Calibration.of(scores)
     warnings = [
         *cohort.warnings,
         *_reuse_warnings(fitted, cohort),
         *size_warnings(cohort),
-        *left_out_warnings(schema.treatments, not_advised, unknowable),
-        *coverage_warnings(scores.poorly_covered),
-        *calibration.warnings,
+        *left_out_warnings(fitted.schema.treatments, not_advised, unknowable),
     ]
-    return Evaluation(
-        len(cohort),
-        REPLAY if cohort.complete else ESTIMATED,
-        *headline(scores, advisor.settings),
-        best_by_trial(scores, schema.scale),
-        calibration,
-        scores.poorly_covered,
-        warnings,
-    )
+    return [
+        _evaluation(cohort, advisor_of(policy).settings, scores, warnings)
+        for policy, scores in zip(policies, score(policies, cohort, tables, jobs), strict=True)
+    ]
 
 
-def size_warnings(cohort: Cohort) -> list[str]:
-    groups = len(np.unique(cohort.groups))
-    if groups >= ENOUGH_SUBJECTS:
-        return []
-    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]
-
-
-def _cohort(data: Any, fitted: Fitted, options: dict[str, Any]) -> Cohort:
+def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
+    """A cohort as it is, or a file or frame read as the policy's training data were but for `options`."""
+    fitted = advisor_of(policy).fitted
     if not isinstance(data, Cohort):
         from trynext.data.read import read_like
 
@@ -77,6 +70,26 @@ def _cohort(data: Any, fitted: Fitted, options: dict[str, Any]) -> Cohort:
     if not len(data):
         raise InputError("The cohort has no subjects to evaluate the policy on.")
     return data
+
+
+def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: list[str]) -> Evaluation:
+    calibration = Calibration.of(scores)
+    return Evaluation(
+        len(cohort),
+        REPLAY if cohort.complete else ESTIMATED,
+        *headline(scores, settings),
+        best_by_trial(scores, cohort.schema.scale),
+        calibration,
+        scores.poorly_covered,
+        [*warnings, *coverage_warnings(scores.poorly_covered), *calibration.warnings],
+    )
+
+
+def size_warnings(cohort: Cohort) -> list[str]:
+    groups = len(np.unique(cohort.groups))
+    if groups >= ENOUGH_SUBJECTS:
+        return []
+    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]
 
 
 def _with_own_covariates(aligned: Cohort, given: Cohort) -> Cohort:

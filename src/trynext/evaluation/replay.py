@@ -11,6 +11,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.errors import InputError
 from trynext.planning.plan import STOP, Plan
+from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
 
@@ -56,21 +57,21 @@ def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[In
     The policies on one fitted model take their turn on one profile before the next, so they share its tables.
     """
     advisors = [advisor_of(policy) for policy in policies]
-    profiles = same_profiles(cohort)
     for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
-        alike = defaultdict(list)
-        for rows in profiles:
-            alike[fitted.key(cohort.profile(rows[0]))].append(rows)
-        for rows in track(map(np.concatenate, alike.values()), "Replaying", len(alike)):
+        kinds = alike(fitted, cohort)
+        for rows in track(kinds, "Replaying", len(kinds)):
             for place, advisor in enumerate(advisors):
                 if advisor.fitted is fitted:
                     yield rows, place, fitted.plan(advisor.settings, cohort.profile(rows[0]))
 
 
-def same_profiles(cohort: Cohort) -> list[Ints]:
-    """The rows of the subjects who share all covariates."""
+def alike(fitted: Fitted, cohort: Cohort) -> list[Ints]:
+    """The rows of the subjects who share one plan."""
     numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
-    return members(distinct_rows(cohort.categories, numbers)[1])
+    by_key = defaultdict(list)
+    for rows in members(distinct_rows(cohort.categories, numbers)[1]):
+        by_key[fitted.key(cohort.profile(rows[0]))].append(rows)
+    return [np.concatenate(parts) for parts in by_key.values()]
 
 
 def follow(plan: Plan, outcomes: Histories) -> Replay:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.evaluation.measure import Measure
-from trynext.evaluation.replay import follow, plans
+from trynext.evaluation.replay import alike, follow, plans
 from trynext.evaluation.support import FEW_SUBJECTS, KNOWN, Support
 from trynext.evaluation.tables import Tables
+from trynext.parallel import run_all
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
 _NEVER = np.iinfo(np.int16).max
+# With fewer plans than this, starting processes takes about as long as it saves.
+_PLANS_WORTH_PROCESSES = 1500
+_PLANS_PER_TASK = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,9 @@ class Scores:
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
+    def take(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
     def measure(self, figures: NDArray[Any]) -> Measure:
         return Measure.of(figures, self._doubt, self._numbered_groups)
 
@@ -56,8 +63,23 @@ class Scores:
         return np.unique(self.groups, return_inverse=True)[1]
 
 
-def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables) -> list[Scores]:
-    """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema."""
+def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs: int = 1) -> list[Scores]:
+    """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema.
+
+    Where numeric covariates give thousands of subjects a plan of their own, `jobs` processes share them out.
+    """
+    kinds = [] if jobs == 1 else alike(advisor_of(policies[0]).fitted, cohort)
+    if len(kinds) < _PLANS_WORTH_PROCESSES:
+        return _score_part(policies, (cohort, tables))
+    parts = [np.concatenate(kinds[start : start + _PLANS_PER_TASK]) for start in range(0, len(kinds), _PLANS_PER_TASK)]
+    tasks = [(cohort.take(rows), tables.take(rows)) for rows in parts]
+    done = run_all(partial(_score_part, policies), tasks, jobs=jobs, label="Replaying")
+    order = np.argsort(np.concatenate(parts))
+    return [Scores.joined(own).take(order) for own in zip(*done, strict=True)]
+
+
+def _score_part(policies: Sequence[SearchPolicy], part: tuple[Cohort, Tables]) -> list[Scores]:
+    cohort, tables = part
     shape, levels = tables.outcomes.shape[:3], len(cohort.schema.scale.levels)
     scores = [
         Scores(
@@ -72,7 +94,7 @@ def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables) -> l
         for _ in policies
     ]
     for rows, place, plan in plans(policies, cohort):
-        _record(scores[place], rows, plan, tables.outcomes[rows], tables.support[rows])
+        _record(scores[place], rows, plan, *tables.take(rows))
     return scores
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Histories
+from trynext.arrays import Flags, Histories, Ints
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.errors import listed
@@ -32,6 +32,9 @@ class Tables(NamedTuple):
             outcomes = draw_tables(cohort, count)
         outcomes *= ~unknowable[:, None, None]
         return cls(outcomes, np.where(unknowable, KNOWN, support).astype(np.int32))
+
+    def take(self, rows: Ints) -> "Tables":
+        return Tables(self.outcomes[rows], self.support[rows])
 
 
 def left_out_warnings(treatments: Sequence[str], left_out: Flags, unknowable: Flags) -> list[str]:

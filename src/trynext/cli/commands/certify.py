@@ -25,13 +25,12 @@ def command(
 
     The data are read as the training data were. Data flags override that.
     """
-    from trynext.data.read import read_like
     from trynext.evaluation.certify import certification
-    from trynext.policy.search_policy import advisor_of, load
+    from trynext.evaluation.evaluate import read_for
+    from trynext.policy.search_policy import load
 
     refuse_overwrite(output, source)
     policy = load(policy_file)
-    fitted = advisor_of(policy).fitted
-    found = certification(policy, read_like(source, fitted.schema, fitted.options, **data), max_miss, confidence)
+    found = certification(policy, read_for(policy, source, **data), max_miss, confidence)
     found.policy.save(output)
     show(found, as_json)

@@ -13,6 +13,9 @@ def command(
     policy_file: PolicyArgument,
     source: Annotated[Path, typer.Argument(metavar="DATA", help="Held-out subjects: a complete table, or a log.")],
     data: dict[str, Any],
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="Processes to use if the work is long; -1 is one for each core.")
+    ] = -1,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure a policy's efficacy, trials and cost on other subjects.
@@ -22,4 +25,4 @@ def command(
     from trynext.evaluation.evaluate import evaluate
     from trynext.policy.search_policy import load
 
-    show(evaluate(load(policy_file), source, **data), as_json)
+    show(evaluate(load(policy_file), source, jobs=jobs, **data), as_json)

@@ -25,16 +25,15 @@ def command(
 
     The data are read as the training data were. Data flags override that.
     """
-    from trynext.data.read import read_like
     from trynext.evaluation.confounding import ALPHAS, sensitivity
-    from trynext.policy.search_policy import advisor_of, load
+    from trynext.evaluation.evaluate import read_for
+    from trynext.policy.search_policy import load
 
     if data and source is None:
         raise InputError(f"--{next(iter(data)).replace('_', '-')} says how to read DATA, but no DATA is given.")
     strengths = ALPHAS if alphas is None else _numbers(alphas)
     policy = load(policy_file)
-    fitted = advisor_of(policy).fitted
-    cohort = None if source is None else read_like(source, fitted.schema, fitted.options, **data)
+    cohort = None if source is None else read_for(policy, source, **data)
     show(sensitivity(policy, cohort, strengths), as_json)
 
 

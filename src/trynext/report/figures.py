@@ -13,9 +13,9 @@ from trynext.errors import InputError
 from trynext.evaluation.comparison import Comparison, Row
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.findings import Evaluation
-from trynext.plotting import series_style
+from trynext.plotting import COLOURS, series_style
 from trynext.report.escalation import escalation
-from trynext.report.finding import BASELINE_NAMES, Finding
+from trynext.report.finding import BASELINE_NAMES, Finding, exact_percent
 
 __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
 
@@ -32,6 +32,8 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
         _curve(ax, rows, label, series_style(place and place + 2) | {"zorder": 3})
     for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
         _curve(ax, list(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
+    if len(curves) == 1 and len(comparison.rows) > 1:
+        _name_the_ends(ax, comparison.rows)
     ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
     ax.set_ylabel("Best outcome found (efficacy)")
     _shares(ax.yaxis)
@@ -106,6 +108,18 @@ def _curve(ax: Axes, rows: Sequence[Row], label: str, style: dict[str, Any]) -> 
     x, y = [cost.estimate for cost in costs], [rate.estimate for rate in rates]
     ax.errorbar(x, y, _reaches(rates), _reaches(costs), fmt="none", ecolor=style["color"], elinewidth=1, alpha=0.35)
     ax.plot(x, y, label=label, **style)
+
+
+def _name_the_ends(ax: Axes, rows: Sequence[Row]) -> None:
+    """The lowest and the highest δ stand above their points, unless they would cover each other."""
+    ax.margins(0.1)
+    ends = [(row, (row.cost.estimate, row.efficacy.estimate)) for row in (rows[0], rows[-1])]
+    left, right = ax.get_xlim()
+    if abs(ends[0][1][0] - ends[1][1][0]) < (right - left) / 5:
+        return
+    for (row, point), shift in zip(ends, (0, -14), strict=True):
+        text = f"δ = {exact_percent(row.delta or 0)}"
+        ax.annotate(text, point, (shift, 10), textcoords="offset points", ha="center", color=COLOURS[0], fontsize=9)
 
 
 def _reaches(estimates: Sequence[Estimate]) -> np.ndarray:

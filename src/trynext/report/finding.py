@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from trynext.display import counted
+from trynext.display import counted, percent
 from trynext.evaluation.comparison import Comparison, Row
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.findings import REPLAY, cost_style
 from trynext.report.privacy import bound_text, hidden_counts
 
 BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice"}
+_ENDS = {"0.0%": "0%", "100.0%": "100%"}
 
 
 class Figure(NamedTuple):
@@ -36,7 +37,7 @@ class Finding:
     comparison: Comparison
 
     def __str__(self) -> str:
-        return f"{self.figures} {self.verdict}"
+        return " ".join([self.figures, *self.verdict])
 
     @property
     def figures(self) -> str:
@@ -53,10 +54,10 @@ class Finding:
         )
 
     @property
-    def verdict(self) -> str:
-        """The comparison's own verdict, as one sentence."""
+    def verdict(self) -> tuple[str, str]:
+        """The comparison's own verdict as one sentence: its claim, and the evidence."""
         claim, *evidence = self.comparison.verdict.text.split(". ")
-        return f"{claim}: {'; '.join(part[0].lower() + part[1:] for part in evidence)}"
+        return f"{claim}:", "; ".join(part[0].lower() + part[1:] for part in evidence)
 
     @property
     def references(self) -> list[Row]:
@@ -78,7 +79,12 @@ class Finding:
         hidden = hidden_counts(rate.estimate, subjects) if self.comparison.method == REPLAY else None
         if hidden:
             return figure._replace(value=bound_text(hidden, subjects, 1))
-        return figure._replace(value=">99.9%") if 0.999 < rate.estimate < 1 else figure
+        return figure if 0.001 <= rate.estimate <= 0.999 else figure._replace(value=percent(rate.estimate))
+
+
+def exact_percent(share: float) -> str:
+    """A setting such as δ, which unlike a chance is not rounded."""
+    return f"{100 * share:.4g}%"
 
 
 def _trials(line: Line) -> str:
@@ -86,5 +92,5 @@ def _trials(line: Line) -> str:
 
 
 def _figure(estimate: Estimate, style: str) -> Figure:
-    value, low, high = (format(number, style).replace("100.0%", "100%") for number in estimate)
+    value, low, high = (_ENDS.get(text, text) for text in (format(number, style) for number in estimate))
     return Figure(value, f"{low} to {high}")

@@ -13,7 +13,7 @@ from trynext.data.text import number_text
 from trynext.report.privacy import FEWEST_SHOWN
 
 _MOST_PROFILES = 64
-_MOST_NUMBERS_IN_A_LABEL = 3
+MOST_NUMBERS_IN_A_LABEL = 3
 _FEWEST_IN_A_GROUP = 15
 _NOT_KNOWN = "not known"
 
@@ -46,12 +46,12 @@ def menu(cohort: Cohort) -> Menu:
     for cell, (place, numbers) in product(cells, enumerate(typical, 1)):
         coded = zip(schema.categorical.values(), cell, strict=True)
         choices = [_NOT_KNOWN if code == MISSING else known[code] for known, code in coded]
-        if len(schema.numeric) > _MOST_NUMBERS_IN_A_LABEL:
+        if len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL:
             choices.append(f"Typical case {place}")
         elif schema.numeric:
             choices.append(", ".join(_NOT_KNOWN if np.isnan(number) else number_text(number) for number in numbers))
         offers.append(Offer(Profile(np.array(cell, np.int32), numbers), tuple(choices)))
-    numeric = "Measurements" if len(schema.numeric) > _MOST_NUMBERS_IN_A_LABEL else ", ".join(schema.numeric)
+    numeric = "Measurements" if len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL else ", ".join(schema.numeric)
     return Menu((*schema.categorical, *filter(None, [numeric])), offers, partial)
 
 
@@ -62,9 +62,8 @@ def selects(titles: tuple[str, ...], choices: list[tuple[str, ...]]) -> tuple[li
     """
     columns = [list(dict.fromkeys(column)) for column in zip(*choices, strict=True)]
     if math.prod(map(len, columns)) != len(choices):
-        return [Select(", ".join(titles), [" · ".join(offer) for offer in choices])], list(
-            map(str, range(len(choices)))
-        )
+        combined = Select(" · ".join(titles), [" · ".join(offer) for offer in choices])
+        return [combined], [str(place) for place in range(len(choices))]
     keys = [",".join(map(str, map(list.index, columns, offer))) for offer in choices]
     return list(map(Select, titles, columns)), keys
 

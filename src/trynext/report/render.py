@@ -20,11 +20,11 @@ from trynext.policy.settings import Settings
 from trynext.policy.training import ENOUGH_SUBJECTS
 from trynext.policy.tree import Tree
 from trynext.report.escalation import escalations
-from trynext.report.finding import Finding
+from trynext.report.finding import Finding, exact_percent
 from trynext.report.outline import outline
 from trynext.report.pictures import pictures
 from trynext.report.privacy import FEWEST_SHOWN, masked, shown
-from trynext.report.profiles import menu, selects
+from trynext.report.profiles import MOST_NUMBERS_IN_A_LABEL, menu, selects
 from trynext.report.walkthrough import walkthrough
 
 
@@ -75,6 +75,7 @@ def render(material: Material) -> str:
             data=data,
             menus=menus,
             partial=offered.partial or len(walk.entries) < len(offered.offers),
+            numbers_apart=len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL,
             cut=walk.cut,
             facts=_facts(material),
             charts=[Markup(chart) for chart in walk.charts],
@@ -90,7 +91,7 @@ def render(material: Material) -> str:
 
 
 def _protocol(tree: Tree) -> str:
-    return _environment().get_template("protocol.html").render(chart=outline(tree))
+    return _environment().get_template("chart.html").render(chart=outline(tree))
 
 
 def _label(titles: tuple[str, ...], choices: tuple[str, ...]) -> str:
@@ -103,12 +104,15 @@ def _stop_rule(settings: Settings) -> str:
         return f"Stop once no further trial is worth its price of {settings.penalty:g} (λ)."
     margin = f" by more than {rule.epsilon:g} (ε)" if rule.epsilon else ""
     source = "δ" if rule.alpha == 1 else f"δ = {rule.delta:g}, divided by α = {rule.alpha:g}"
-    limit = _exact_percent(rule.delta / rule.alpha)
+    limit = exact_percent(rule.delta / rule.alpha)
     return f"Stop once the chance that something untried is better{margin} is at most {limit} ({source})."
 
 
-def _with_quiet_intervals(sentence: str) -> Markup:
-    return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', str(escape(sentence))))
+def _typeset(sentence: str) -> Markup:
+    """Figures stand out, and the intervals that follow them recede."""
+    text = re.sub(r"(?<=[ (])-(?=\d)", "−", str(escape(sentence)))
+    text = re.sub(r"(\S*\d%?(?: trials)?)(?=(?: of subjects)? \()", r'<span class="figure">\1</span>', text)
+    return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', text))
 
 
 def _facts(material: Material) -> list[tuple[str, str]]:
@@ -117,10 +121,6 @@ def _facts(material: Material) -> list[tuple[str, str]]:
     if reading and any(change.count < FEWEST_SHOWN for change in (*reading.dropped, *reading.recoded)):
         facts["Read"] = ", ".join([f"about {round(reading.rows, -1):,} rows", *reading.form])
     return [(label, masked(text) if label in ("Read", "Subjects") else text) for label, text in facts.items()]
-
-
-def _exact_percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
 
 
 def _asset(name: str) -> Markup:
@@ -139,11 +139,11 @@ def _environment() -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
         percent=percent,
-        exact_percent=_exact_percent,
+        exact_percent=exact_percent,
         counted=counted,
         shown=shown,
         masked=masked,
-        quiet=_with_quiet_intervals,
+        typeset=_typeset,
     )
     environment.globals.update(version=__version__, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
     return environment

@@ -48,12 +48,15 @@ function showAdvice() {
   byId("card").dataset.action = !node ? "beyond" : trying ? "try" : "stop";
   byId("card").dataset.best = node?.best === data.levels.length - 1;
   setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
-  setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : `Stop and stay with ${name}`);
+  const failed = !trying && node?.best === 0 && data.levels.length > 1;
+  const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${name}`;
+  setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : stop);
+  setText("nothing", failed ? `That is the worst result. If you must stay with one treatment, ${name} is as good as any tried.` : "");
   byId("asking").hidden = !trying;
   byId("beyond").hidden = Boolean(node);
   byId("facts").hidden = !node;
   byId("thin").hidden = !node?.thin;
-  byId("nothing").hidden = trying || node?.best !== 0 || data.levels.length === 1;
+  byId("nothing").hidden = !failed;
   for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
   if (!node) return;
 
@@ -74,8 +77,10 @@ function showChoices() {
   for (const point of all("[data-threshold]")) {
     point.classList.toggle("chosen", Number(point.dataset.threshold) === threshold);
   }
-  if (byId("numbers")) setText("numbers", entry.numbers);
+  for (const numbers of all(".numbers")) numbers.textContent = entry.numbers;
   setItems("case-warnings", entry.warnings);
+  setItems("protocol-warnings", entry.warnings);
+  byId("protocol-thin").hidden = !nodeAt(entry.roots[threshold]).thin;
   setText("protocol-for", entry.label);
   setText("protocol-rule", data.rules[threshold]);
   byId("chart").replaceChildren(all("#charts template")[entry.charts[threshold]].content.cloneNode(true));

@@ -1,0 +1,245 @@
+"""The page in the system's Chromium. Every test also fails on a console error, a dialog or a request."""
+
+import os
+import random
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import pages
+from pages import awkward_report, hospital_report, large_report
+from trynext.display import percent
+
+DELTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
+each_report = pytest.mark.parametrize("make", [hospital_report, awkward_report, large_report])
+
+# All that the card shows, in one trip to the browser.
+READ_CARD = """() => {
+  const seen = (selector) => [...document.querySelectorAll(selector)].filter((one) => one.checkVisibility());
+  const texts = (selector) => seen(selector).map((one) => one.textContent);
+  return {
+    headline: texts("#headline")[0], trail: texts("#trail li"), levels: texts("#results b"),
+    chances: texts("#results .chance"), facts: texts("#facts dd"), thin: seen("#thin").length > 0,
+  };
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("These tests need chromium on the PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    faults, contexts, path = [], [], tmp_path / "report.html"
+
+    def visit(made, width=1100, **options):
+        made.save(path)
+        contexts.append(browser.new_context(viewport={"width": width, "height": 800}, offline=True, **options))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(20_000)
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(fault))
+        page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+        page.goto(path.as_uri())
+        return page
+
+    yield visit
+    for context in contexts:
+        context.close()
+    assert faults == []
+
+
+def expected_card(policy, given, tried):
+    advice, levels = policy.next(given=given, tried=tried), list(policy.tree(given, max_depth=0).outcomes)
+    best, chances = advice.best_so_far, advice.outcomes.get(advice.treatment, {})
+    if advice.action == "try":
+        headline = f"Try {advice.treatment}"
+    elif best.outcome == levels[0]:
+        headline = f"Stop: nothing did better than {levels[0]}"
+    else:
+        headline = f"Stop and stay with {best.treatment}"
+    support = "<5" if 1 <= advice.support <= 4 else str(advice.support)
+    return advice, {
+        "headline": headline,
+        "trail": [f"{treatment}: {level}" for treatment, level in tried.items()],
+        "levels": list(chances)[::-1],
+        "chances": [percent(chance) for chance in chances.values()][::-1],
+        "facts": [best.outcome, percent(advice.chance_of_better), support] if best else [support],
+        "thin": any("rests mostly on the model" in warning for warning in advice.warnings),
+    }
+
+
+def enter(page, level):
+    page.evaluate(
+        "(level) => [...document.querySelectorAll('#results b')].find((b) => b.textContent === level).click()", level
+    )
+
+
+def walk(page, policy, given, choose):
+    """Go through a whole case, and hold every step against the library."""
+    tried = {}
+    while True:
+        advice, card = expected_card(policy, given, tried)
+        assert page.evaluate(READ_CARD) == card
+        if advice.action == "stop":
+            return tried
+        tried[advice.treatment] = choose(list(advice.outcomes[advice.treatment]))
+        enter(page, tried[advice.treatment])
+
+
+def test_whole_cases_match_the_library_for_every_profile_and_delta(visit):
+    page, chance, lengths = visit(hospital_report()), random.Random(0), set()
+    wards = page.locator("#menus option").all_text_contents()
+    assert set(wards) == {*pages.hospital_log().schema.categorical["ward"], "not known"}
+    for place, delta in enumerate(DELTAS):
+        policy = hospital_report().policy.with_settings(delta=delta)
+        page.select_option("#threshold", index=place)
+        for ward in wards:
+            page.select_option("#menus select", label=ward)
+            given = {} if ward == "not known" else {"ward": ward}
+            lengths.add(len(walk(page, policy, given, lambda levels: chance.choices(levels, [6, 2, 1])[0])))
+    assert len(lengths) >= 4
+
+
+def test_a_case_can_be_clicked_through_undone_and_reset(visit):
+    page, policy = visit(hospital_report()), hospital_report().policy
+    given, cards, tried = {"ward": page.locator("#menus option").first.text_content()}, [], {}
+    for level in "RIS":
+        advice, card = expected_card(policy, given, tried)
+        cards.append(card)
+        tried[advice.treatment] = level
+        page.get_by_role("button", name=re.compile(f"^{level} ")).click()
+    assert page.inner_text("#headline") == f"Stop and stay with {advice.treatment}"
+    page.click("#undo")
+    assert page.evaluate(READ_CARD) == cards[2]
+    page.click("#reset")
+    assert page.evaluate(READ_CARD) == cards[0]
+    assert page.is_disabled("#undo")
+
+
+def test_a_treatment_that_failed_is_not_the_headline_of_a_stop(visit):
+    page = visit(hospital_report())
+    page.select_option("#menus select", label="not known")
+    walk(page, hospital_report().policy, {}, lambda levels: "R")
+    assert page.inner_text("#headline") == "Stop: nothing did better than R"
+    assert "worst result" in page.inner_text("#nothing")
+
+
+def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
+    page, policy = visit(hospital_report()), hospital_report().policy
+    page.select_option("#menus select", label="not known")
+    page.locator("tr[data-threshold='0']").click()
+    long_way, long_chart = walk(page, policy.with_settings(delta=0.01), {}, min_level), page.inner_text("#chart")
+    assert "at most 1% (δ)" in page.inner_text("#protocol")
+
+    page.locator("g[data-threshold='5'] use").click()
+    assert page.input_value("#threshold") == "5"
+    assert page.is_checked("input[value='5']")
+    assert "at most 30% (δ)" in page.inner_text("#protocol")
+    assert page.inner_text("#chart") != long_chart
+    assert page.is_visible("#rewound")
+    page.click("#reset")
+    short_way = walk(page, policy.with_settings(delta=0.3), {}, min_level)
+    assert len(short_way) < len(long_way)
+    spine = page.locator("#chart > ol > li > div > strong").all_text_contents()
+    assert spine == [f"Try {treatment}" for treatment in short_way]
+
+
+def min_level(levels):
+    return levels[0]
+
+
+def test_it_works_by_keyboard_alone(visit):
+    page, policy = visit(hospital_report()), hospital_report().policy.with_settings(delta=0.1)
+
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("(selector) => document.activeElement.matches(selector)", selector):
+                return
+        pytest.fail(f"Tab never reaches {selector}")
+
+    tab_to("#menus select")
+    page.keyboard.press("End")
+    tab_to("#threshold")
+    page.keyboard.press("ArrowDown")
+    first, start = expected_card(policy, {}, {})
+    tab_to("#results button")
+    page.keyboard.press("Enter")
+    assert page.evaluate(READ_CARD) == expected_card(policy, {}, {first.treatment: "S"})[1]
+    assert page.evaluate("document.activeElement.id") == "headline"
+    tab_to("#undo")
+    page.keyboard.press("Space")
+    assert page.evaluate(READ_CARD) == start
+    tab_to("input[name=threshold]")
+    page.keyboard.press("ArrowDown")
+    assert "at most 20% (δ)" in page.inner_text("#protocol")
+    tab_to("#among")
+    page.keyboard.press("ArrowDown")
+    assert "ward: " in page.locator(".escalation:visible caption").text_content()
+
+
+def test_users_text_stays_text(visit):
+    page = visit(awkward_report())
+    assert page.locator("img, u, script").count() == 2
+    assert page.locator("#menus label").all_text_contents() == [pages.AWKWARD_COVARIATE]
+    assert set(page.locator("#menus option").all_text_contents()) == {*pages.AWKWARD_VALUES, "not known"}
+    assert set(page.locator(".escalation:visible tbody th").all_text_contents()) == set(pages.AWKWARD_TREATMENTS)
+    assert any(text.endswith(pages.AWKWARD_LEVELS[-1]) for text in page.locator("svg text").all_text_contents())
+    assert page.locator("dd code").text_content() == "trynext report '</code><u>.csv'"
+    page.select_option("#threshold", index=0)
+    page.select_option("#menus select", label=pages.AWKWARD_VALUES[1])
+    given = {pages.AWKWARD_COVARIATE: pages.AWKWARD_VALUES[1]}
+    tried = walk(page, awkward_report().policy.with_settings(delta=0.01), given, min_level)
+    assert set(tried) == set(pages.AWKWARD_TREATMENTS)
+    assert {f"Try {name}" for name in tried} == set(page.locator("#chart strong").all_text_contents())
+
+
+def test_typical_measurements_get_the_librarys_advice_and_rare_paths_say_where_they_end(visit):
+    page = visit(large_report())
+    page.select_option("#menus select", index=1)
+    given = {name: float(value) for name, value in re.findall(r"(\w) = ([\d.]+)", page.inner_text("#case .numbers"))}
+    assert list(given) == list("wxyz")
+    assert page.inner_text("#protocol .numbers") == page.inner_text("#case .numbers")
+    assert len(walk(page, large_report().policy, given, min_level)) > 2
+    page.click("#reset")
+    for level in ["slight relief", "fair relief", "good relief"] * 3:
+        if page.is_visible("#results"):
+            enter(page, level)
+    assert page.inner_text("#headline") == "This page ends here"
+    page.click("#undo")
+    assert page.inner_text("#headline").startswith("Try ")
+
+
+@each_report
+def test_nothing_overflows_a_phone(visit, make):
+    page = visit(make(), width=320)
+    page.locator("#results button").last.click()
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
+
+
+@each_report
+def test_the_protocol_prints_on_one_page(visit, make):
+    page = visit(make())
+    page.select_option("#threshold", index=0)
+    page.evaluate("() => { window.print = () => {} }")
+    for paper in ("A4", "Letter"):
+        page.click("#print")
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
+    assert len(re.findall(rb"/Type /Page\b", page.pdf())) > 3
+
+
+def test_a_preview_without_scripts_still_shows_the_first_advice_and_the_protocol(visit):
+    live, still = visit(hospital_report()), visit(hospital_report(), java_script_enabled=False)
+    for part in ("#headline", "#results", "#protocol-for", "#chart"):
+        assert still.inner_text(part) == live.inner_text(part)
+    assert still.is_visible(".unscripted")
+    assert not live.is_visible(".unscripted")
+    assert not still.is_visible("#threshold")

@@ -1,0 +1,42 @@
+"""The folded chart gives the tree's own advice, in each of its forms."""
+
+from xml.etree import ElementTree
+
+import pytest
+
+from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report
+from trynext.report.flowchart import dot, svg
+from trynext.report.outline import outline
+
+
+def follow(step, node, mass=1.0):
+    """Check every path of the tree against the chart. Gives the chance of leaving the chart."""
+    assert step.treatment == node.treatment
+    cut = 0.0
+    for level, below in node.after.items():
+        (way,) = (way for way in (*step.exits, *step.steps) if level in way.outcomes)
+        if way in step.steps:
+            cut += follow(way, below, mass * node.outcomes[level])
+        elif below.action == "try":
+            assert (way.kind, way.text) == ("cut", f"Try {below.treatment} …")
+            cut += mass * node.outcomes[level]
+        else:
+            treatment, best = below.best_so_far
+            stay = {"S": f"stay with {treatment}", "I": f"stay with {treatment} (I)", "R": "nothing did better than R"}
+            assert way.text.endswith((stay[best], "stay with the best so far"))
+    assert sum(way.chance for way in (*step.exits, *step.steps)) == pytest.approx(1)
+    return cut
+
+
+@pytest.mark.parametrize("delta", [0, 0.05, 0.5])
+def test_every_path_through_the_chart_is_the_trees(delta):
+    tree = hospital_report().policy.with_settings(delta=delta).tree()
+    chart = outline(tree)
+    assert follow(chart.first, tree) == pytest.approx(chart.cut or 0)
+
+
+def test_names_stay_text_in_svg_and_graphviz():
+    tree = awkward_report().policy.with_settings(delta=0).tree()
+    assert {f"Try {name}" for name in AWKWARD_TREATMENTS} <= set(ElementTree.fromstring(svg(tree)).itertext())
+    assert r'''label="Try a \"b\" 'c' &amp;amp; <!--"''' in dot(tree)
+    assert r'label="Try $x$ \\frac{"' in dot(tree)

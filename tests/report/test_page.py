@@ -1,0 +1,152 @@
+"""What `report` and its command give, short of a browser."""
+
+import json
+import re
+import shlex
+from html import unescape
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import trynext
+from pages import RARE_VALUE, awkward_report, hospital_report, table
+from trynext.cli.app import main
+from trynext.report.page import report
+
+TABLE = trynext.SearchPolicy("table")
+
+
+def panel(**patterns):
+    rows = [list(key) for key, count in patterns.items() for _ in range(count)]
+    return trynext.read(pl.DataFrame(rows, schema=list("abc"), orient="row"))
+
+
+def words(html):
+    shown = re.sub(r"<(script|style|svg|template)\b.*?</\1>", "", html, flags=re.DOTALL)
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", shown)).split())
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("private").mkdir()
+    frame = table(200, "abc", "RS").with_columns(subject=pl.format("ID-{}", pl.int_range(200)))
+    frame[:100].write_csv("private/past.csv")
+    frame[100:].write_csv("new.csv")
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.err
+        return printed.err if status else printed.out
+
+    return run
+
+
+def test_the_finding_by_hand():
+    # The list goes a, b, c: (300 + 3 * 200) / 500 trials. The policy sees that b is no use after a, and skips it.
+    made = report(panel(SSR=250, SRR=50, RRS=200), TABLE)
+    figures, verdict = made.finding.split(". ")
+    assert re.sub(r" \([^)]*\)", "", figures) == (
+        "The policy finds the best outcome within reach for 100% of subjects in an average of 1.40 trials, against "
+        "100% in 1.80 trials for a fixed ranked list"
+    )
+    assert verdict.startswith("The policy beats a fixed list: against ")
+    assert figures.replace(" ", "") in words(made.html).replace(" ", "")
+
+
+def test_it_says_so_if_the_policy_is_no_better():
+    made = report(panel(SRR=300, RSR=150, RRS=50), TABLE)
+    assert made.finding.count("1.50 trials") == 2
+    assert "as good as the policy:" in made.finding
+    assert 'class="lead verdict no_better"' in made.html
+
+
+def test_the_page_is_the_same_whichever_small_count_is_missed():
+    findings = {report(panel(SRR=300, RRR=200 - missed, RRS=missed), TABLE).finding for missed in (2, 4)}
+    (efficacy,) = {re.search(r"for (.*?\))", finding)[1] for finding in findings}
+    assert efficacy.startswith(">99.0% of subjects")
+
+
+def test_a_log_is_held_against_its_practice_and_called_an_estimate():
+    made, text = hospital_report(), words(hospital_report().html)
+    logged = made.comparison.baselines[-1].trials
+    assert (
+        f"in {logged.estimate:.2f} trials ({logged.low:.2f} to {logged.high:.2f}) for logged practice" in made.finding
+    )
+    assert "these figures are estimates" in text
+    assert "Simulated data" in text
+    assert text.endswith(f"Version trynext {trynext.__version__} Command trynext report log.csv")
+    assert "Simulated" not in words(awkward_report().html)
+
+
+def test_no_identifier_rare_name_or_small_count_is_in_the_file():
+    html = awkward_report().html
+    assert not re.search(f"ID-0|MRN-0|{RARE_VALUE}", html)
+    assert "subjects without any result: <5" in words(html)
+    assert "about 120 rows" in words(html)
+    data = json.loads(re.search(r'id="advice">(.*?)</script>', html)[1])
+    supports = {data["texts"][node[2]] for node in data["nodes"]}
+    assert "<5" in supports
+    assert not supports & set("1234")
+
+
+def test_a_notebook_gets_a_table_in_which_names_stay_text():
+    shown = awkward_report()._repr_html_()
+    assert "<th>Cost</th>" in shown
+    assert "<td>Fixed ranked list</td>" in shown
+    assert "<img" not in shown
+
+
+def test_row_order_changes_nothing_and_the_given_policy_stays_unfitted():
+    frame = table(60, "abc", "RS").with_columns(subject=pl.int_range(60))
+    assert report(trynext.read(frame), TABLE).html == report(trynext.read(frame.reverse()), TABLE).html
+    assert not TABLE.is_fitted
+
+
+def test_a_price_per_trial_leaves_no_delta_to_choose():
+    text = words(report(panel(SRR=30, RSR=20, RRR=9), TABLE.with_settings(planner="penalty", penalty=0.2)).html)
+    assert "worth its price of 0.2 (λ)" in text
+    assert "no chance of a miss (δ) to choose" in text
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: report("log.csv"), "takes a cohort"),
+        (lambda: report(panel(SRR=20), "policy.trynext"), "trynext.load"),
+        (lambda: report(panel(SRR=5, RSS=4)), "at least 10 subjects"),
+        (lambda: report(panel(SRR=9, RSS=9), TABLE.with_settings(planner="ranked")), "baseline"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(trynext.InputError, match=message):
+        call()
+
+
+def test_the_command_shows_its_flags_without_folders(run):
+    printed = json.loads(run("report private/past.csv -o out/page.html --model table --cost a=2 --jobs 1 --json"))
+    text = words(Path("out/page.html").read_text())
+    assert set(printed) == {"finding", "comparison", "warnings"}
+    command = text.rpartition("Command ")[2]
+    assert sorted(command.split()) == sorted(
+        shlex.split("trynext report past.csv --output page.html --model table --cost a=2")
+    )
+
+
+def test_a_saved_policy_brings_its_certificate(run):
+    run("fit private/past.csv -o policy --model table")
+    run("certify policy new.csv --max-miss 0.2 -o policy")
+    assert "Wrote page.html" in run("report new.csv --policy policy -o page.html")
+    text = words(Path("page.html").read_text())
+    assert "Certified on 100 held-out subjects" in text
+    assert "fitted on other data" in text
+    assert "not both" in run("report new.csv --policy policy --delta 0.1 -o page.html", 2)
+
+
+def test_the_data_are_not_overwritten(run):
+    before = Path("new.csv").read_bytes()
+    assert "input" in run("report new.csv -o new.csv", 2)
+    assert Path("new.csv").read_bytes() == before

@@ -9,6 +9,7 @@ from twins import COVARIATES, EXPECTED, meaning, results, text_of
 
 import trynext
 from trynext.data.options import ReadOptions
+from trynext.data.read import read_like
 from trynext.data.write import csv_text
 
 ISOLATES = """subject,patient,organism,date,a,b
@@ -119,6 +120,8 @@ def test_covariates_take_their_baseline_value(read):
         (["2023*", "2022", "2021"], {}, ("2021", "2022", "2023*")),
         (["01", "1"], {}, ("01", "1")),
         (["1.0", "1", "2"], {"categorical": "X"}, ("1", "2")),
+        (["+", "-", ""], {}, ("+", "-")),
+        (["icu", "-", ""], {}, ("icu",)),
         (["None", "icu", "ICU", "icu"], {}, ("icu", "None")),
     ],
 )
@@ -133,6 +136,24 @@ def test_names_that_look_alike_are_warned_of(read):
     )
     assert [warning.count("'") for warning in cohort.warnings] == [4, 6]
     assert "'a-b', 'a/b'" in cohort.warnings[0] and "'E. coli', 'E.coli'" in cohort.warnings[1]
+
+
+def test_a_negative_test_stays_a_category_for_the_policy(read):
+    cohort = read("esbl,a\n+,R\n-,S\n", covariates="esbl")
+    later = read_like(read.path("esbl,a\n-,S\n"), cohort.schema, cohort.options)
+    assert cohort.schema.given(later.profile(0)) == {"esbl": "-"}
+    assert cohort.schema.profile({"esbl": "-"})[0].categories == later.categories[0]
+
+
+def test_words_taken_for_missing_are_counted(read):
+    cohort = read("region,a\nNA,R\nNA,S\nEU,S\n", covariates="region")
+    assert "'na' in 'region' read as missing: 2" in map(str, cohort.reading.recoded)
+
+
+@pytest.mark.parametrize(("last", "warned"), [("999", True), ("-9", True), ("99", False), ("9", False)])
+def test_a_likely_code_for_a_missing_covariate_is_warned_of(read, last, warned):
+    cohort = read(f"age,a\n20,R\n85,S\n{last},S\n", covariates="age")
+    assert [last in warning for warning in cohort.warnings] == [True] * warned
 
 
 def test_numeric_covariates(read):
@@ -153,6 +174,7 @@ def test_numeric_covariates(read):
         ("subject,treatment,outcome\n1,a,R\n,b,S\n", {}, ["row 3, column 'subject'"]),
         ("subject,treatment,outcome\n1,a,R\n1,,S\n", {}, ["row 3, column 'treatment'"]),
         ("subject,a\n1.23457E+11,R\n", {}, ["rounded"]),
+        ("subject,a\n1.23457e+11,R\n", {}, ["rounded"]),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )

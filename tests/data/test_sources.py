@@ -48,6 +48,7 @@ TWINS = {
     "empty rows": "\n\n" + CLEAN.replace("\n", "\n\n,,,,,\n  \n"),
     "footer": CLEAN + "\n6 rows exported\n",
     "joined exports": text_of([HEADER, *ROWS[:3]]) + "\ufeff" + text_of([HEADER, *ROWS[3:]]),
+    "joined exports in another case": CLEAN + text_of([map(str.upper, HEADER)]),
     "trailing separators": text_of([HEADER, *([*row, "", ""] for row in ROWS)]),
     "empty columns": text_of(["", *row, "", ""] for row in [HEADER, *ROWS]),
     "stray spaces": text_of([f" {cell}\u00a0 " for cell in row] for row in [HEADER, *ROWS]),
@@ -106,6 +107,19 @@ FRAMES = {
 @pytest.mark.parametrize("form", FRAMES)
 def test_each_frame_reads_as_its_clean_twin(form):
     assert meaning(trynext.read(FRAMES[form], covariates=COVARIATES)) == EXPECTED
+
+
+def test_a_frame_s_categories_of_numbers_are_codes():
+    frame = pd.DataFrame({"ward": pd.Categorical([1, 7, None]), "a": ["R", "S", "S"]})
+    for each in (frame, pl.DataFrame({"ward": ["1", "7"], "a": ["R", "S"]}, {"ward": pl.Categorical, "a": pl.String})):
+        assert trynext.read(each, covariates="ward").schema.categorical == {"ward": ("1", "7")}
+
+
+def test_durations_are_no_outcomes_since_cuts_have_no_unit():
+    frame = pd.DataFrame({"a": pd.to_timedelta([5, 700], unit="s")})
+    for each in (frame, pl.from_pandas(frame)):
+        with pytest.raises(trynext.InputError, match="duration"):
+            trynext.read(each, cuts=600)
 
 
 def test_pandas_needs_no_pyarrow():

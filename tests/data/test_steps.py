@@ -30,6 +30,10 @@ def log(*steps):
         ("2023-12-31", "45293", "2024-01-03"),
         ("20231231", "20240102", "20240201"),
         ("31122023", "2012024", "01022024"),
+        ("311223", "20124", "010224"),
+        ("12.2023", "1.2024", "02.2024"),
+        ("202312", "202401", "202402"),
+        ("99999", "100000", "250000"),
         ("01/02/2024", "01/03/2024", "01/04/2024"),
     ],
     ids=str,
@@ -76,6 +80,10 @@ def test_logs_without_steps_are_unordered(read):
     assert read(log("1", "later"), step="").steps is None
     assert read(log("", "")).steps is None
     assert read(log("1", "2") + "q,,a,S\n").steps.tolist() == [[-1, 1, 0], [0, -1, -1]]
+
+
+def test_a_placeholder_for_a_missing_date_is_warned_of(read):
+    assert "'1900-01-01'" in read(log("2024-01-01", "1900-01-01")).warnings[0]
 
 
 def test_times_with_and_without_a_zone_are_warned_of(read):

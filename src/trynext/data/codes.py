@@ -1,6 +1,5 @@
 """The words and codes that laboratories and people use for outcomes. All take folded text."""
 
-import math
 import re
 
 from trynext.data.text import MISSING_WORDS
@@ -22,8 +21,16 @@ _SPELLINGS = {
 }
 _MEANINGS = {spelling: meaning for meaning, spellings in _SPELLINGS.items() for spelling in spellings}
 
-_MEASUREMENT = re.compile(r"(<=|=<|≤|<|>=|=>|≥|>|==|=)? ?([-+]?[0-9.,][0-9.,e+\- ']*?)(?: ?/ ?[0-9.,]+)?")
-_WHONET_NAME = re.compile(r"[a-z0-9]{3}_[nefdsbtra](?:d[0-9][0-9._]*|m|e)")
+# The parts of a reading such as `<=0.25` or `16/4`, as regular expressions valid in Python and Polars.
+SIGN = r"^(?:<=|=<|≤|<|>=|=>|≥|>|==|=) ?"
+BELOW, AT_MOST, ABOVE = "^(?:=?<|≤)", "^(?:<=|=<|≤)", "^(?:=?>|≥)"
+SECOND_DRUG = r" ?/ ?[0-9.,]+$"
+
+_WHONET_NAME = re.compile(r"([a-z0-9]{3})_[nefdsbtra](?:d[0-9][0-9._]*|(m|e))")
+_BAD_THING = re.compile(
+    r"(?<![a-z])(mic|fail(ed|ure)?|died|death|dead|mortality|resistant|resistance|relapsed?|error|loss|cost|pain"
+    r"|latency|run[ _]?time|seconds|timeout)s?(?![a-z])"
+)
 
 
 def standard_word(key: str) -> str | None:
@@ -41,20 +48,18 @@ def plainness(key: str) -> int:
     return spellings.index(key) if key in spellings else len(spellings)
 
 
-def split_measurement(key: str) -> tuple[int, str] | None:
-    """A reading such as `<=0.25` or `16/4` as its side (-1 below, 0 at, 1 above) and its first number's text."""
-    found = _MEASUREMENT.fullmatch(key)
-    if not found:
-        return None
-    sign = set(found[1] or "")
-    return -1 if sign & set("<≤") else 1 if sign & set(">≥") else 0, found[2].strip()
-
-
-def measured_value(side: int, number: float) -> float:
-    """Where a reading falls among cut points: `<=2` and `<2` lie just under 2."""
-    return math.nextafter(number, -math.inf) if side < 0 else number
-
-
 def is_measurement_name(key: str) -> bool:
     """Whether a column's name speaks of MICs or zones, or is WHONET's for a test, such as `AMP_ND10` or `VAN_NM`."""
     return bool(_WHONET_NAME.fullmatch(key) or re.search("(?<![a-z])(mic|zone|diameter)(?![a-z])", key))
+
+
+def whonet_drug(key: str) -> str | None:
+    """The drug's code in WHONET's name for a test."""
+    found = _WHONET_NAME.fullmatch(key)
+    return found[1] if found else None
+
+
+def names_a_bad_thing(key: str) -> bool:
+    """Whether a column's name speaks of something of which less is better, such as failure, a run time or an MIC."""
+    test = _WHONET_NAME.fullmatch(key)
+    return bool(test[2] if test else _BAD_THING.search(key))

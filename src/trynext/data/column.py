@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ from trynext.arrays import Flags, Ints
 from trynext.data.text import FORMULA_START, fold, tidy
 
 Codes = NDArray[np.int32]
+Kind = Literal["text", "number", "duration", "category"]
 
 _FEW = 2_000
 _NEEDS_TIDYING = r"[^ -~]|  |^['=]"
@@ -25,26 +26,26 @@ _GUARDED = re.compile(f'\'({FORMULA_START}.*)|="([^"]*)"')
 class Column:
     """`values` are tidy, distinct and sorted, with "" for an empty cell. Some may be in no row.
 
-    `typed` says that the values were numbers in the source, so that their decimal mark is a point.
+    `kind` is the cells' type in a frame. Numbers and durations (in days) are written with a decimal point.
     """
 
     name: str
     values: pl.Series
     codes: Codes
-    typed: bool = False
+    kind: Kind = "text"
 
     @classmethod
-    def of_codes(cls, name: str, texts: pl.Series, codes: NDArray[Any], typed: bool = False) -> Self:
+    def of_codes(cls, name: str, texts: pl.Series, codes: NDArray[Any], kind: Kind = "text") -> Self:
         """From raw texts and each row's place among them. The place -1 is an empty cell."""
         texts, merged = _without_most_repeats(pl.concat([texts.alias(""), pl.Series([""])]).fill_null(""))
         texts = texts.str.strip_chars(" ")
         values, places = ranked(_mended(texts, texts, _NEEDS_TIDYING, cell_text))
-        return cls(name, values, places[merged][codes], typed)
+        return cls(name, values, places[merged][codes], kind)
 
     @classmethod
-    def of_texts(cls, name: str, texts: pl.Series, typed: bool = False) -> Self:
+    def of_texts(cls, name: str, texts: pl.Series, kind: Kind = "text") -> Self:
         """From each row's raw text."""
-        return cls.of_codes(name, *coded(texts), typed)
+        return cls.of_codes(name, *coded(texts), kind)
 
     @classmethod
     def of_parts(cls, name: str, parts: list[tuple[pl.Series, Codes]]) -> Self:
@@ -65,6 +66,10 @@ class Column:
     def keys(self) -> pl.Series:
         """The folded form of each value."""
         return _mended(self.values.str.to_lowercase(), self.values, _NEEDS_FOLDING, fold)
+
+    @property
+    def typed(self) -> bool:
+        return self.kind in ("number", "duration")
 
     @property
     def blank(self) -> Flags:

@@ -14,7 +14,7 @@ from trynext.data.request import Request
 from trynext.data.schema import MISSING
 from trynext.data.subjects import earliest
 from trynext.data.table import Table
-from trynext.data.text import MISSING_WORDS, fold, lookalikes, whole
+from trynext.data.text import MISSING_CODES, MISSING_WORDS, fold, lookalikes, number_text, whole
 from trynext.display import counted
 from trynext.errors import InputError, listed
 
@@ -38,7 +38,9 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
     n = int(subject.max()) + 1
     labels, categories, numbers = {}, [], {}
     for column in (table[place] for place in places):
-        known = ~column.among(MISSING_WORDS) & (column.counts > 0)
+        known = _known(column, request)
+        for place in np.flatnonzero(~known & (column.counts > 0) & (column.values != "").to_numpy()).tolist():
+            request.notes.recode(column.counts[place], f"{column.keys[place]!r} in {column.name!r} read as missing")
         values = _numbers(table, column, known, request)
         if values is None:
             names, codes = _categories(table, column, known, request)
@@ -53,6 +55,7 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
             categories.append(np.where(baseline == MISSING, MISSING, np.searchsorted(used, baseline)))
         else:
             distinct = np.unique(values[~np.isnan(values)])
+            _warn_of_missing_codes(column, distinct, request)
             ranks = np.where(np.isnan(values), MISSING, np.searchsorted(distinct, values)).astype(np.int32)
             baseline = _baseline(column, ranks[column.codes], subject, time, request)
             numbers[column.name] = np.append(distinct, np.nan)[baseline]
@@ -64,11 +67,40 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
     )
 
 
+def _known(column: Column, request: Request) -> Flags:
+    """The values that occur and are not missing. Beside "+", as in a test's result, "-" is a category."""
+    if request.schema:
+        by_name = {fold(name): known for name, known in request.schema.categorical.items()}
+        is_signed = "-" in map(fold, by_name.get(fold(column.name), ()))
+    else:
+        is_signed = bool(column.counts[column.among({"+"})].any())
+    return ~column.among(MISSING_WORDS - {"-"} if is_signed else MISSING_WORDS) & (column.counts > 0)
+
+
+def _warn_of_missing_codes(column: Column, distinct: Floats, request: Request) -> None:
+    """A code such as 999 shows in lying further from the other numbers than they lie from one another."""
+    is_code = np.isin(distinct, MISSING_CODES)
+    rest = distinct[~is_code]
+    if len(rest) < 2:
+        return
+    span = rest[-1] - rest[0]
+    far = is_code & ((distinct > rest[-1] + 2 * span) | ((distinct < 0) & (rest[0] >= 0)))
+    if far.any():
+        request.notes.warn(
+            f"The covariate {column.name!r} holds {' and '.join(map(number_text, distinct[far]))}, far from its other "
+            "values. If that means missing, empty those cells: it counts as a number."
+        )
+
+
 def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Floats | None:
     """Each value's number, or None if the column is categorical."""
     schema, key = request.schema, fold(column.name)
     if key in map(fold, schema.categorical if schema else request.options.categorical):
         return None
+    if column.kind == "category" and not schema:
+        return None
+    if column.kind == "duration":
+        request.notes.recode(column.counts[known].sum(), f"durations in {column.name!r} read as days")
     infinite = known & column.among(_INFINITE)
     words = known & ~infinite & column.matching(_NO_NUMBER)
     if not words.any():
@@ -78,7 +110,9 @@ def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Fl
         table.refuse(column, words, "is not a number, but the policy has this covariate as numeric.")
     elif words.any() or column.matching(_PADDED_CODE)[known].any():
         if 2 * column.counts[words].sum() < column.counts[known].sum():
-            cause = listed(column.values.filter(words).head(3)) if words.any() else "numbers with leading zeros"
+            cause = (
+                listed(column.values.filter(words).head(3).to_list()) if words.any() else "numbers with leading zeros"
+            )
             request.notes.warn(f"The covariate {column.name!r} counts as categorical, since it holds {cause}.")
         return None
     if infinite.any():
@@ -99,7 +133,7 @@ def _categories(table: Table, column: Column, known: Flags, request: Request) ->
     if column.matching(r"^-?[0-9]+[.,][0-9]+$")[known].any():
         texts = pl.Series([_plain_label(text, table) for text in column.values], dtype=pl.String)
         column = Column.of_codes(column.name, texts, column.codes)
-        known = ~column.among(MISSING_WORDS)
+        known = _known(column, request)
     names, codes = column.labelled(known)
     if alike := lookalikes(names):
         request.notes.warn(f"The covariate {column.name!r} has {listed(alike)} as separate categories.")

@@ -15,8 +15,9 @@ from trynext.data.options import DATE_ORDERS
 _DAY = 86_400e6
 _EPOCH = date(2000, 1, 1).toordinal()
 _SPREADSHEET_ZERO = date(1899, 12, 30).toordinal() - _EPOCH
-_MONTHS = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october")
-_MONTHS += ("november", "december")
+_PLACEHOLDERS = (date.min, date(1753, 1, 1), date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date.max)
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
+_MONTHS += ["november", "december"]
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONE_HOURS |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
@@ -63,6 +64,11 @@ def spreadsheet_moments(serials: Floats) -> Floats:
     return seconds.round() * 1e6 + _SPREADSHEET_ZERO * _DAY
 
 
+def is_placeholder(moments: Floats) -> Flags:
+    """Which moments lie on a day that databases and spreadsheets write for a missing date."""
+    return np.isin(np.floor(moments / _DAY), [day.toordinal() - _EPOCH for day in _PLACEHOLDERS])
+
+
 def _day(text: str, order: str) -> float:
     """Days since the year 2000, or NaN."""
     text = _WEEKDAY.sub("", text) if not text.isdecimal() else text
@@ -71,6 +77,8 @@ def _day(text: str, order: str) -> float:
     if re.fullmatch("[0-9]{8}", text):
         year_first = _day(f"{text[:4]}-{text[4:6]}-{text[6:]}", order) if text[:2] in ("19", "20", "21") else np.nan
         return _day(f"{text[:2]}-{text[2:4]}-{text[4:]}", order) if np.isnan(year_first) else year_first
+    if re.fullmatch("[0-9]{6}", text):
+        return _day(f"{text[:2]}-{text[2:4]}-{text[4:]}", order)
     parts = re.findall("[0-9]+|[a-z]+", re.sub(r"(?<=[0-9])(st|nd|rd|th)\b| at$", "", text))
     if len(parts) == 2 and len(parts[0]) == 4 and parts[0].isdecimal():
         parts.append("1")

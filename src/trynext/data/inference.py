@@ -10,13 +10,12 @@ from trynext.data import codes
 from trynext.data.options import ReadOptions
 from trynext.data.outcomes import EXPORT_INTERPRETATIONS, Outcomes
 from trynext.data.request import Request
-from trynext.data.scale import Scale
-from trynext.data.text import fold, number_in, number_text
+from trynext.data.scale import Scale, cuts_between
+from trynext.data.text import MISSING_CODES, fold, number_in, number_text
 from trynext.errors import InputError, listed
 
 _FEW_NUMBERS = 10
 _HIGHEST_SCORE = 20
-_MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
 
 
 def given_scale(request: Request) -> Scale | None:
@@ -33,7 +32,8 @@ def given_scale(request: Request) -> Scale | None:
         levels = tuple(level for word, level in kept.items() if word != "I") if {"R", "S"} <= set(kept) else ("R", "S")
     scale = Scale.of_levels(levels)
     falls = [-value for value in scale.values] == [number_in(level, "point") for level in levels]
-    if options.lower_is_better and not falls and [codes.standard_word(fold(name)) for name in levels] != ["yes", "no"]:
+    falls |= scale.lower_is_better or [codes.standard_word(fold(name)) for name in levels] == ["yes", "no"]
+    if options.lower_is_better and not falls:
         raise InputError(
             f"--levels runs from worst to best, so it makes {levels[-1]!r} the best, against --lower-is-better. "
             "Put the levels in that order, and leave out --lower-is-better."
@@ -64,6 +64,8 @@ def kind_of(columns: Sequence[Outcomes]) -> str:
 
 def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
     options, kind = request.options, kind_of(columns)
+    if kind in ("numbers", "words"):
+        refuse_cut_labels(columns)
     if kind == "susceptibility":
         if options.lower_is_better:
             raise InputError("--lower-is-better is for numbers. For S, I and R, leave it out or give --levels.")
@@ -77,11 +79,39 @@ def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
     return _finished(Scale.of_levels(levels), options)
 
 
+def refuse_cut_labels(columns: Sequence[Outcomes]) -> None:
+    """The labels of cut levels show their cuts, but not which end is good."""
+    labelled = [each for each in columns if each.filled.any()]
+    if not labelled or any(each.cells(each.filled & each.is_number) for each in labelled):
+        return
+    if cuts := cuts_between(key for each in labelled for place, key in each.words.items() if each.filled[place]):
+        first = labelled[0]
+        problem = (
+            f"is a level made by cut points, and does not say which end is good. Give --cuts="
+            f"{','.join(map(number_text, cuts))}, with --lower-is-better if small outcomes are the good ones."
+        )
+        first.table.refuse(first.column, first.filled, problem)
+
+
+def warn_of_direction(columns: Sequence[Outcomes], scale: Scale, request: Request) -> None:
+    """More counts as better by default, which turns all advice around for an outcome such as "failed"."""
+    if request.options.levels or request.options.lower_is_better or scale.is_susceptibility:
+        return
+    if names := [each.column.name for each in columns if codes.names_a_bad_thing(fold(each.column.name))]:
+        request.notes.warn(
+            f"{scale.levels[-1]!r} counts as the best outcome in {listed(names, 3)}. If it is the worst, give "
+            "--lower-is-better."
+        )
+
+
 def _unordered_words(columns: Sequence[Outcomes]) -> InputError:
     filled = [each for each in columns if each.filled.any()]
     if not filled:
         return InputError(f"{columns[0].table.source.name} holds no result: every outcome is empty or untried.")
-    words = sorted({word for each in filled for word in each.column.keys.filter(each.filled)})
+    found = {word for each in filled for word in each.column.keys.filter(each.filled)}
+    if "+" in found and any(each.cells(each.column.among({"-"})) for each in columns):
+        found.add("-")
+    words = sorted(found)
     first = filled[0]
     problem = (
         f"is an outcome whose rank is not known. List the levels from worst to best with --levels: {listed(words)}."
@@ -98,7 +128,7 @@ def _number_levels(columns: Sequence[Outcomes], request: Request) -> list[str]:
         each.table.refuse(each.column, each.filled & each.is_number, problem)
     gaps = np.diff(numbers)
     for number, gap, rest in ((numbers[0], gaps[0], gaps[1:]), (numbers[-1], gaps[-1], gaps[:-1])):
-        if number in _MISSING_CODES and len(rest) and gap > 3 * rest.max():
+        if number in MISSING_CODES and len(rest) and gap > 3 * rest.max():
             code = number_text(number)
             request.notes.warn(f"The outcome {code} counts as a level. If it means no result, give --untried={code}.")
     return list(map(number_text, numbers))
@@ -115,6 +145,7 @@ def _doubt_about(numbers: Floats) -> str:
             "with --cuts, and --lower-is-better if small is good; or list the levels with --levels."
         )
     # Laboratories round the dilutions 0.125 and 0.0625 to 0.12 and 0.06.
-    if len(numbers) > 3 and numbers[0] > 0 and (np.abs(np.log2(numbers) - np.log2(numbers).round()) < 0.1).all():
+    may_be_dilutions = len(numbers) > 2 and numbers[0] > 0 and list(numbers) != [1, 2, 4]
+    if may_be_dilutions and (np.abs(np.log2(numbers) - np.log2(numbers).round()) < 0.1).all():
         return f"{EXPORT_INTERPRETATIONS} If these numbers are scores, list them with --levels."
     return ""

@@ -1,6 +1,7 @@
 """The data flags, checked and in one form whether they come from Python, the command line or a policy file."""
 
 import csv
+import io
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -75,6 +76,13 @@ def split_list(text: str, flag: str) -> list[str]:
         return [item for item in next(csv.reader([tidy(text)], skipinitialspace=True), []) if item.strip()]
     except csv.Error as error:
         raise InputError(f"{flag} is not a comma-separated list: {error}.") from error
+
+
+def joined_list(items: Iterable[str]) -> str:
+    """The text that `split_list` takes apart again."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(items)
+    return text.getvalue()
 
 
 def _is_collection(value: Any) -> bool:

@@ -11,7 +11,7 @@ from trynext.data import codes
 from trynext.data.column import Column
 from trynext.data.numerals import numbers_of
 from trynext.data.request import Request
-from trynext.data.scale import UNTRIED, Scale
+from trynext.data.scale import UNTRIED, Scale, band_of
 from trynext.data.table import Table
 from trynext.data.text import fold, number_in
 from trynext.errors import InputError, nearest
@@ -23,8 +23,6 @@ EXPORT_INTERPRETATIONS = (
 )
 
 _MOST_WORDS = 10_000
-_SIGN = r"^(?:<=|=<|≤|<|>=|=>|≥|>|==|=) ?"
-_SECOND_DRUG = r" ?/ ?[0-9.,]+$"
 _INFINITIES = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "∞": np.inf, "-inf": -np.inf, "-infinity": -np.inf}
 
 
@@ -45,14 +43,19 @@ class Outcomes:
     @cached_property
     def numbers(self) -> Floats:
         """The number in each value, be it plain or a reading such as `<=0.25` or `16/4`."""
+        if self.column.kind == "duration":
+            problem = "is a duration, so its unit is open. Turn the column into numbers, such as seconds."
+            self.table.refuse(self.column, self.filled, problem)
         if not self.column.matching("[0-9]").any():
             return np.full(len(self.column.values), np.nan)
-        digits = self.column.values.str.replace(_SIGN, "").str.replace(_SECOND_DRUG, "")
-        return numbers_of(self.table, self.column, self.request, digits)
+        digits = self.column.values.str.replace(codes.SIGN, "").str.replace(codes.SECOND_DRUG, "")
+        # A level's own label, such as <1.125, is no reading, and leaves no doubt about its decimal mark.
+        is_label = self.column.values.is_in([label for label in self.request.levels if band_of(label)])
+        return numbers_of(self.table, self.column, self.request, digits.set(is_label, ""))
 
     @cached_property
     def is_reading(self) -> Flags:
-        return ~np.isnan(self.numbers) & self.column.matching(f"{_SIGN}|{_SECOND_DRUG}")
+        return ~np.isnan(self.numbers) & self.column.matching(f"{codes.SIGN}|{codes.SECOND_DRUG}")
 
     @cached_property
     def is_number(self) -> Flags:
@@ -84,8 +87,7 @@ class Outcomes:
         """Each value's level, `UNTRIED` or `UNKNOWN`."""
         levels = np.full(len(self.column.values), UNKNOWN, np.int8)
         if scale.cuts:
-            below = self.column.matching("^(?:=?<|≤)")
-            values = np.where(below, np.nextafter(self.numbers, -np.inf), self.numbers)
+            values = np.where(self.column.matching(codes.BELOW), np.nextafter(self.numbers, -np.inf), self.numbers)
             for place, key in self.words.items():
                 values[place] = _INFINITIES.get(key, values[place])
             above = np.searchsorted(scale.cuts, values, side="right")
@@ -113,6 +115,8 @@ class Outcomes:
         text = self.column.values[place]
         if self.is_reading[place] or (scale.is_susceptibility and self.is_number[place]):
             return self.table.fault(self.column, rows, EXPORT_INTERPRETATIONS)
+        if scale.cuts and band_of(fold(text)):
+            return self.table.fault(self.column, rows, "spans one of the cuts. Give the --cuts that made these levels.")
         problem = "is not a number." if scale.cuts else f"is not a known level. {nearest(text, scale.levels)}"
         advice = "" if scale.cuts else scale.advice_on(fold(text)) or " If it is a level, list them all with --levels."
         return self.table.fault(self.column, rows, f"{problem}{advice} If it means no result, give it to --untried.")
@@ -127,10 +131,11 @@ class Outcomes:
                 notes.recode(counts[place], f"{key!r} read as {scale.levels[level]}")
         notes.drop(self.cells(self.is_number & (levels == UNTRIED)), "results with a number given to --untried")
         if scale.cuts:
-            readings = self.is_reading & (levels != UNTRIED) & ~self.column.among(set(map(fold, scale.levels)))
+            readings = self.is_reading & (levels != UNTRIED)
             notes.recode(self.cells(readings), "readings such as <=2 or 16/4, placed by their first number")
-            below, above = (self.column.matching(pattern) for pattern in ("^(?:=?<|≤)", "^(?:=?>|≥)"))
+            below, at_most, above = map(self.column.matching, (codes.BELOW, codes.AT_MOST, codes.ABOVE))
             spanning = (below & (self.numbers > scale.cuts[0])) | (above & (self.numbers < scale.cuts[-1]))
+            spanning |= at_most & (self.numbers == scale.cuts[0])
             if self.cells(readings & spanning):
                 notes.warn(
                     "Some readings with < or > could lie on either side of a cut. They count in the level nearest "

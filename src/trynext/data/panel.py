@@ -1,13 +1,17 @@
 """The treatments of a wide table, where nobody has named them."""
 
 import re
+import shlex
 from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 
 from trynext.data import codes
-from trynext.data.inference import kind_of
+from trynext.data.column import Column
+from trynext.data.inference import kind_of, refuse_cut_labels
+from trynext.data.layout import refuse_long_table
+from trynext.data.options import joined_list
 from trynext.data.outcomes import UNKNOWN, Outcomes
 from trynext.data.request import Request
 from trynext.data.roles import is_unnamed
@@ -19,10 +23,15 @@ from trynext.errors import InputError, listed
 _NO_TREATMENT = re.compile(
     r"(.*[ _.-])?(id|identifier|index|age|sex|gender|year|date)"
     r"|patient|isolate|mrn|drug|antibiotic|arm|action|result|response|period|visit|day|time|group|site|ward"
+    r"|total|sum|count|mean|average|best|attempt|fold|split|label|success|cured|died|death|male|female"
 )
+_MOST_OFFERED = 100
+_FEWEST_SUMMED = 5
 
 
-def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Request) -> list[Outcomes]:
+def outcome_columns(
+    columns: list[Outcomes], subject: Column | None, scale: Scale | None, request: Request
+) -> list[Outcomes]:
     """The remaining columns that are not empty, provided that all of them hold outcomes."""
     source = columns[0].table.source
     filled = [each for each in columns if (each.filled.any() or (scale and each.cells(each.levels(scale) >= 0)))]
@@ -42,12 +51,18 @@ def outcome_columns(columns: list[Outcomes], scale: Scale | None, request: Reque
         source.find(each.column.name)
     if len(named) > 1 and all(codes.standard_word(fold(each.column.name)) for each in named):
         raise InputError(f"The header of {source.name} holds outcomes. Add column names, or give --header-row.")
+    if scale is None:
+        refuse_cut_labels(named)
     if strangers := _strangers(named, scale):
+        fitting = [each for each in named if each not in strangers]
+        refuse_long_table(named, fitting, subject)
+        if scale and not fitting:
+            named[-1].row_levels(scale)
         if not (scale and scale.cuts) and kind_of(strangers) == "numbers":
             for each in strangers:
                 each.refuse_measurements()
-        raise _question(named, strangers)
-    if scale and scale.cuts:
+        raise _question(fitting, strangers, scale)
+    if scale and scale.cuts and any(each.cells(each.is_number) for each in named):
         names = listed([each.column.name for each in named], 12)
         request.notes.warn(f"Every remaining column counts as a treatment: {names}. Choose with --treatments.")
     return named
@@ -66,7 +81,37 @@ def warn_of_other_treatments(spare: list[Outcomes], scale: Scale, request: Reque
             if each.cells(levels >= 0) and not each.cells(levels == UNKNOWN):
                 names.append(name)
     if names:
-        request.notes.warn(f"Left out columns that look like treatments that the policy does not know: {listed(names)}.")
+        request.notes.warn(
+            f"Left out columns that look like treatments that the policy does not know: {listed(names)}."
+        )
+
+
+def warn_of_sums(columns: list[Outcomes], request: Request) -> None:
+    """Name a row without a label that holds the sum of all the others."""
+    table = columns[0].table
+    if len(table) < _FEWEST_SUMMED:
+        return
+    sums = np.ones(len(table), bool)
+    for each in columns:
+        total = np.nansum(each.numbers * each.column.counts)
+        sums &= np.isclose(2 * each.numbers, total, rtol=1e-6, atol=0)[each.column.codes]
+        if not sums.any():
+            return
+    if sums.sum() == 1 and (len(columns) > 1 or sums[-1]):
+        request.notes.warn(
+            f"Row {table.rows[sums.argmax()]} holds the sum of the other rows. If it is a total, remove it."
+        )
+
+
+def warn_of_tests_of_one_drug(names: tuple[str, ...], request: Request) -> None:
+    """WHONET has a column for each method and potency, such as `AMP_ND10` and `AMP_EE`."""
+    drugs = {name: codes.whonet_drug(fold(name)) for name in names}
+    tests = Counter(drugs.values())
+    if several := [name for name, drug in drugs.items() if drug and tests[drug] > 1]:
+        request.notes.warn(
+            f"{listed(several, 12)} count as separate treatments, though some are tests of the same drug. Choose one "
+            "for each drug with --treatments."
+        )
 
 
 def _is_row_index(each: Outcomes) -> bool:
@@ -86,8 +131,9 @@ def _strangers(columns: list[Outcomes], scale: Scale | None) -> list[Outcomes]:
         if not usual and not _share_words(fitting):
             fitting = []
     numeric = [each for each in fitting if kinds[each] == "numbers"]
-    odd = {each for each in numeric if _NO_TREATMENT.fullmatch(fold(each.column.name))}
-    if scale is None:
+    plain = [each for each in fitting if kinds[each] in ("numbers", "yes or no")]
+    odd = {each for each in plain if _NO_TREATMENT.fullmatch(fold(each.column.name))}
+    if scale is None or scale.cuts:
         odd |= _out_of_range(numeric)
     return [each for each in columns if each in odd or each not in fitting]
 
@@ -110,22 +156,20 @@ def _out_of_range(columns: list[Outcomes]) -> set[Outcomes]:
     }
 
 
-def _question(columns: list[Outcomes], strangers: list[Outcomes]) -> InputError:
+def _question(fitting: list[Outcomes], strangers: list[Outcomes], scale: Scale | None) -> InputError:
     first = strangers[0]
     others = f" Nor do {listed([each.column.name for each in strangers[1:]])}." if len(strangers) > 1 else ""
-    likely = [each.column.name for each in columns if each not in strangers]
-    if len(likely) == 1:
-        problem = (
-            f"is no outcome, and only {likely[0]!r} holds outcomes. If each row is one result, give --outcome "
-            f"{likely[0]!r}, and name the columns for --subject and --treatment among "
-            f"{listed([each.column.name for each in strangers], 12)}. If {likely[0]!r} is the only treatment, give "
-            "it to --treatments."
-        )
+    likely = [each.column.name for each in fitting if not (scale and each.cells(each.levels(scale) == UNKNOWN))]
+    if not likely:
+        guess = "" if scale else " and their levels with --levels"
+    elif kind_of(fitting) == "susceptibility" and len(likely) <= _MOST_OFFERED:
+        # Only S, I and R are sure enough to offer a list that is ready to paste.
+        guess = f" {shlex.quote(joined_list(likely))}"
     else:
-        guess = f" (outcomes seem to be in {listed(likely, 12)})" if likely else " and their levels with --levels"
-        problem = (
-            f"shows that this column does not hold a treatment's outcomes.{others} Name the treatments with "
-            f"--treatments{guess}, or give the other columns a part with --subject or --covariates. If each row is "
-            "one result, name the columns with --subject, --treatment and --outcome."
-        )
+        guess = f" (outcomes may be in {listed(likely, 12)})"
+    problem = (
+        f"shows that this column does not hold a treatment's outcomes.{others} Give such columns a part with "
+        f"--subject or --covariates, or name the treatments with --treatments{guess}. If each row is one result, name "
+        "the columns with --subject, --treatment and --outcome."
+    )
     return first.table.fault(first.column, first.filled[first.column.codes], problem)

@@ -25,6 +25,13 @@ class Request:
     cases: bool = False
     notes: Notes = field(default_factory=Notes)
 
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The levels, if they are known before the table is read."""
+        if self.scale:
+            return self.scale.levels
+        return Scale.of_cuts(self.options.cuts, False).levels if self.options.cuts else self.options.levels
+
     def expected_columns(self) -> frozenset[str]:
         """Folded names that mark a row as the header."""
         names: list[str | None] = [*DEFAULT_COLUMNS]

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Flags
 from trynext.data.column import Codes, Column
-from trynext.data.inference import given_scale, inferred_scale
+from trynext.data.inference import given_scale, inferred_scale, warn_of_direction
 from trynext.data.outcomes import Outcomes
-from trynext.data.panel import outcome_columns, warn_of_other_treatments
+from trynext.data.panel import outcome_columns, warn_of_other_treatments, warn_of_sums, warn_of_tests_of_one_drug
 from trynext.data.request import Request
 from trynext.data.roles import Roles
 from trynext.data.scale import UNTRIED, Scale
@@ -50,6 +50,8 @@ def _long(table: Table, treatment: Column, outcome: Column, request: Request) ->
     outcomes = Outcomes(table, replace(outcome, codes=np.where(others, 0, outcome.codes)), request)
     scale = given_scale(request) or inferred_scale([outcomes], request)
     levels = outcomes.row_levels(scale)
+    if not request.schema:
+        warn_of_direction([outcomes], scale, request)
     tried = levels != UNTRIED
     request.notes.drop((outcome.blank & ~others).sum(), "rows without an outcome")
     if (tried & treatment.blank).any():
@@ -74,7 +76,7 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
     if not columns and not (request.cases and scale):
         raise InputError(f"{table.source.name} has no column left for outcomes: {listed(table.source.header)}.")
     if roles.guessed:
-        columns = outcome_columns(columns, scale, request)
+        columns = outcome_columns(columns, None if roles.subject is None else table[roles.subject], scale, request)
     columns.sort(key=lambda each: fold(each.column.name))
     scale = scale or inferred_scale(columns, request)
     if request.schema and not (request.cases or request.options.treatments or request.remembered.treatments):
@@ -84,6 +86,11 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
         levels[:, place] = each.row_levels(scale)
     row, treatment = np.nonzero(levels != UNTRIED)
     names = tuple(each.column.name for each in columns)
+    if not request.cases:
+        warn_of_sums(columns, request)
+    if not request.schema:
+        warn_of_tests_of_one_drug(names, request)
+        warn_of_direction(columns, scale, request)
     return Results(names, scale, row.astype(np.int32), treatment.astype(np.int16), levels[row, treatment])
 
 

@@ -1,7 +1,9 @@
 """Ordered outcome levels, and the way from a written outcome to its level."""
 
+import math
+import re
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -14,6 +16,25 @@ from trynext.data.text import as_text, fold, number_in, number_text, positions, 
 from trynext.errors import InputError, unknown
 
 UNTRIED = -1
+
+_BAND = re.compile(r"<(?P<under>[^ =]+)|>=(?P<over>\S+)|(?P<low>\S+) to <(?P<high>\S+)")
+
+
+def band_of(key: str) -> tuple[float, float] | None:
+    """The bounds in the label of a cut level, such as `1 to <10`."""
+    found = _BAND.fullmatch(key)
+    if not found:
+        return None
+    start, end = found["low"] or found["over"], found["high"] or found["under"]
+    low, high = number_in(start, "point") if start else -math.inf, number_in(end, "point") if end else math.inf
+    return None if low is None or high is None or low >= high else (low, high)
+
+
+def cuts_between(keys: Iterable[str]) -> list[float]:
+    """The cut points that make these labels, or none if they are not all labels of the same cuts."""
+    bands = {band_of(key) for key in keys}
+    cuts = sorted({bound for band in bands for bound in band or () if math.isfinite(bound)})
+    return cuts if bands <= set(pairwise([-math.inf, *cuts, math.inf])) else []
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,10 @@ class Scale:
     @classmethod
     def of_levels(cls, levels: Sequence[str]) -> Self:
         """Levels from worst to best. Numbers keep their units if they all rise or all fall."""
+        if cuts := cuts_between(levels):
+            for scale in (cls.of_cuts(cuts, False), cls.of_cuts(cuts, True)):
+                if scale.levels == tuple(levels):
+                    return scale
         numbers = [number for level in levels if (number := number_in(level, "point")) is not None]
         if len(numbers) == len(levels):
             levels = [number_text(number) for number in numbers]
@@ -55,11 +80,9 @@ class Scale:
         """The level of a typed outcome, or `UNTRIED` for "pending" and the like."""
         key = fold(as_text(value))
         level = self.level_of_word(key)
-        if level is None and (reading := codes.split_measurement(key)):
-            side, digits = reading
-            number = typed_number(digits)
-            if number is not None and (self.cuts or digits == key):
-                level = self.level_of_number(codes.measured_value(side, number))
+        digits = re.sub(f"{codes.SIGN}|{codes.SECOND_DRUG}", "", key) if self.cuts else key
+        if level is None and (number := typed_number(digits)) is not None:
+            level = self.level_of_number(math.nextafter(number, -math.inf) if re.match(codes.BELOW, key) else number)
         if level is None:
             raise InputError(f"{unknown('level', value, self.levels)}{self.advice_on(key)}")
         return level
@@ -70,6 +93,9 @@ class Scale:
             return self._places[key]
         if key in self._untried_keys:
             return UNTRIED
+        if self.cuts and " to <" in key and (band := band_of(key)):
+            level = self.level_of_number(band[0])
+            return level if level == self.level_of_number(math.nextafter(band[1], -math.inf)) else None
         word = codes.standard_word(key)
         if word == "I" and self.intermediate != "own":
             word = "S" if self.intermediate == "susceptible" else "R"
@@ -116,6 +142,9 @@ class Scale:
     @cached_property
     def _untried_keys(self) -> frozenset[str]:
         known = codes.UNTRIED_WORDS | codes.UNTRIED_LAB_CODES if self.is_susceptibility else codes.UNTRIED_WORDS
+        # Beside "+", a dash is more likely a negative result than none.
+        if "+" in self._places:
+            known -= {"-"}
         return known | set(map(fold, self.untried))
 
     def to_dict(self) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from trynext.display import counted
 from trynext.errors import InputError, listed, nearest
 
 _MOST_OFFERED = 5_000
-_TOTALS = frozenset({"total", "totals", "total:", "grand total"})
+_TOTALS = frozenset({"total", "totals", "total:", "grand total", "subtotal"})
 _SUMMARIES = frozenset({"sum", "mean", "average", "median"})
 
 
@@ -32,7 +32,7 @@ def load_rows(source: Source, roles: Roles, request: Request) -> Table:
     for column in columns:
         empty &= column.blank
         if headers.any():
-            headers &= (column.values == column.name).to_numpy()[column.codes]
+            headers &= column.among({fold(column.name)})[column.codes]
     if request.cases and source.is_frame and roles.subject is None:
         empty[:] = False
     # Under a header such as 1,2,3 the same row is data.
@@ -53,17 +53,19 @@ def _totals(table: Table, roles: Roles, request: Request) -> Flags:
     column = table[place]
     # Outside the subject column, a word such as "average" may well be a category.
     words = _TOTALS if place in (*roles.covariates, *roles.panel) else _TOTALS | _SUMMARIES
-    totals = (column.among(words) & (column.counts == 1))[column.codes]
+    # The subject column may hold a total for each block of rows.
+    totals = (column.among(words) & ((column.counts == 1) | (place == roles.subject)))[column.codes]
     if totals.any():
         request.notes.drop(totals.sum(), "rows of totals")
-        request.notes.warn(f"Left out row {table.rows[totals.argmax()]}, which is labelled as a total or an average.")
+        rows = f"{counted(int(totals.sum()), 'row')} labelled as a total or an average"
+        request.notes.warn(f"Left out {rows}, first row {table.rows[totals.argmax()]}.")
     return totals
 
 
 def _is_no_outcome(name: str, request: Request) -> bool:
-    levels = request.scale.levels if request.scale else request.options.levels
     key = fold(name)
-    return bool(key) and number_in(key, "point") is None and not standard_word(key) and key not in map(fold, levels)
+    is_outcome = number_in(key, "point") is not None or standard_word(key) or key in map(fold, request.levels)
+    return bool(key) and not is_outcome
 
 
 def select_rows(table: Table, roles: Roles, request: Request) -> Table:

@@ -8,12 +8,21 @@ import polars as pl
 from trynext.arrays import Flags, Floats
 from trynext.data.codes import UNTRIED_WORDS
 from trynext.data.column import Codes, Column
-from trynext.data.dates import moments_of, spreadsheet_moments
+from trynext.data.dates import is_placeholder, moments_of, spreadsheet_moments
 from trynext.data.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.table import Table
 
 _NO_STEP = 'Write steps as numbers or as dates such as 2024-01-31, or give --step "" to read the data as unordered.'
+_DAY, _MONTH = "(?:0[1-9]|[12][0-9]|3[01])", "(?:0[1-9]|1[0-2])"
+_DAY_AND_MONTH = f"(?:{_DAY}{_MONTH}|{_MONTH}{_DAY})"
+# Dates that would pass for numbers but do not sort as such, by their length before a leading zero was lost.
+_LIKE_NUMBERS = {
+    8: rf"^{_DAY_AND_MONTH}(?:19|20)[0-9]{{2}}$",
+    7: rf"^{_MONTH}\.(?:19|20)[0-9]{{2}}$",
+    6: rf"^{_DAY_AND_MONTH}[0-9]{{2}}$",
+}
+_YEAR_FIRST = rf"^(?:19|20)[0-9]{{2}}{_MONTH}{_DAY}?$"
 _NUMBERED = r"^([a-z]+[ _#]*)[0-9]+$"
 
 
@@ -32,9 +41,13 @@ def times_of(table: Table, place: int | None, owner: Codes, request: Request) ->
     column = table[place]
     filled = ~column.among(UNTRIED_WORDS)
     used = filled & (column.counts > 0)
-    values = _numbers(table, column, used, request)
-    if np.isnan(values[used]).any() or _are_packed_dates(column, used):
-        values = _moments(table, column, filled, values, owner, request)
+    if (dates := _dates_like_numbers(column, used)) is not None:
+        values = _moments(table, column, dates, filled, np.full(len(dates), np.nan), owner, request)
+    else:
+        values = _numbers(table, column, used, request)
+        if np.isnan(values[used]).any():
+            dates = column.keys.str.replace(r"^([0-9]{7})$", "0${1}")
+            values = _moments(table, column, dates, filled, values, owner, request)
     return Times(_ranks(np.where(used, values, np.nan))[column.codes], ~filled[column.codes])
 
 
@@ -47,18 +60,29 @@ def _numbers(table: Table, column: Column, used: Flags, request: Request) -> Flo
     return numbers_of(table, column, request)
 
 
-def _are_packed_dates(column: Column, used: Flags) -> bool:
-    """Whether the numbers are dates such as 31012024, which do not sort as numbers."""
-    is_packed = column.matching(r"^[0-3]?[0-9][0-3][0-9](?:19|20)[0-9]{2}$")
-    return bool(is_packed[used].all() and not column.matching(r"^(?:19|20)[0-9]{2}[01][0-9][0-3][0-9]$")[used].all())
+def _dates_like_numbers(column: Column, used: Flags) -> pl.Series | None:
+    """The values with their leading zeros, if they are dates such as 31012024, 310124 or 01.2024."""
+    lengths = column.values.str.len_bytes().to_numpy()[used]
+    length = int(lengths.max(initial=0))
+    # Packed dates with a year of four digits may all have lost their zero.
+    length += length == 7 and not column.matching(r"\.")[used].any()
+    if length not in _LIKE_NUMBERS or lengths.min() < length - 1:
+        return None
+    dates = column.values.str.zfill(length)
+    present = dates.filter(used)
+    are_dates = present.str.contains(_LIKE_NUMBERS[length]).all() and not present.str.contains(_YEAR_FIRST).all()
+    return dates if are_dates else None
 
 
 def _ranks(values: Floats) -> Codes:
     return np.unique(values, return_inverse=True)[1].astype(np.int32)
 
 
-def _moments(table: Table, column: Column, filled: Flags, numbers: Floats, owner: Codes, request: Request) -> Floats:
-    read = moments_of(column.keys.str.replace(r"^([0-9]{7})$", "0${1}"))
+def _moments(
+    table: Table, column: Column, dates: pl.Series, filled: Flags, numbers: Floats, owner: Codes, request: Request
+) -> Floats:
+    """`dates` and `numbers` have an item for each of the column's values."""
+    read = moments_of(dates)
     serials = spreadsheet_moments(numbers)
     readings = {order: np.where(np.isnan(moments), serials, moments) for order, moments in read.by_order.items()}
     unread = {order: filled & np.isnan(moments) for order, moments in readings.items()}
@@ -83,6 +107,11 @@ def _moments(table: Table, column: Column, filled: Flags, numbers: Floats, owner
     table.refuse(column, unread[order], f"is not a {order} date. Correct it, or change --dates.")
     if len({moments[used].tobytes() for moments in readings.values()}) > 1:
         request.notes.form.append(f"{order} dates")
+    if (placeholders := used & is_placeholder(readings[order])).any():
+        request.notes.warn(
+            f'The date {column.values[int(placeholders.argmax())]!r} in {column.name!r} often stands for "unknown". '
+            "It counts as that date."
+        )
     return readings[order]
 
 

@@ -12,7 +12,7 @@ from trynext.data.roles import Roles
 from trynext.data.table import Table
 from trynext.data.text import MISSING_WORDS
 
-_ROUNDED = r"^[0-9](?:[.,][0-9]+)?E\+[1-9][0-9]$"
+_ROUNDED = r"^[0-9](?:[.,][0-9]+[Ee]|E)\+[1-9][0-9]$"
 _LAST = np.iinfo(np.int64).max
 
 
@@ -30,7 +30,7 @@ def subject_codes(table: Table, roles: Roles, needed: Flags) -> tuple[Codes, Fla
 
 
 def _refuse_rounded(table: Table, column: Column) -> None:
-    problem = "is an identifier that a spreadsheet has rounded, which merges subjects. Export the column as text."
+    problem = "is an identifier that was rounded as a number, which merges subjects. Keep the column as text."
     table.refuse(column, column.matching(_ROUNDED), problem)
 
 

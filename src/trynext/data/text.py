@@ -5,11 +5,12 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from trynext.errors import InputError
 
-INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff"
-_UNSEEN = dict.fromkeys(map(ord, INVISIBLE))
+_INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff"
+_UNSEEN = dict.fromkeys(map(ord, _INVISIBLE))
 _PLAIN_MARKS = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"")
 
 # "None" is absent on purpose: it is an answer, as in "prior antibiotic: none".
@@ -18,6 +19,9 @@ MISSING_WORDS = frozenset(
     | {"missing", "unknown", "not available", "not recorded"}
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
+
+# Numbers that statistical packages' users write for "missing". They are warned of, never dropped.
+MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
@@ -47,10 +51,6 @@ def lookalikes(names: Iterable[str]) -> list[str]:
     for name in names:
         by_letters.setdefault(re.sub(r"(?<=[^\W\d])(?:[ ./_-]+(?=\w)|\.$)", "", fold(name)), []).append(name)
     return [name for alike in by_letters.values() if len(alike) > 1 for name in alike]
-
-
-def in_name_order(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(sorted(names, key=fold))
 
 
 def positions(names: Iterable[str]) -> dict[str, int]:
@@ -91,7 +91,9 @@ def number_in(text: str, decimal: str) -> float | None:
 def typed_number(value: object) -> float | None:
     """A number given by hand, or None. A decimal comma is accepted where it cannot be a thousands separator."""
     if isinstance(value, numbers.Real):
-        return float(value) if abs(value) < 1e308 else None
+        with suppress(OverflowError):
+            return float(value) if math.isfinite(value) else None
+        return None
     text = tidy(unicodedata.normalize("NFKC", as_text(value)))
     point, comma = number_in(text, "point"), number_in(text, "comma")
     if "," in text and point is not None and comma is not None:

@@ -91,7 +91,7 @@ def _parsed(
             raise InputError(
                 f"{name}, row {rows_before + overfull[0] + 1} has {block.widths[overfull[0]]} cells, but the header "
                 f"(row {skipped}) has {width}. Put double quotes around text that holds {separator!r}, or give "
-                "--header-row."
+                "--header-row. If R wrote the file, write it with row.names = FALSE."
             )
         if len(swallowing := block.swallowing(rows, width)):
             request.notes.warn(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from trynext.data.column import Column, cell_text
+from trynext.data.column import Column, Kind, cell_text
 from trynext.data.limits import check_unpacked_size
 from trynext.data.table import Source
 from trynext.data.text import as_text
@@ -55,11 +55,13 @@ def open_parquet(content: bytes, name: str) -> Source:
 
 
 def _of_polars(name: str, cells: pl.Series) -> Column:
-    return Column.of_texts(name, _texts(cells), typed=_is_typed(cells))
+    return Column.of_texts(name, _texts(cells), _kind(cells))
 
 
-def _is_typed(cells: pl.Series) -> bool:
-    return cells.dtype.is_numeric() or cells.dtype == pl.Duration
+def _kind(cells: pl.Series) -> Kind:
+    if cells.dtype in (pl.Categorical, pl.Enum):
+        return "category"
+    return "duration" if cells.dtype == pl.Duration else "number" if cells.dtype.is_numeric() else "text"
 
 
 def _texts(cells: pl.Series) -> pl.Series:
@@ -77,13 +79,15 @@ def _of_pandas(name: str, cells: Any) -> Column:
         codes, distinct = cells.factorize()
     except (TypeError, NotImplementedError):
         codes, distinct = np.arange(len(cells)), cells
-    values = np.asarray(distinct)
+    values, is_category = np.asarray(distinct), cells.dtype.name == "category"
     if values.dtype.kind in "iufbmM" and values.dtype != np.float16:
         if values.dtype.kind in "mM":
             values = values.astype(f"{values.dtype.kind}8[us]")
         typed = pl.Series(values)
-        return Column.of_codes(name, _texts(typed), codes, _is_typed(typed))
-    return Column.of_codes(name, pl.Series(list(map(plain_text, values.tolist())), dtype=pl.String), codes)
+        are_codes = is_category and values.dtype.kind in "iuf" and (values == values.round()).all()
+        return Column.of_codes(name, _texts(typed), codes, "category" if are_codes else _kind(typed))
+    texts = pl.Series(list(map(plain_text, values.tolist())), dtype=pl.String)
+    return Column.of_codes(name, texts, codes, "category" if is_category else "text")
 
 
 def plain_text(cell: Any) -> str:

@@ -75,6 +75,14 @@ def test_next_prints_the_librarys_advice(run):
     assert run(command) == (f"{advice}\n", "".join(f"Warning: {warning}\n" for warning in advice.warnings))
 
 
+def test_letter_case_and_stray_spaces_change_nothing(run):
+    hospital_policy().save("p")
+    clean = "--given 'organism=E. coli' --given ward=general --exclude gentamicin"
+    untidy = "--given 'ORGANISM = e. COLI ' --given Ward=General --exclude ' GentaMicin'"
+    assert run(f"next p {untidy} --tried 'CEFEPIME= resistant'") == run(f"next p {clean} --tried cefepime=R")
+    assert run(f"tree p {untidy}") == run(f"tree p {clean}")
+
+
 def test_cut_outcomes_are_given_as_numbers_or_as_levels(run):
     Path("times.csv").write_text("a,b\n" + "0.5,20\n30,2\n12,0.1\n" * 12)
     run("fit times.csv --cuts 1,10 --lower-is-better --model table -o p")

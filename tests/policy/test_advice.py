@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -82,8 +83,10 @@ def test_support_counts_the_training_subjects():
             alike &= log.outcomes[:, int(name[1]) - 1] == int(level)
         advice = fitted("table").next(GIVEN, tried)
         assert advice.support == alike.sum()
+        if advice.treatment:
+            assert advice.treatment_support == (alike & (log.outcomes[:, int(advice.treatment[1]) - 1] >= 0)).sum()
         searching = "2" not in tried.values() and len(tried) < 4
-        assert warned(advice, "rests mostly on the model") == (searching and alike.sum() < 30)
+        assert warned(advice, "matched this case") == (searching and alike.sum() < 30)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -131,6 +134,36 @@ def test_the_rule_of_evidence_starts_at_thirty_subjects():
     assert warned(advice, "Only 29 training subjects")
 
 
+@pytest.mark.parametrize("results", [29, 30])
+def test_a_treatment_that_few_such_subjects_had_is_flagged(results):
+    frame = pl.DataFrame({"common": [0, 1] * 50, "rare": [1] * results + [None] * (100 - results)})
+    policy = trynext.SearchPolicy(model="table").fit(trynext.read(frame))
+    advice = policy.next()
+    assert (advice.treatment, advice.support, advice.treatment_support) == ("rare", 100, results)
+    assert f"{results} of them had a result for rare" in str(advice)
+    for result in (advice, policy.tree()):
+        assert warned(result, "Only 29 training subjects of this kind had a result for 'rare'") == (results == 29)
+    assert str(policy.tree()).startswith("try rare *\n" if results == 29 else "try rare\n")
+
+
+def test_pooled_advice_says_for_whom_the_treatment_has_no_result():
+    policy = trynext.SearchPolicy(model="table").fit(staphylococci_and_coli(40))
+    for given in ({}, {"organism": "P. mirabilis"}):
+        assert warned(policy.next(given), "'vancomycin' has no result for 1 value of organism (40% of the training")
+        assert not warned(policy.next(given, exclude="vancomycin"), "has no result")
+    assert policy.next({"organism": "S. aureus"}).warnings == []
+
+
+def test_the_reason_for_a_surprising_choice_fits_the_settings():
+    chances = {"t1": [[0.2, 0, 0.8]], "t2": [[0.5, 0, 0.5]], "t3": [[1, 0, 0]], "t4": [[1, 0, 0]]}
+    policy = trynext.SearchPolicy(model=trynext.KnownMixture([1], chances)).fit(mixed_log())
+    assert "Why not" not in str(policy.next(GIVEN))
+    assert "cost" not in str(policy.next(GIVEN))
+    for planner in ("exact", "greedy"):
+        text = str(policy.with_settings(planner=planner, costs={"t1": 9}).next(GIVEN))
+        assert re.search(r"^Try t2.*Why not t1\?.*weighs costs.*at a cost of 5.50", text, re.DOTALL)
+
+
 def test_intervals_are_about_as_wide_as_the_binomial_ones():
     for subjects in (100, 1600):
         panel = TraitWorld(1, treatments=3, categorical=0).panel(subjects, 0)
@@ -152,7 +185,7 @@ def test_the_words():
         f"Try {advice.treatment}. It works (S) for {advice.outcomes[advice.treatment]['S']:.0%}"
     )
     assert "Chance that something untried beats your best so far: " in str(advice)
-    assert f"It gives I or better for {1 - advice.outcomes[advice.treatment]['R']:.0%}" in str(advice)
+    assert f"It beats your best so far for {1 - advice.outcomes[advice.treatment]['R']:.0%}" in str(advice)
     assert "S is best" in str(advice)
     assert "so far by more than 1 (upper bound): " in str(
         policy.with_settings(epsilon=1, bound="upper").next(PATIENT, {"cefepime": "R"})

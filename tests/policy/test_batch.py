@@ -6,7 +6,7 @@ from policies import MODELS, fitted
 import trynext
 from trynext.studies.trait_world import TraitWorld
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*missing or unseen")
+pytestmark = pytest.mark.filterwarnings("ignore:.*missing or unseen", "ignore:.*far from its other values")
 
 TREATMENTS = ["t1", "t2", "t3", "t4"]
 

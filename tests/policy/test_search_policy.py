@@ -1,7 +1,10 @@
 import copy
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
+import joblib
+import numpy as np
 import polars as pl
 import pytest
 from policies import GIVEN, MODELS, assert_close, fitted, mixed_log
@@ -9,6 +12,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 import trynext
+from trynext.policy.cache import Cache
 from trynext.policy.certificate import Certificate
 from trynext.policy.search_policy import advisor_of, certified, file_bytes
 from trynext.studies.trait_world import TraitWorld
@@ -62,9 +66,50 @@ def test_misuse_names_the_way_out():
         fitted("table").delta = 0.5
 
 
-def test_a_problem_too_large_for_exact_is_refused_at_once():
+@pytest.mark.parametrize("model", MODELS)
+def test_a_problem_too_large_for_exact_is_refused_at_once(model):
     with pytest.raises(trynext.InputError, match="too large for exact"):
-        trynext.SearchPolicy(model="table", planner="exact").fit(TraitWorld(0, treatments=30).log(20, 0))
+        trynext.SearchPolicy(model=model, planner="exact").fit(TraitWorld(0, treatments=30).log(20, 0))
+
+
+def test_a_classifier_is_not_trained_for_a_problem_that_is_too_large():
+    class Untrainable(LogisticRegression):
+        def fit(self, *arguments, **options):
+            raise AssertionError
+
+    with pytest.raises(trynext.InputError, match="too large for exact"):
+        trynext.SearchPolicy(model=Untrainable()).fit(TraitWorld(0, treatments=30).log(20, 0))
+
+
+def test_auto_names_its_planner_and_marks_estimates():
+    small = fitted("latent")
+    assert "exact (chosen by auto)" in str(small)
+    assert (small.next(GIVEN).planner, small.next(GIVEN).expected_trials_is_estimate) == ("exact", False)
+
+    world = TraitWorld(0, treatments=40, categorical=0)
+    coins = trynext.KnownMixture([1], dict.fromkeys(world.schema.treatments, ((0.5, 0.3, 0.2),)))
+    large = trynext.SearchPolicy(model=coins, delta=0).fit(world.panel(5, 0))
+    advice = large.next()
+    assert "lookahead (chosen by auto)" in str(large)
+    assert (advice.planner, advice.expected_trials_is_estimate) == ("lookahead", True)
+    assert advice.expected_trials == pytest.approx((1 - 0.8**40) / 0.2, rel=0.05)
+    assert "Expect about" in str(advice)
+
+
+def test_the_caches_stay_bounded():
+    policy = fitted("latent").with_settings()
+    for size in np.linspace(-2, 2, 15):
+        for kind in "abc":
+            policy.next({"kind1": kind, "size1": size}, {"t1": 2})
+    advisor = advisor_of(policy)
+    assert len(advisor._plans) == len(advisor.fitted._beliefs) == 16
+
+
+def test_a_cache_drops_large_items_and_those_used_longest_ago():
+    cache, made = Cache(), []
+    for key in "abab" + "cab":
+        cache.get(key, lambda key=key: made.append(key) or SimpleNamespace(nbytes=2**27 + 1))
+    assert "".join(made) == "abcab"
 
 
 @pytest.mark.parametrize(
@@ -110,6 +155,12 @@ def test_a_fitted_policy_can_be_sent_to_a_worker(model):
     advice = fitted(model).next(GIVEN, {"t1": 0})
     assert pickle.loads(pickle.dumps(fitted(model))).next(GIVEN, {"t1": 0}) == advice
     assert copy.deepcopy(fitted(model)).next(GIVEN, {"t1": 0}) == advice
+
+
+def test_joblib_workers_give_the_same_advice():
+    policies = [fitted("latent"), fitted("table")]
+    advice = joblib.Parallel(n_jobs=2)(joblib.delayed(policy.next)(GIVEN, {"t1": 0}) for policy in policies)
+    assert advice == [policy.next(GIVEN, {"t1": 0}) for policy in policies]
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -1,6 +1,5 @@
 """What to do next for one subject, in words and as JSON."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,11 +7,20 @@ import numpy as np
 
 from trynext.data.schema import Schema
 from trynext.display import counted, html_table, percent, text_table
-from trynext.planning.search import StopRule, level_ceilings
+from trynext.planning.planners import BASELINES
+from trynext.planning.search import level_ceilings
 from trynext.policy.certificate import Certificate
+from trynext.policy.settings import Settings
 
 _MOST_ROWS = 12
-_LOOKING_AHEAD = ("exact", "lookahead", "penalty")
+_REASONS = {
+    **dict.fromkeys(
+        ("exact", "lookahead", "penalty"), "The plan counts every level, and the trials that each result leads to."
+    ),
+    "greedy": "The planner counts every level that would be a gain.",
+    "ranked": "The planner follows a fixed list by observed success.",
+    "logged": "The planner follows the log's most frequent choice.",
+}
 
 
 class Best(NamedTuple):
@@ -26,6 +34,11 @@ class Interval(NamedTuple):
 
     def __str__(self) -> str:
         return f"{percent(self.low)} to {percent(self.high)}"
+
+    def _aside(self) -> str:
+        """Empty where the two ends would read the same."""
+        same = percent(self.low) == percent(self.high) or self.low > 0.999 or self.high < 0.001
+        return "" if same else f" (95% interval {self})"
 
 
 class Intervals(NamedTuple):
@@ -56,11 +69,12 @@ class Advice:
     outcomes: dict[str, dict[str, float]]
     intervals: Intervals | None
     support: int
+    treatment_support: int | None
     planner: str
     certificate: Certificate | None
     warnings: list[str]
     _schema: Schema = field(compare=False)
-    _rule: StopRule = field(compare=False)
+    _settings: Settings = field(compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: _plain(value) for name, value in vars(self).items() if not name.startswith("_")}
@@ -92,45 +106,57 @@ class Advice:
     def _proposal(self, treatment: str) -> str:
         top = self._schema.scale.levels[-1]
         does = f"works ({top})" if self._schema.scale.is_susceptibility else f"reaches the best level ({top})"
-        interval = f" (95% interval {self.intervals.outcomes[treatment][top]})" if self.intervals else ""
+        interval = self.intervals.outcomes[treatment][top]._aside() if self.intervals else ""
         return f"Try {treatment}. It {does} for {percent(self.outcomes[treatment][top])} of such subjects{interval}."
 
     def _lesser_gain(self, treatment: str) -> str:
         """Late in a search, a trial is often worth it for a level under the best."""
         if self.best_so_far is None:
             return ""
-        ceilings = level_ceilings(np.array(self._schema.scale.values), self._rule.epsilon)
+        ceilings = level_ceilings(np.array(self._schema.scale.values), self._settings.rule.epsilon)
         better = self._schema.scale.levels[ceilings[self._schema.scale.levels.index(self.best_so_far.outcome)] + 1 :]
         if len(better) < 2:
             return ""
         share = round(sum(self.outcomes[treatment][level] for level in better), 10)
-        return f" It gives {better[0]} or better for {percent(share)}."
+        return f" It beats your best so far{self._margin()} for {percent(share)}."
+
+    def _margin(self) -> str:
+        epsilon = self._settings.rule.epsilon
+        return f" by more than {epsilon:g}" if epsilon else ""
 
     def _chance(self) -> str:
-        margin = f" by more than {self._rule.epsilon:g}" if self._rule.epsilon else ""
-        bound = f" ({self._rule.bound} bound)" if self._rule.bound != "exact" else ""
-        chance = percent(self.chance_of_better)
-        if self.intervals and self.intervals.chance_of_better.low < self.intervals.chance_of_better.high:
-            chance += f" (95% interval {self.intervals.chance_of_better})"
-        return f"Chance that something untried beats your best so far{margin}{bound}: {chance}."
+        bound = self._settings.rule.bound
+        kind = "" if bound == "exact" else f" ({bound} bound)"
+        chance = percent(self.chance_of_better) + (self.intervals.chance_of_better._aside() if self.intervals else "")
+        return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
-        lines = []
-        if self.treatment is not None:
-            chances = {name: levels[self._schema.scale.levels[-1]] for name, levels in self.outcomes.items()}
-            rival = max(chances, key=chances.__getitem__)
-            if self.planner in _LOOKING_AHEAD and chances[rival] > chances[self.treatment] + 0.01:
-                lines.append(f"Why not {rival}? The plan also weighs costs, and the trials that each result leads to.")
-            about = "about " if self.expected_trials_is_estimate else ""
-            same = math.isclose(self.expected_cost, self.expected_trials)
-            cost = "" if same else f", at a cost of {self.expected_cost:,.{2 if self.expected_cost >= 0.1 else 4}f}"
-            trials = f"{about}{self.expected_trials:.2f} trials"
-            span = "from here, this one included" if self.best_so_far else "in all"
-            lines.append(f"Expect {trials} {span}{cost} (planner: {self.planner}).")
-        numbers = ", not counting numeric covariates" if self._schema.numeric else ""
-        lines.append(f"Support: {counted(self.support, 'training subject')} like this one{numbers}.")
-        lines.append(f"Levels: {self._schema.scale.describe()}.")
+        lines = [] if self.treatment is None else [*self._why_not(self.treatment), self._expectation()]
+        lines += [self._support(), f"Levels: {self._schema.scale.describe()}."]
         return [*lines, str(self.certificate)] if self.certificate else lines
+
+    def _why_not(self, treatment: str) -> list[str]:
+        """Readers expect the treatment that is likeliest to reach the best level."""
+        chances = {name: levels[self._schema.scale.levels[-1]] for name, levels in self.outcomes.items()}
+        rival = max(chances, key=chances.__getitem__)
+        if chances[rival] <= chances[treatment] + 0.01 or self.planner not in _REASONS:
+            return []
+        costs = " It also weighs costs." if self._settings.has_costs and self.planner not in BASELINES else ""
+        return [f"Why not {rival}? {_REASONS[self.planner]}{costs}"]
+
+    def _expectation(self) -> str:
+        about = "about " if self.expected_trials_is_estimate else ""
+        span = "from here, this one included" if self.best_so_far else "in all"
+        cost = f"{self.expected_cost:,.2f}" if self.expected_cost >= 0.1 else f"{self.expected_cost:.2g}"
+        price = f", at a cost of {cost}" if self._settings.has_costs else ""
+        return f"Expect {about}{self.expected_trials:.2f} trials {span}{price} (planner: {self.planner})."
+
+    def _support(self) -> str:
+        numbers = ", not counting numeric covariates" if self._schema.numeric else ""
+        line = f"Support: {counted(self.support, 'training subject')} like this one{numbers}."
+        if self.treatment_support in (None, self.support):
+            return line
+        return f"{line} {self.treatment_support:,} of them had a result for {self.treatment}."
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         levels = self._schema.scale.levels

@@ -8,16 +8,15 @@ import numpy as np
 
 from trynext.arrays import Flags, Histories, distinct_rows
 from trynext.data.schema import MISSING, UNTRIED, Profile
-from trynext.display import counted
 from trynext.errors import InputError, listed
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.advice import Advice, Best, Interval, Intervals
 from trynext.policy.cache import Cache
 from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
+from trynext.policy.evidence import Evidence
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
-from trynext.policy.training import ENOUGH_SUBJECTS
 
 __all__ = ["DIGITS", "Advisor", "Case"]
 
@@ -57,16 +56,15 @@ class Advisor:
 
     def _figures(self, plan: Plan, profile: Profile, histories: Histories) -> Iterator[Advice]:
         """The part of the advice that only the plan and the history decide."""
-        schema, training = self.fitted.schema, self.fitted.training
+        schema, evidence = self.fitted.schema, Evidence(self.fitted.training, profile)
         choices, outlook = plan.choose(histories), plan.search.look(histories)
         outcomes, chances = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS).tolist()
-        alike = training.records.matching(training.known_part(profile).categories)
-        rests_on_data = ~plan.search.finished(histories) & (self.fitted.model.name != "known")
-        for row, (history, choice) in enumerate(zip(histories, choices, strict=True)):
+        rests_on_data = ~plan.search.finished(histories) & self.fitted.is_learned
+        for row, (history, choice) in enumerate(zip(histories, choices.tolist(), strict=True)):
             best = self.best(plan, history)
             if not (best if choice == STOP else 0 <= choice < len(history) and outlook.open[row, choice]):
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
-            remaining, support = plan.remaining(history), alike.support(history)
+            remaining = plan.remaining(history)
             yield Advice(
                 action="stop" if choice == STOP else "try",
                 treatment=None if choice == STOP else schema.treatments[choice],
@@ -77,18 +75,19 @@ class Advisor:
                 expected_cost=float(f"{remaining.cost:.{DIGITS + 1}g}"),
                 outcomes=self._by_name(outcomes[row].tolist(), outlook.open[row]),
                 intervals=None,
-                support=support,
+                support=evidence.support(history),
+                treatment_support=None if choice == STOP else evidence.treatment_support(history, choice),
                 planner=plan.name,
                 certificate=None,
-                warnings=[_thin_support(support)] if support < ENOUGH_SUBJECTS and rests_on_data[row] else [],
+                warnings=evidence.warnings(history, choice) if rests_on_data[row] else [],
                 _schema=schema,
-                _rule=self.settings.rule,
+                _settings=self.settings,
             )
 
     def warnings(self, case: Case) -> list[str]:
         fitted, untried = self.fitted, case.history == UNTRIED
         warnings = [*self.settings.warnings, *case.warnings, *fitted.model.caveats(case.profile)]
-        if fitted.model.name != "known":
+        if fitted.is_learned:
             warnings += fitted.training.novelty_warnings(case.profile)
             left_out = not self.settings.allow_unobserved
             warnings += fitted.training.unobserved_warnings(case.profile, untried & ~case.excluded, left_out)
@@ -148,8 +147,3 @@ class Advisor:
                 return "the trials so far are not those that the policy advises"
             path[choice] = case.history[choice]
         return None
-
-
-def _thin_support(support: int) -> str:
-    who = f"Only {counted(support, 'training subject')}" if support else "No training subject"
-    return f"{who} matched this case, so the advice rests mostly on the model."

@@ -18,7 +18,8 @@ from trynext.display import counted
 from trynext.errors import InputError, listed
 from trynext.files import write_file
 from trynext.policy.advice import Advice
-from trynext.policy.advisor import Advisor, Case
+from trynext.policy.advisor import Advisor
+from trynext.policy.case import Case
 from trynext.policy.fitted import NOTHING_LEFT
 from trynext.progress import track
 
@@ -36,6 +37,7 @@ _COLUMNS = pl.Schema(
         "expected_trials_is_estimate": pl.Boolean,
         "expected_cost": pl.Float64,
         "support": pl.Int64,
+        "treatment_support": pl.Int64,
         "certified": pl.Boolean,
         "warnings": pl.String,
     }
@@ -132,6 +134,7 @@ def _row(advice: Advice, schema: Schema) -> Row:
         advice.expected_trials_is_estimate,
         advice.expected_cost,
         advice.support,
+        advice.treatment_support,
         advice.certificate is not None,
         " ".join(advice.warnings) or None,
     )

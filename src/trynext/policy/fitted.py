@@ -31,6 +31,11 @@ class Fitted:
     training: Training
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
 
+    @property
+    def is_learned(self) -> bool:
+        """A known mixture owes nothing to the training subjects, so it needs no evidence from them."""
+        return self.model.name != "known"
+
     def key(self, profile: Profile) -> bytes:
         """Equal for subjects whom neither the model, the baselines nor the rule of evidence can tell apart."""
         return profile.categories.tobytes() + self.model.key(self.training.known_part(profile))
@@ -38,7 +43,7 @@ class Fitted:
     def with_evidence(self, settings: Settings, profile: Profile) -> Flags:
         """The treatments that may be advised for such a subject."""
         allowed = np.ones(len(self.schema.treatments), bool)
-        if not settings.allow_unobserved and self.model.name != "known":
+        if not settings.allow_unobserved and self.is_learned:
             for treatments in self.training.unobserved(profile).values():
                 allowed &= ~treatments
         return allowed

@@ -7,17 +7,16 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 from warnings import warn
 
-import numpy as np
-
 from trynext.data.cohort import Cohort
-from trynext.data.schema import MISSING, Profile, Schema
+from trynext.data.schema import Schema
 from trynext.display import html_table
 from trynext.errors import InputError, unknown
 from trynext.files import write_file
-from trynext.planning.exact import ExactPlan
 from trynext.policy.advice import Advice
-from trynext.policy.advisor import Advisor, Case
+from trynext.policy.advisor import Advisor
+from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
+from trynext.policy.feasibility import feasible_planner
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings, resolve_model, whole_number
 from trynext.policy.storage import policy_bytes, read_policy
@@ -63,8 +62,13 @@ class SearchPolicy:
         if not cohort.results:
             raise InputError("The cohort has no results to learn from.")
         settings = Settings.of(vars(self), cohort.schema)
-        model = resolve_model(self.model).fitted(cohort, whole_number("random_state", self.random_state, 0))
-        return self._adopt(Fitted(cohort.schema, cohort.options, model, Training.of(cohort)), settings)
+        model, seed = resolve_model(self.model), whole_number("random_state", self.random_state, 0)
+        schema, options, training = cohort.schema, cohort.options, Training.of(cohort)
+        if getattr(model, "name", None) == "forest" or hasattr(self.model, "predict_proba"):
+            from trynext.policy.untrained import UntrainedClassifier
+
+            feasible_planner(Fitted(schema, options, UntrainedClassifier(schema), training), settings)
+        return self._adopt(Fitted(schema, options, model.fitted(cohort, seed), training), settings)
 
     def next(
         self,
@@ -179,18 +183,7 @@ class SearchPolicy:
         return self._advisor.fitted.schema
 
     def _adopt(self, fitted: Fitted, settings: Settings, certificate: Certificate | None = None) -> Self:
-        """Refuse now what could never give advice."""
-        if settings.planner_name == "logged" and fitted.training.records.steps is None:
-            raise InputError("The planner 'logged' needs an ordered log. Name the step column, or use 'ranked'.")
-        schema = fitted.schema
-        anyone = Profile(np.full(len(schema.categorical), MISSING, np.int32), np.full(len(schema.numeric), np.nan))
-        plan = fitted.plan(settings, anyone)
-        search = plan.search
-        if isinstance(plan, ExactPlan):
-            plan.require_room()
-        elif not search.belief.is_joint and search.rule.bound == "exact":
-            ExactPlan(search).require_room()
-        self._chosen_planner = plan.name
+        self._chosen_planner = feasible_planner(fitted, settings)
         self._fitted_advisor = Advisor(fitted, settings, certificate)
         return self
 

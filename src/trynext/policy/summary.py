@@ -1,6 +1,7 @@
 """A fitted policy in a few labelled lines."""
 
 from trynext.display import counted
+from trynext.planning.planners import BASELINES
 from trynext.policy.advisor import Advisor
 from trynext.policy.training import ENOUGH_SUBJECTS
 
@@ -26,7 +27,7 @@ def _stops(advisor: Advisor) -> str:
     settings, rule = advisor.settings, advisor.settings.rule
     if settings.planner_name == "penalty":
         return f"once no further trial is worth the penalty of {settings.penalty:g}"
-    if settings.planner_name in ("ranked", "logged"):
+    if settings.planner_name in BASELINES:
         near = f"within {rule.epsilon:g} of" if rule.epsilon else "at"
         cap = f", or after {counted(settings.max_trials, 'trial')}" if settings.max_trials else ""
         return f"{near} the best level{cap}"
@@ -40,12 +41,12 @@ def _stops(advisor: Advisor) -> str:
 def fit_warnings(advisor: Advisor) -> list[str]:
     fitted, settings = advisor.fitted, advisor.settings
     warnings = [*settings.warnings, *fitted.model.notes(fitted.schema)]
-    if fitted.training.subjects < ENOUGH_SUBJECTS and fitted.model.name != "known":
+    if fitted.training.subjects < ENOUGH_SUBJECTS and fitted.is_learned:
         subjects = counted(fitted.training.subjects, "subject")
         warnings.append(f"The policy rests on only {subjects}, too few to rely on its advice.")
     if settings.penalty is not None and settings.planner_name != "penalty":
         warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
-    gaps = 0 if settings.allow_unobserved or fitted.model.name == "known" else fitted.training.values_with_gaps()
+    gaps = 0 if settings.allow_unobserved or not fitted.is_learned else fitted.training.values_with_gaps()
     if gaps:
         warnings.append(
             f"For {counted(gaps, 'covariate value')} with {ENOUGH_SUBJECTS} or more subjects, some treatment has no "

@@ -10,6 +10,7 @@ import numpy as np
 from trynext.arrays import Flags, Floats, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.display import counted, percent
 from trynext.errors import listed
 from trynext.models.model import Arrays, stored
 from trynext.models.records import Records
@@ -94,6 +95,23 @@ class Training:
             for who, treatments in self.unobserved(profile).items()
             if (gap := treatments & concerned).any()
         ]
+
+    def pooling_warnings(self, profile: Profile, treatment: int) -> list[str]:
+        """Where a covariate is not known, the rule of evidence cannot keep vancomycin from E. coli."""
+        warnings = []
+        for name, (code, counts), observed in zip(
+            self.schema.categorical, self._with_counts(profile), self._observed_by_value, strict=True
+        ):
+            if code != MISSING and counts[code] >= ENOUGH_SUBJECTS:
+                continue
+            lacking = (counts >= ENOUGH_SUBJECTS) & ~observed[:-1, treatment]
+            if lacking.any() and not (code != MISSING and observed[code, treatment]):
+                warnings.append(
+                    f"{self.schema.treatments[treatment]!r} has no result for {counted(int(lacking.sum()), 'value')} "
+                    f"of {name} ({percent(counts[lacking].sum() / self.subjects)} of the training subjects), so its "
+                    "chances may not hold for this subject."
+                )
+        return warnings
 
     def novelty_warnings(self, profile: Profile) -> list[str]:
         unseen = [

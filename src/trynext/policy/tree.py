@@ -15,8 +15,11 @@ from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.advice import Best
-from trynext.policy.advisor import DIGITS, Advisor, Case
+from trynext.policy.advisor import DIGITS, Advisor
+from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
+from trynext.policy.evidence import Evidence
+from trynext.policy.training import ENOUGH_SUBJECTS
 from trynext.progress import track
 
 _SCREEN = 30  # lines
@@ -40,6 +43,7 @@ class Tree:
     after: dict[str, "Tree"] = field(default_factory=dict)
     certificate: Certificate | None = None
     warnings: list[str] = field(default_factory=list)
+    _thin: bool = False
 
     @property
     def truncated(self) -> bool:
@@ -64,6 +68,11 @@ class Tree:
         worst, best = next(iter(self.outcomes)), next(reversed(self.outcomes))
         lines = [self._label(None), *self._branches("")]
         notes = [f"Each branch is an outcome and its chance, best first: {best} counts as best."]
+        if self._any_thin():
+            notes.append(
+                f"* Fewer than {ENOUGH_SUBJECTS} training subjects had the results so far and one for this treatment, "
+                "so its branches rest mostly on the model."
+            )
         if len(lines) > _SCREEN:
             notes.append(f"While every outcome is {worst}: {', then '.join(self._escalation(worst))}.")
             notes.append("For less, give --max-depth. For a flowchart on one page, give --format svg.")
@@ -77,7 +86,7 @@ class Tree:
 
     def _label(self, worst: str | None) -> str:
         if self.action == "try":
-            return f"try {self.treatment}{' ...' if self.truncated else ''}"
+            return f"try {self.treatment}{' ...' if self.truncated else ' *' if self._thin else ''}"
         assert self.best_so_far is not None
         treatment, outcome = self.best_so_far
         stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment} ({outcome})"
@@ -97,6 +106,9 @@ class Tree:
             yield f"{indent}{'└─' if last else '├─'} {' or '.join(levels)} ({percent(chance)}): {label}"
             yield from self.after[levels[0]]._branches(indent + ("   " if last else "│  "))
 
+    def _any_thin(self) -> bool:
+        return (self._thin and not self.truncated) or any(below._any_thin() for below in self.after.values())
+
     def _escalation(self, worst: str) -> list[str]:
         if self.treatment is None:
             return ["stop"]
@@ -106,12 +118,14 @@ class Tree:
 def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
     """`max_depth` is the number of trials whose outcomes are shown."""
     schema, plan = advisor.fitted.schema, advisor.plan(case)
+    evidence = Evidence(advisor.fitted.training, case.profile) if advisor.fitted.is_learned else None
     if isinstance(plan, LookaheadPlan):
         # Its tree takes long to grow, and greedy's tells at once whether it would be too large.
         _layers(GreedyPlan(plan.search), max_depth)
 
+    layers = _layers(plan, max_depth)
     below: list[Tree] = []
-    for histories, choices in reversed(_layers(plan, max_depth)):
+    for histories, choices in reversed(layers):
         outlook, children, nodes = plan.search.look(histories), iter(below), []
         figures = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS)
         for history, choice, chances, chance in zip(histories, choices, *figures, strict=True):
@@ -120,11 +134,13 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
                 node.action, node.treatment = "try", schema.treatments[choice]
                 node.outcomes = dict(zip(schema.scale.levels, chances[choice].tolist(), strict=True))
                 node.after = dict(zip(schema.scale.levels, children, strict=False))
+                node._thin = evidence is not None and evidence.treatment_support(history, choice) < ENOUGH_SUBJECTS
             nodes.append(node)
         below = nodes
     root = below[0]
     root.certificate, uncovered = advisor.cover(case, plan)
-    root.warnings = [*advisor.warnings(case), *uncovered]
+    (start,), (first,) = layers[0]
+    root.warnings = [*advisor.warnings(case), *(evidence.warnings(start, first) if evidence else []), *uncovered]
     return root
 
 
@@ -133,12 +149,17 @@ def _layers(plan: Plan, max_depth: int | None) -> list[tuple[Histories, Ints]]:
     histories, levels = plan.search.start[None], len(plan.search.values)
     layers: list[tuple[Histories, Ints]] = []
     deepest = len(plan.search.allowed) if max_depth is None else min(max_depth, len(plan.search.allowed))
-    for depth in track(range(deepest + 1), "Growing the tree", deepest + 1):
+    for depth in range(deepest + 1):
         if sum(len(layer) for layer, _ in layers) + len(histories) > _MOST_NODES or depth > _DEEPEST:
             raise InputError(
-                f"This tree is too large to print. Give --max-depth (max_depth in Python) of {depth - 1} or less."
+                f"This tree is too large to print. Give --max-depth (max_depth in Python) of {depth - 1} or less. "
+                "A small depth is quicker, and easier to read."
             )
-        choices = plan.choose(histories)
+        # `lookahead` thinks anew at every node, so only then is there progress to show.
+        parts = np.split(histories, len(histories) if isinstance(plan, LookaheadPlan) else 1)
+        choices = np.concatenate(
+            [plan.choose(part) for part in track(parts, f"Planning trial {depth + 1}", len(parts))]
+        )
         layers.append((histories, choices))
         going = choices != STOP
         if not going.any():

@@ -11,6 +11,7 @@ from playwright.sync_api import sync_playwright
 import pages
 from pages import awkward_report, hospital_report, large_report
 from trynext.display import percent
+from trynext.report.privacy import masked
 
 DELTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
 each_report = pytest.mark.parametrize("make", [hospital_report, awkward_report, large_report])
@@ -21,7 +22,7 @@ READ_CARD = """() => {
   const texts = (selector) => seen(selector).map((one) => one.textContent);
   return {
     headline: texts("#headline")[0], trail: texts("#trail li"), levels: texts("#results b"),
-    chances: texts("#results .chance"), facts: texts("#facts dd"), thin: seen("#thin").length > 0,
+    chances: texts("#results .chance"), facts: texts("#facts dd"), warnings: texts("#case-warnings li"),
   };
 }"""
 
@@ -72,7 +73,7 @@ def expected_card(policy, given, tried):
         "levels": list(chances)[::-1],
         "chances": [percent(chance) for chance in chances.values()][::-1],
         "facts": [best.outcome, percent(advice.chance_of_better), support] if best else [support],
-        "thin": any("rests mostly on the model" in warning for warning in advice.warnings),
+        "warnings": [masked(warning).replace("training subject", "past subject") for warning in advice.warnings],
     }
 
 

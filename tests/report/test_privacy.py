@@ -26,6 +26,7 @@ def test_small_counts_in_sentences_are_hidden(text, expected):
     [
         "It changed for 5 of 1,204 subjects (0.4%).",
         "The covariate 'ward 3' has '1' and '2' as separate categories.",
+        "'a' has no result for 1 value of organism (20% of the training subjects).",
         "Left out row 4, which is labelled as a total.",
         "It takes 1.4 trials at δ = 0.2, or up to 3 trials, with t1 and h2-n1.",
     ],

@@ -26,6 +26,8 @@ _GUIDE = "#767676"
 
 def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     """Efficacy against trials (or cost) over δ, with 95% intervals. The list's points are its caps on trials."""
+    if not isinstance(comparison, Comparison):
+        raise InputError(f"Expected the result of compare, not a {type(comparison).__name__}.")
     curves = [list(rows) for _, rows in groupby(comparison.rows, lambda row: (row.model, row.planner))]
     for place, rows in enumerate(curves):
         label = _POLICY if len(curves) == 1 else f"{rows[0].model}, {rows[0].planner}"

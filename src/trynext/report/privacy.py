@@ -20,12 +20,15 @@ FEWEST_FOR_A_RATE = 2 * FEWEST_SHOWN
 
 _SMALL = f"<{FEWEST_SHOWN}"
 _QUOTED = r"""(?<!\w)(?:'[^']*'|"[^"]*")(?!\w)"""
+_NOT_PEOPLE = "to|more|other|covariate|treatment|column|trial|point|value|level|fold"
 # Any lone digit counts as a count, unless it is quoted or its neighbours show that it is something else.
 _SMALL_COUNT = re.compile(
     _QUOTED
     + r"""
     | (?:[=<>]|\b(?:reaching|than|at|to|row|outcome))\ -?[\d.]+(?:,\ -?[\d.]+)*(?!\ (?:subject|row|result))
-    | (?<![\w.,=<>+/-])(?P<count>[1-4])(?![\w%/=-]|[.,:]\d|\ (?:to|more|other|covariate|treatment|column|trial|point))
+    | (?<![\w.,=<>+/-])(?P<count>[1-4])(?![\w%/=-]|[.,:]\d|\ (?:"""
+    + _NOT_PEOPLE
+    + r"""))
       (?P<noun>\ (?:training\ )?(?:subject(?:\ and\ treatment\ pair)?|row|result|group|pair)\b)?""",
     re.VERBOSE,
 )

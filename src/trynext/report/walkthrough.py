@@ -6,20 +6,21 @@ The page only follows links between the nodes here. Equal nodes are stored once,
 import json
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from trynext.arrays import Ints
-from trynext.data.schema import UNTRIED, Schema
+from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.data.text import number_text
 from trynext.display import percent
 from trynext.errors import InputError
-from trynext.models.records import Records
 from trynext.planning.exact import ExactPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.policy.advisor import Advisor, Case
-from trynext.policy.training import ENOUGH_SUBJECTS
+from trynext.planning.plan import STOP
+from trynext.policy.advisor import Advisor
+from trynext.policy.case import Case
+from trynext.policy.evidence import Evidence
 from trynext.policy.tree import Tree
 from trynext.progress import track
 from trynext.report.paths import likeliest_paths
@@ -35,19 +36,21 @@ _MOST_WORK = 200_000_000
 _LOOKAHEAD_WORK = 15_000_000
 
 Item = TypeVar("Item", bound=Hashable)
+# The support and the warnings for one profile, from a history and the choice made there. Neither depends on δ.
+Backing = Callable[[tuple[int, ...], int], tuple[int, list[str]]]
 
 
 class Node(NamedTuple):
     """`treatment` is tried next or, at a stop, stayed with. `best` is the level of the best result so far.
 
-    `support`, `chance` (of better) and `outcomes` are places in the texts. A stop has no `outcomes`. `after` holds a
-    node for each level, and is empty at a stop and where the page ends. `thin` is 1 where the support calls for care.
+    `support`, `cautions`, `chance` (of better) and `outcomes` are places in the texts. A stop has no `outcomes`.
+    `after` holds a node for each level, and is empty at a stop and where the page ends.
     """
 
     treatment: int
     best: int
     support: int
-    thin: int
+    cautions: tuple[int, ...]
     chance: int
     outcomes: tuple[int, ...]
     after: tuple[int, ...]
@@ -100,7 +103,7 @@ def walkthrough(advisors: Sequence[Advisor], offers: Sequence[Offer], draw: Call
         if not fitted.with_evidence(advisors[0].settings, offer.profile).any():
             continue
         entry = _entry(advisors[0], offer)
-        alike = fitted.training.records.matching(fitted.training.known_part(offer.profile).categories)
+        backing, start = _backing(advisors[0], offer.profile), (UNTRIED,) * len(fitted.schema.treatments)
         for advisor in advisors:
             plan = fitted.plan(advisor.settings, offer.profile)
             if isinstance(plan, LookaheadPlan):
@@ -108,7 +111,7 @@ def walkthrough(advisors: Sequence[Advisor], offers: Sequence[Offer], draw: Call
             else:
                 tree = likeliest_paths(advisor, plan, _MOST_NODES)
                 work += plan.size(plan.search.start).work if isinstance(plan, ExactPlan) else 0
-            entry.roots.append(encoder.add(tree, alike, np.arange(len(alike.counts))))
+            entry.roots.append(encoder.add(tree, backing, start))
             entry.charts.append(charts.add(draw(tree)))
         entries.append(entry)
     if not entries:
@@ -122,7 +125,24 @@ def _entry(advisor: Advisor, offer: Offer) -> Entry:
     given = schema.given(offer.profile)
     numbers = ", ".join(f"{name} = {number_text(float(given[name]))}" for name in schema.numeric if name in given)
     case = replace(Case.named(schema, None, None, None), profile=offer.profile, warnings=())
-    return Entry(offer.choices, numbers, [masked(warning) for warning in advisor.warnings(case)], [], [])
+    return Entry(offer.choices, numbers, list(map(_for_readers, advisor.warnings(case))), [], [])
+
+
+def _backing(advisor: Advisor, profile: Profile) -> Backing:
+    fitted = advisor.fitted
+    evidence, search = Evidence(fitted.training, profile), fitted.plan(advisor.settings, profile).search
+
+    @cache
+    def backing(levels: tuple[int, ...], choice: int) -> tuple[int, list[str]]:
+        history = np.array(levels, np.int8)
+        rests_on_data = fitted.is_learned and not search.finished(history[None])[0]
+        return evidence.support(history), evidence.warnings(history, choice) if rests_on_data else []
+
+    return backing
+
+
+def _for_readers(warning: str) -> str:
+    return masked(warning).replace("training subject", "past subject")
 
 
 class _Encoder:
@@ -130,23 +150,27 @@ class _Encoder:
         self.nodes, self.texts = _Pool[Node](), _Pool[str]()
         self._treatments = {name: place for place, name in enumerate(schema.treatments)}
         self._levels = {name: place for place, name in enumerate(schema.scale.levels)}
+        self._caution = cache(lambda warning: self.texts.add(_for_readers(warning)))
 
     @property
     def nbytes(self) -> int:
         return self.nodes.nbytes + self.texts.nbytes
 
-    def add(self, tree: Tree, records: Records, rows: Ints) -> int:
-        """The place of this node. `rows` are the records with all the results that lead to it."""
+    def add(self, tree: Tree, backing: Backing, history: tuple[int, ...]) -> int:
+        """The place of the node that this history leads to."""
         best = tree.best_so_far
         treatment = self._treatments[best.treatment if best and tree.treatment is None else str(tree.treatment)]
-        support, results = int(records.counts[rows].sum()), records.outcomes[rows, treatment]
+        support, warnings = backing(history, STOP if tree.treatment is None else treatment)
         node = Node(
             treatment,
             self._levels[best.outcome] if best else UNTRIED,
             self.texts.add(shown(support)),
-            int(support < ENOUGH_SUBJECTS and tree.chance_of_better > 0),
+            tuple(map(self._caution, warnings)),
             self.texts.add(percent(tree.chance_of_better)),
             tuple(self.texts.add(percent(chance)) for chance in tree.outcomes.values()),
-            tuple(self.add(below, records, rows[results == level]) for level, below in enumerate(tree.after.values())),
+            tuple(
+                self.add(below, backing, (*history[:treatment], level, *history[treatment + 1 :]))
+                for level, below in enumerate(tree.after.values())
+            ),
         )
         return self.nodes.add(node)

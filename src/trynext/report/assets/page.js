@@ -12,9 +12,10 @@ let threshold = data.threshold; // the place of the chosen δ
 let trials = []; // {treatment, level} for each result entered
 
 function nodeAt(place) {
-  const [treatment, best, support, thin, chance, outcomes, after] = data.nodes[place];
+  const [treatment, best, support, cautions, chance, outcomes, after] = data.nodes[place];
   const text = (at) => data.texts[at];
-  return { treatment, best, thin, after, support: text(support), chance: text(chance), outcomes: outcomes.map(text) };
+  const lists = { cautions: cautions.map(text), outcomes: outcomes.map(text) };
+  return { treatment, best, after, support: text(support), chance: text(chance), ...lists };
 }
 
 // Follows the results entered for as long as the advice led to them. The node is null where the page's advice ends.
@@ -55,7 +56,7 @@ function showAdvice() {
   byId("asking").hidden = !trying;
   byId("beyond").hidden = Boolean(node);
   byId("facts").hidden = !node;
-  byId("thin").hidden = !node?.thin;
+  setItems("case-warnings", [...entry.warnings, ...(node?.cautions ?? [])]);
   byId("nothing").hidden = !failed;
   for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
   if (!node) return;
@@ -78,9 +79,7 @@ function showChoices() {
     point.classList.toggle("chosen", Number(point.dataset.threshold) === threshold);
   }
   for (const numbers of all(".numbers")) numbers.textContent = entry.numbers;
-  setItems("case-warnings", entry.warnings);
-  setItems("protocol-warnings", entry.warnings);
-  byId("protocol-thin").hidden = !nodeAt(entry.roots[threshold]).thin;
+  setItems("protocol-warnings", [...entry.warnings, ...nodeAt(entry.roots[threshold]).cautions]);
   setText("protocol-for", entry.label);
   setText("protocol-rule", data.rules[threshold]);
   byId("chart").replaceChildren(all("#charts template")[entry.charts[threshold]].content.cloneNode(true));

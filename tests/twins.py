@@ -46,13 +46,18 @@ def zipped(members):
     return stream.getvalue()
 
 
-def workbook(sheets, top=0, left=0):
+def workbook(sheets, top=0, left=0, merged=(), hidden=()):
+    """`merged` has the column, first row and last row of each block, and `hidden` has rows, in the last sheet."""
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream, {"in_memory": True, "default_date_format": "dd/mm/yy"}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for place, row in enumerate(rows):
                 sheet.write_row(top + place, left, row)
+        for column, first, last in merged:
+            sheet.merge_range(top + first, left + column, top + last, left + column, rows[first][column])
+        for place in hidden:
+            sheet.set_row(top + place, options={"hidden": True})
     return stream.getvalue()
 
 

@@ -21,6 +21,7 @@ CELLS = [
     *("", " ", "NA", "-", "pending", "X", "R", "s*", "SDD", "yes", "0", "1", "2.0", "-1", "1,5", "1.234", "1,234"),
     *("1e999", "inf", "<=2", ">", "16/4", "80+", "9" * 30, "٣", "²", "é", "ß", "İ", "\u200b", '"', "'=", '=""', "a\nb"),
     *("2024-01-31", "01/02/2024", "02/01/24", "13/01/2024 25:00", "45000", "1012024", "0000-00-00", "1:00", "é 1:00z"),
+    *("<1", "1 to <2", ">=2", "2 to <1", "+", "999", "1e308", "311223", "1.2024", "0001-01-01", "31/12/9999", "Total"),
     *("visit 1", "cefepime", "exclude", *HEADER),
 ]
 OPTIONS = {
@@ -30,7 +31,7 @@ OPTIONS = {
     "step": ["", "age"],
     "treatment": [""],
     "treatments": ["cefepime", "cefepime,meropenem"],
-    "levels": ["R,I,S", "0,1", "no,yes"],
+    "levels": ["R,I,S", "0,1", "no,yes", "<1,>=1"],
     "cuts": ["1,2"],
     "lower_is_better": [True],
     "group": ["site", "subject"],
@@ -71,7 +72,7 @@ def garbled_file(draw):
         "utf-16": lambda: text.encode("utf-16"),
         "gzip": lambda: gzip.compress(text.encode(), mtime=0),
         "zip": lambda: zipped({"a.csv": text}),
-        "xlsx": lambda: workbook({"one": rows}),
+        "xlsx": lambda: workbook({"one": rows}, merged=[(draw.randrange(6), 1, 3)], hidden=[2]),
         "parquet": lambda: parquet(pl.DataFrame(rows[1:], schema=HEADER, orient="row")),
         "json": lambda: "\n".join(json.dumps(dict(zip(rows[0], row, strict=True))) for row in rows[1:]).encode(),
     }[form]()

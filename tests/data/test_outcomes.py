@@ -115,6 +115,9 @@ def test_nothing_is_guessed(read, content, options, words):
 
 def test_a_likely_code_for_missing_is_warned_of(read):
     assert any("--untried=-99" in warning for warning in read(log("0", "1", "-99")).warnings)
+    assert "--untried=-1" in read(log("-1", *map(str, range(0, 300, 10))), cuts=60).warnings[0]
+    assert not any("--untried" in warning for warning in read(log("-1", "0", "1")).warnings)
+    assert "--cuts" in read(log("1", "7"), cuts=600).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -98,6 +98,11 @@ def test_where(read):
     read.refuses(ISOLATES, "Did you mean 'Proteus'", treatments="a", where={"organism": "Protues"})
 
 
+def test_where_finds_a_day_among_times():
+    frame = pl.read_csv(ISOLATES.encode()).with_columns(pl.col("date").str.to_datetime())
+    assert list(trynext.read(frame, treatments="a,b", where={"date": "2024-01-05"}).subjects) == ["i2"]
+
+
 def test_groups(read):
     cohort = read(ISOLATES, treatments="a,b", group="patient")
     together = {tuple(cohort.subjects[cohort.groups == group]) for group in cohort.groups}

@@ -4,7 +4,7 @@ import pytest
 from twins import results
 
 import trynext
-from trynext.data.read import read_cases, read_like
+from trynext.data.read import read_cases, read_like, read_unaligned
 
 LOG = """id;patient;when;ward;age;drug;result
 1;p;01/02/2024;1;61,5;a;R
@@ -48,6 +48,13 @@ def test_overrides_and_the_file_s_own_evidence_come_first(read, fitted):
     assert results(read_like(renamed, *fitted, treatment="agent", untried="qns"))["1"] == "a=R"
     assert results(read_like(read.path(LOG), *fitted, dates="month-first"))["1"] == "a=R b, c=I"
     assert results(read_like(read.path(LOG + "4;s;01/13/2024;1;1;a;S\n"), *fitted))["1"] == "a=R b, c=I"
+
+
+def test_further_covariates_stay_until_the_cohort_is_aligned(read, fitted):
+    path = read.path("ward,age,sex,code,a\n1,5,f,7,R\n")
+    cohort = read_unaligned(path, *fitted, covariates="sex,WARD,code", categorical="code")
+    assert cohort.schema.given(cohort.profile(0)) == {"ward": "1", "sex": "f", "code": "7", "age": 5}
+    assert read_like(path, *fitted, covariates="sex").schema == fitted[0]
 
 
 def test_unseen_categories_are_pooled(read, fitted):

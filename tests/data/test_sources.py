@@ -71,6 +71,9 @@ TWINS = {
     "xlsx": workbook({"log": [HEADER, *TYPED]}),
     "xlsx of text": workbook({"log": [*TITLE, *COMMAS], "empty": []}, top=2, left=1),
     "xlsx with notes": workbook({"notes": [["About this export"]], "log": [HEADER, *TYPED]}),
+    "xlsx with merged cells": workbook(
+        {"empty": [], "log": [HEADER, *TYPED]}, top=1, left=2, merged=[(0, 1, 2), (1, 1, 2), (0, 3, 4), (2, 3, 4)]
+    ),
     "zipped xlsx": zipped({"log.xlsx": workbook({"log": [HEADER, *TYPED]})}),
 }
 
@@ -156,6 +159,27 @@ def test_workbook_cells_keep_their_precision_and_dates(read):
     assert (results(cohort), cohort.numbers.tolist()) == ({"123456789012": "b=1 a=0"}, [[1.25e-11]])
 
 
+def test_a_number_cell_s_point_is_never_a_thousands_separator(read):
+    rows = [["x", "y", "a"], [1.125, 2.375, "R"], [3.125, "2,5", "S"]]
+    for cohort in (
+        read(workbook({"one": rows}), covariates="x,y"),
+        trynext.read(pd.DataFrame(rows[1:], columns=rows[0], dtype=object), covariates="x,y"),
+    ):
+        assert cohort.numbers.tolist() == [[1.125, 2.375], [3.125, 2.5]]
+
+
+def test_hidden_rows_are_read_with_a_warning(read):
+    cohort = read(workbook({"one": [["a"], ["R"], ["S"]]}, top=1, hidden=[2, 9]))
+    assert len(cohort) == 2
+    assert "1 row that the sheet hides or filters out, first row 4" in cohort.warnings[0]
+
+
+def test_a_pivoted_frame_keeps_its_subjects():
+    pivoted = PANDAS.pivot(index="subject", columns="treatment", values=["outcome"])
+    for frame in (pivoted, pivoted.reset_index()):
+        assert results(trynext.read(frame))["067"] == "cefepime=S meropenem=R"
+
+
 def test_a_choice_of_sheets_or_files_is_asked_for(read):
     book = workbook({"2023": [["a"], ["R"]], "Later": [["a"], ["S"]]})
     read.refuses(book, "'2023', 'Later'", "--sheet")
@@ -195,6 +219,8 @@ def test_broken_files_are_refused(read, content, words):
 
 def test_doubtful_rows_are_warned_of(read):
     assert "first row 3" in read("subject,a,b\n1,R,S\n2,R").warnings[0]
+    assert "first row 4" in read("name,a,b\nx,R,S\ny,R,\nLee, J,R,\n", treatments="b").warnings[0]
+    assert read(TWINS["trailing separators"]).warnings == ()
     assert "stray quotes" in read('subject,a,note\n1,R,"\n2,S,"\n', treatments="a").warnings[0]
 
 

@@ -82,6 +82,15 @@ def test_logs_without_steps_are_unordered(read):
     assert read(log("1", "2") + "q,,a,S\n").steps.tolist() == [[-1, 1, 0], [0, -1, -1]]
 
 
+def test_dates_that_a_spreadsheet_half_converted_are_refused(read):
+    def content(first_day):
+        steps = [*(f"{day}/01/2024" for day in range(13, 17)), *(f"2024-0{month}-{first_day}" for month in range(2, 6))]
+        return text_of([["subject", "step", "treatment", "outcome"], *([step, step, "a", "R"] for step in steps)])
+
+    read.refuses(content("01"), "row 6", "'2024-02-01'", "swapped")
+    assert len(read(content("20"))) == 8
+
+
 def test_a_placeholder_for_a_missing_date_is_warned_of(read):
     assert "'1900-01-01'" in read(log("2024-01-01", "1900-01-01")).warnings[0]
 

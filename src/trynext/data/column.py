@@ -26,7 +26,7 @@ _GUARDED = re.compile(f'\'({FORMULA_START}.*)|="([^"]*)"')
 class Column:
     """`values` are tidy, distinct and sorted, with "" for an empty cell. Some may be in no row.
 
-    `kind` is the cells' type in a frame. Numbers and durations (in days) are written with a decimal point.
+    `kind` is the cells' type in a frame or a workbook. Numbers and durations (in days) have a decimal point.
     """
 
     name: str
@@ -46,6 +46,14 @@ class Column:
     def of_texts(cls, name: str, texts: pl.Series, kind: Kind = "text") -> Self:
         """From each row's raw text."""
         return cls.of_codes(name, *coded(texts), kind)
+
+    @classmethod
+    def of_mixed(cls, name: str, texts: pl.Series, is_number: pl.Series, codes: NDArray[Any]) -> Self:
+        """Like `of_codes`, where some texts stand for numbers, whose point must not pass for a thousands separator."""
+        if not texts.filter(~is_number).str.contains("[0-9][.,][0-9]").any():
+            return cls.of_codes(name, texts, codes, "number")
+        doubtful = is_number & texts.str.contains(r"^-?[0-9]{1,3}\.[0-9]{3}$").fill_null(False)
+        return cls.of_codes(name, (texts + "0").zip_with(doubtful, texts), codes)
 
     @classmethod
     def of_parts(cls, name: str, parts: list[tuple[pl.Series, Codes]]) -> Self:

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from trynext.arrays import Flags, Floats, Ints
 from trynext.data.column import Codes, Column
 from trynext.data.limits import MAX_CATEGORIES
-from trynext.data.numerals import numbers_of
+from trynext.data.numerals import likely_missing_codes, numbers_of
 from trynext.data.request import Request
-from trynext.data.schema import MISSING
+from trynext.data.schema import MISSING, Schema
 from trynext.data.subjects import earliest
 from trynext.data.table import Table
-from trynext.data.text import MISSING_CODES, MISSING_WORDS, fold, lookalikes, number_text, whole
+from trynext.data.text import MISSING_WORDS, fold, lookalikes, whole
 from trynext.display import counted
 from trynext.errors import InputError, listed
 
@@ -55,7 +55,11 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
             categories.append(np.where(baseline == MISSING, MISSING, np.searchsorted(used, baseline)))
         else:
             distinct = np.unique(values[~np.isnan(values)])
-            _warn_of_missing_codes(column, distinct, request)
+            for code in likely_missing_codes(distinct):
+                request.notes.warn(
+                    f"The covariate {column.name!r} holds {code}, far from its other values. It counts as a number. "
+                    "If it means missing, empty those cells."
+                )
             ranks = np.where(np.isnan(values), MISSING, np.searchsorted(distinct, values)).astype(np.int32)
             baseline = _baseline(column, ranks[column.codes], subject, time, request)
             numbers[column.name] = np.append(distinct, np.nan)[baseline]
@@ -67,34 +71,25 @@ def covariates_of(table: Table, places: tuple[int, ...], subject: Codes, time: C
     )
 
 
+def _in_policy(column: Column, request: Request) -> Schema | None:
+    """The policy's schema, if that says what kind of covariate this is."""
+    schema = request.schema
+    return schema if schema and fold(column.name) in map(fold, schema.covariates) else None
+
+
 def _known(column: Column, request: Request) -> Flags:
     """The values that occur and are not missing. Beside "+", as in a test's result, "-" is a category."""
-    if request.schema:
-        by_name = {fold(name): known for name, known in request.schema.categorical.items()}
+    if schema := _in_policy(column, request):
+        by_name = {fold(name): known for name, known in schema.categorical.items()}
         is_signed = "-" in map(fold, by_name.get(fold(column.name), ()))
     else:
         is_signed = bool(column.counts[column.among({"+"})].any())
     return ~column.among(MISSING_WORDS - {"-"} if is_signed else MISSING_WORDS) & (column.counts > 0)
 
 
-def _warn_of_missing_codes(column: Column, distinct: Floats, request: Request) -> None:
-    """A code such as 999 shows in lying further from the other numbers than they lie from one another."""
-    is_code = np.isin(distinct, MISSING_CODES)
-    rest = distinct[~is_code]
-    if len(rest) < 2:
-        return
-    span = rest[-1] - rest[0]
-    far = is_code & ((distinct > rest[-1] + 2 * span) | ((distinct < 0) & (rest[0] >= 0)))
-    if far.any():
-        request.notes.warn(
-            f"The covariate {column.name!r} holds {' and '.join(map(number_text, distinct[far]))}, far from its other "
-            "values. If that means missing, empty those cells: it counts as a number."
-        )
-
-
 def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Floats | None:
     """Each value's number, or None if the column is categorical."""
-    schema, key = request.schema, fold(column.name)
+    schema, key = _in_policy(column, request), fold(column.name)
     if key in map(fold, schema.categorical if schema else request.options.categorical):
         return None
     if column.kind == "category" and not schema:

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats
+from trynext.arrays import Flags, Floats, Ints
 from trynext.data.options import DATE_ORDERS
 
-_DAY = 86_400e6
+DAY = 86_400e6  # in microseconds
 _EPOCH = date(2000, 1, 1).toordinal()
+_LAST_DAY = date.max.toordinal() - _EPOCH
 _SPREADSHEET_ZERO = date(1899, 12, 30).toordinal() - _EPOCH
 _PLACEHOLDERS = (date.min, date(1753, 1, 1), date(1899, 12, 30), date(1899, 12, 31), date(1900, 1, 1), date.max)
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
@@ -47,7 +48,7 @@ def moments_of(keys: pl.Series) -> Moments:
     clocks, clock_places = _distinct(parts["clock"])
     clock, zoned = _clock_times(clocks)
     by_order = {
-        order: np.array([_day(day, order) for day in days])[day_places] * _DAY + clock[clock_places]
+        order: np.array([_day(day, order) for day in days])[day_places] * DAY + clock[clock_places]
         for order in DATE_ORDERS
     }
     return Moments(by_order, zoned[clock_places])
@@ -61,12 +62,16 @@ def _distinct(texts: pl.Series) -> tuple[pl.Series, NDArray[Any]]:
 def spreadsheet_moments(serials: Floats) -> Floats:
     """The moments that a spreadsheet means by these numbers, to the second. NaN outside the years 1927 to 2118."""
     seconds = np.where((serials >= 10_000) & (serials < 80_000), serials, np.nan) * 86_400
-    return seconds.round() * 1e6 + _SPREADSHEET_ZERO * _DAY
+    return seconds.round() * 1e6 + _SPREADSHEET_ZERO * DAY
+
+
+def day_of_month(days: Floats) -> Ints:
+    return np.array([date.fromordinal(int(day) + _EPOCH).day for day in np.clip(days, 1 - _EPOCH, _LAST_DAY)])
 
 
 def is_placeholder(moments: Floats) -> Flags:
     """Which moments lie on a day that databases and spreadsheets write for a missing date."""
-    return np.isin(np.floor(moments / _DAY), [day.toordinal() - _EPOCH for day in _PLACEHOLDERS])
+    return np.isin(np.floor(moments / DAY), [day.toordinal() - _EPOCH for day in _PLACEHOLDERS])
 
 
 def _day(text: str, order: str) -> float:

@@ -7,11 +7,12 @@ import numpy as np
 
 from trynext.arrays import Floats
 from trynext.data import codes
+from trynext.data.numerals import likely_missing_codes
 from trynext.data.options import ReadOptions
 from trynext.data.outcomes import EXPORT_INTERPRETATIONS, Outcomes
 from trynext.data.request import Request
 from trynext.data.scale import Scale, cuts_between
-from trynext.data.text import MISSING_CODES, fold, number_in, number_text
+from trynext.data.text import fold, number_in, number_text
 from trynext.errors import InputError, listed
 
 _FEW_NUMBERS = 10
@@ -72,7 +73,7 @@ def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
         has_own_level = options.intermediate == "own" and any(each.meaning(("I",)).any() for each in columns)
         levels: Sequence[str] = codes.SUSCEPTIBILITY if has_own_level else ("R", "S")
     elif kind in ("yes or no", "numbers"):
-        levels = codes.YES_NO if kind == "yes or no" else _number_levels(columns, request)
+        levels = codes.YES_NO if kind == "yes or no" else _number_levels(columns)
         levels = levels[::-1] if options.lower_is_better else levels
     else:
         raise _unordered_words(columns)
@@ -93,15 +94,26 @@ def refuse_cut_labels(columns: Sequence[Outcomes]) -> None:
         first.table.refuse(first.column, first.filled, problem)
 
 
-def warn_of_direction(columns: Sequence[Outcomes], scale: Scale, request: Request) -> None:
-    """More counts as better by default, which turns all advice around for an outcome such as "failed"."""
-    if request.options.levels or request.options.lower_is_better or scale.is_susceptibility:
+def warn_of_doubts(columns: Sequence[Outcomes], scale: Scale, request: Request) -> None:
+    """Name what speaks against a scale whose levels the user has not listed."""
+    options, notes = request.options, request.notes
+    if request.schema or options.levels or scale.is_susceptibility:
         return
-    if names := [each.column.name for each in columns if codes.names_a_bad_thing(fold(each.column.name))]:
-        request.notes.warn(
+    names = [each.column.name for each in columns if codes.names_a_bad_thing(fold(each.column.name))]
+    if names and not options.lower_is_better:
+        notes.warn(
             f"{scale.levels[-1]!r} counts as the best outcome in {listed(names, 3)}. If it is the worst, give "
             "--lower-is-better."
         )
+    numbers = _distinct_numbers(columns)
+    for code in likely_missing_codes(numbers):
+        notes.warn(f"The number {code} counts as an outcome. If it means no result, give --untried={code}.")
+    if scale.cuts and len(numbers) > 1 and scale.level_of_number(numbers[0]) == scale.level_of_number(numbers[-1]):
+        notes.warn(f"No cut lies among the outcomes, which run from {numbers[0]:g} to {numbers[-1]:g}. Check --cuts.")
+
+
+def _distinct_numbers(columns: Sequence[Outcomes]) -> Floats:
+    return np.unique(np.concatenate([each.numbers[each.filled & each.is_number] for each in columns]))
 
 
 def _unordered_words(columns: Sequence[Outcomes]) -> InputError:
@@ -119,18 +131,13 @@ def _unordered_words(columns: Sequence[Outcomes]) -> InputError:
     return first.table.fault(first.column, first.filled[first.column.codes], problem)
 
 
-def _number_levels(columns: Sequence[Outcomes], request: Request) -> list[str]:
+def _number_levels(columns: Sequence[Outcomes]) -> list[str]:
     for each in columns:
         each.refuse_measurements()
-    numbers = np.unique(np.concatenate([each.numbers[each.filled & each.is_number] for each in columns]))
+    numbers = _distinct_numbers(columns)
     problem = _doubt_about(numbers)
     for each in columns if problem else ():
         each.table.refuse(each.column, each.filled & each.is_number, problem)
-    gaps = np.diff(numbers)
-    for number, gap, rest in ((numbers[0], gaps[0], gaps[1:]), (numbers[-1], gaps[-1], gaps[:-1])):
-        if number in MISSING_CODES and len(rest) and gap > 3 * rest.max():
-            code = number_text(number)
-            request.notes.warn(f"The outcome {code} counts as a level. If it means no result, give --untried={code}.")
     return list(map(number_text, numbers))
 
 

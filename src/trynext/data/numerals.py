@@ -9,7 +9,10 @@ from trynext.arrays import Floats
 from trynext.data.column import Column
 from trynext.data.request import Request
 from trynext.data.table import Table
-from trynext.data.text import DECIMAL_MARKS, number_pattern
+from trynext.data.text import DECIMAL_MARKS, number_pattern, number_text
+
+_MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
+_MOST_SCORES = 20
 
 # Each of hundreds of columns may ask what all the others show.
 _MARKS_BY_TABLE: WeakKeyDictionary[Table, set[str]] = WeakKeyDictionary()
@@ -44,6 +47,17 @@ def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series 
     if ((either == comma) & (either != point) & (column.counts > 0)).any():
         request.notes.form.append("decimal commas")
     return either
+
+
+def likely_missing_codes(distinct: Floats) -> list[str]:
+    """Those of the sorted numbers that people write for "missing", such as 999, and that lie apart from the rest."""
+    # Among a few scores, -1 is one of them.
+    is_code = np.isin(distinct, _MISSING_CODES) | ((distinct == -1) & (len(distinct) > _MOST_SCORES))
+    rest = distinct[~is_code]
+    if len(rest) < 2:
+        return []
+    apart = (distinct > rest[-1] + 2 * (rest[-1] - rest[0])) | ((distinct < 0) & (rest[0] >= 0))
+    return list(map(number_text, distinct[is_code & apart]))
 
 
 def _parsed(texts: pl.Series, decimal: str) -> Floats:

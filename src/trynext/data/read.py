@@ -76,13 +76,18 @@ def read_like(source: Any, schema: Schema, options: ReadOptions, **overrides: An
 
     The policy's remembered `options` apply where they fit this table. `overrides` are `read`'s arguments.
     """
+    return read_unaligned(source, schema, options, **overrides).aligned_to(schema)
+
+
+def read_unaligned(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cohort:
+    """Like `read_like`, but the cohort keeps its own categories, and any further covariates that `overrides` name."""
     if isinstance(source, Cohort):
         _refuse_overrides(overrides)
-        return source.aligned_to(schema)
+        return source
     request = _request(schema, options, overrides)
     cohort = assemble(open_source(source, request), request)
     given = {name: getattr(request.options, name) for name, value in overrides.items() if value is not None}
-    return replace(cohort, options=replace(options, **given)).aligned_to(schema)
+    return replace(cohort, options=replace(options, **given))
 
 
 def read_cases(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cases:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Flags
 from trynext.data.column import Codes, Column
-from trynext.data.inference import given_scale, inferred_scale, warn_of_direction
+from trynext.data.inference import given_scale, inferred_scale, warn_of_doubts
 from trynext.data.outcomes import Outcomes
 from trynext.data.panel import outcome_columns, warn_of_other_treatments, warn_of_sums, warn_of_tests_of_one_drug
 from trynext.data.request import Request
@@ -50,8 +50,7 @@ def _long(table: Table, treatment: Column, outcome: Column, request: Request) ->
     outcomes = Outcomes(table, replace(outcome, codes=np.where(others, 0, outcome.codes)), request)
     scale = given_scale(request) or inferred_scale([outcomes], request)
     levels = outcomes.row_levels(scale)
-    if not request.schema:
-        warn_of_direction([outcomes], scale, request)
+    warn_of_doubts([outcomes], scale, request)
     tried = levels != UNTRIED
     request.notes.drop((outcome.blank & ~others).sum(), "rows without an outcome")
     if (tried & treatment.blank).any():
@@ -90,7 +89,7 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
         warn_of_sums(columns, request)
     if not request.schema:
         warn_of_tests_of_one_drug(names, request)
-        warn_of_direction(columns, scale, request)
+    warn_of_doubts(columns, scale, request)
     return Results(names, scale, row.astype(np.int32), treatment.astype(np.int16), levels[row, treatment])
 
 

@@ -103,17 +103,16 @@ def _group(source: Source, request: Request) -> int | None:
 
 
 def _covariates(source: Source, request: Request) -> tuple[int, ...]:
-    options = request.options
-    if request.schema is None:
-        places = tuple(source.require(name, "--covariates") for name in options.covariates)
-        for name in options.categorical:
-            if source.require(name, "--categorical") not in places:
-                raise InputError(f"--categorical marks {name!r}, which is not a covariate. Add it to --covariates.")
-        return places
-    names = request.schema.covariates
+    """The policy's covariates, if there is one, and then those that are named for this table."""
+    options, names = request.options, request.schema.covariates if request.schema else ()
     if request.cases:
         return tuple(place for name in names if (place := source.find(name)) is not None)
-    return tuple(source.require(name, "a covariate of the policy") for name in names)
+    places = [source.require(name, "a covariate of the policy") for name in names]
+    places += [source.require(name, "--covariates") for name in options.covariates]
+    for name in options.categorical:
+        if source.require(name, "--categorical") not in places:
+            raise InputError(f"--categorical marks {name!r}, which is not a covariate. Add it to --covariates.")
+    return tuple(dict.fromkeys(places))
 
 
 def _first_per(source: Source, request: Request) -> tuple[int, ...]:

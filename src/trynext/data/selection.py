@@ -1,5 +1,7 @@
 """The rows that are read at all: not the empty ones, and only those that `where` and `treatments` ask for."""
 
+import re
+
 import numpy as np
 
 from trynext.arrays import Flags
@@ -15,6 +17,7 @@ from trynext.display import counted
 from trynext.errors import InputError, listed, nearest
 
 _MOST_OFFERED = 5_000
+_ISO_DAY, _MIDNIGHT = "[0-9]{4}-[0-9]{2}-[0-9]{2}", r"(?:[ T]00:00(?::00(?:\.0+)?)?)?"
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "subtotal"})
 _SUMMARIES = frozenset({"sum", "mean", "average", "median"})
 
@@ -95,6 +98,8 @@ def _holding(table: Table, column: Column, values: tuple[str, ...], request: Req
             found = (column.values == value).to_numpy()
         elif number is not None and "." in key:
             found = found | (numbers_of(table, column, request) == number)
+        elif re.fullmatch(_ISO_DAY, key):
+            found = column.matching(f"^{key}{_MIDNIGHT}$")
         if request.options.where and not column.counts[found].any():
             raise InputError(
                 f"No row of {table.source.name} has {value!r} in the column {column.name!r} (--where). "

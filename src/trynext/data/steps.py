@@ -8,21 +8,22 @@ import polars as pl
 from trynext.arrays import Flags, Floats
 from trynext.data.codes import UNTRIED_WORDS
 from trynext.data.column import Codes, Column
-from trynext.data.dates import is_placeholder, moments_of, spreadsheet_moments
+from trynext.data.dates import DAY, day_of_month, is_placeholder, moments_of, spreadsheet_moments
 from trynext.data.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.table import Table
 
 _NO_STEP = 'Write steps as numbers or as dates such as 2024-01-31, or give --step "" to read the data as unordered.'
-_DAY, _MONTH = "(?:0[1-9]|[12][0-9]|3[01])", "(?:0[1-9]|1[0-2])"
-_DAY_AND_MONTH = f"(?:{_DAY}{_MONTH}|{_MONTH}{_DAY})"
+_DD, _MM = "(?:0[1-9]|[12][0-9]|3[01])", "(?:0[1-9]|1[0-2])"
+_DD_AND_MM = f"(?:{_DD}{_MM}|{_MM}{_DD})"
 # Dates that would pass for numbers but do not sort as such, by their length before a leading zero was lost.
 _LIKE_NUMBERS = {
-    8: rf"^{_DAY_AND_MONTH}(?:19|20)[0-9]{{2}}$",
-    7: rf"^{_MONTH}\.(?:19|20)[0-9]{{2}}$",
-    6: rf"^{_DAY_AND_MONTH}[0-9]{{2}}$",
+    8: rf"^{_DD_AND_MM}(?:19|20)[0-9]{{2}}$",
+    7: rf"^{_MM}\.(?:19|20)[0-9]{{2}}$",
+    6: rf"^{_DD_AND_MM}[0-9]{{2}}$",
 }
-_YEAR_FIRST = rf"^(?:19|20)[0-9]{{2}}{_MONTH}{_DAY}?$"
+_YEAR_FIRST = rf"^(?:19|20)[0-9]{{2}}{_MM}{_DD}?$"
+_FEWEST_CONVERTED = 4
 _NUMBERED = r"^([a-z]+[ _#]*)[0-9]+$"
 
 
@@ -107,12 +108,30 @@ def _moments(
     table.refuse(column, unread[order], f"is not a {order} date. Correct it, or change --dates.")
     if len({moments[used].tobytes() for moments in readings.values()}) > 1:
         request.notes.form.append(f"{order} dates")
+    _refuse_half_converted(table, column, dates, used, readings[order])
     if (placeholders := used & is_placeholder(readings[order])).any():
         request.notes.warn(
             f'The date {column.values[int(placeholders.argmax())]!r} in {column.name!r} often stands for "unknown". '
             "It counts as that date."
         )
     return readings[order]
+
+
+def _refuse_half_converted(table: Table, column: Column, dates: pl.Series, used: Flags, moments: Floats) -> None:
+    """A spreadsheet set to the other order turns 05/02/2024 into a wrong date, and leaves 13/02/2024 as text."""
+    is_text = dates.str.contains(r"^[0-9]{1,2}[./-][0-9]{1,2}[./-][0-9]{2}").to_numpy()
+    if not is_text[used].any() or is_text[used].all():
+        return
+    left, converted = (np.unique(np.floor(moments[used & part] / DAY)) for part in (is_text, ~is_text))
+    if (
+        min(len(left), len(converted)) >= _FEWEST_CONVERTED
+        and day_of_month(converted).max() <= 12 < day_of_month(left).min()
+    ):
+        problem = (
+            "may have had its day and month swapped by a spreadsheet: the dates up to the 12th are in one form, and "
+            "the later ones in another. Go back to the original export."
+        )
+        table.refuse(column, used & ~is_text, problem)
 
 
 def _possible_orders(readings: dict[str, Floats], values: Flags) -> list[str]:

@@ -20,9 +20,6 @@ MISSING_WORDS = frozenset(
     | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
-# Numbers that statistical packages' users write for "missing". They are warned of, never dropped.
-MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
-
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 # Text that already starts with apostrophes gets one more, so that reading can always take exactly one away.

@@ -10,7 +10,6 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Ints
 from trynext.data.column import Codes, Column, cell_text, coded
 from trynext.data.request import Request
 from trynext.data.sources.header import header_place, likely_header, names_found, sample_size
@@ -83,7 +82,7 @@ def _parsed(
     """The rows after the first `skipped`, block by block."""
     schema = {str(place): pl.String for place in range(width)}
     names = (separator.join(schema) + "\n").encode()
-    rows_before, short = 0, []
+    rows_before, widths = 0, []
     for block in blocks(content, separator):
         skip = min(max(skipped - rows_before, 0), len(block.ends))
         rows = np.arange(skip, len(block.ends))
@@ -98,7 +97,7 @@ def _parsed(
                 f"A quoted cell in row {rows_before + swallowing[0] + 1} spans several lines that look like rows. If "
                 "they are, remove the stray quotes."
             )
-        short.append(rows_before + 1 + rows[(block.widths[rows] > 1) & (block.widths[rows] < width)])
+        widths.append(block.widths[rows].astype(np.int32))
         rows_before += len(block.ends)
         yield pl.read_csv(
             names + block.text[block.ends[skip - 1] + 1 if skip else 0 :],
@@ -107,13 +106,20 @@ def _parsed(
             columns=list(places),
             truncate_ragged_lines=True,
         )
-    _warn_of_short_rows(np.concatenate(short), request)
+    _warn_of_uneven_rows(np.concatenate(widths), width, skipped + 1, request)
 
 
-def _warn_of_short_rows(rows: Ints, request: Request) -> None:
-    if len(rows):
-        request.notes.recode(len(rows), "short rows filled up with empty cells")
+def _warn_of_uneven_rows(widths: Codes, width: int, first_row: int, request: Request) -> None:
+    if len(short := np.flatnonzero((widths > 1) & (widths < width))):
+        request.notes.recode(len(short), "short rows filled up with empty cells")
         request.notes.warn(
-            f"Found {counted(len(rows), 'row')} with fewer cells than the header, first row {rows[0]}. The last "
-            "cells count as empty. Check that the file is whole."
+            f"Found {counted(len(short), 'row')} with fewer cells than the header, first row {first_row + short[0]}. "
+            "The last cells count as empty. Check that the file is whole."
+        )
+    # Spare separators at the end of every row are harmless. In some rows only, they are cells pushed to the right.
+    usual = max(width, int(np.bincount(widths, minlength=1).argmax()))
+    if len(long := np.flatnonzero(widths > usual)):
+        request.notes.warn(
+            f"Found {counted(len(long), 'row')} with more cells than the others, first row {first_row + long[0]}. "
+            "The extra ones are empty, but check that a separator inside a cell has not moved the rest."
         )

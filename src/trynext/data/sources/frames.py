@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 
 from trynext.data.column import Column, Kind, cell_text
+from trynext.data.dates import DAY
 from trynext.data.limits import check_unpacked_size
 from trynext.data.table import Source
 from trynext.data.text import as_text
 
 _FRAME = "the frame"
 _BYTES_PER_CELL = 4
-_DAY = 86_400e6
 
 
 def open_polars(frame: pl.DataFrame) -> Source:
@@ -29,7 +29,7 @@ def open_polars(frame: pl.DataFrame) -> Source:
 def open_pandas(frame: Any) -> Source:
     """A named index counts as columns. Only pandas' own methods are used, so PyArrow need not be there."""
     columns = [frame.iloc[:, place] for place in range(frame.shape[1])]
-    names = [name[-1] if isinstance(name, tuple) else name for name in frame.columns]
+    names = list(map(_innermost, frame.columns))
     for level, name in enumerate(frame.index.names):
         if name is not None and name not in names:
             columns.append(frame.index.get_level_values(level))
@@ -40,6 +40,11 @@ def open_pandas(frame: Any) -> Source:
         return [_of_pandas(header[place], columns[place]) for place in places]
 
     return Source(_FRAME, header, load, first_row=1, is_frame=True)
+
+
+def _innermost(name: Any) -> Any:
+    """Of a name in several levels, as `pivot` makes them, the last part that is filled."""
+    return next((part for part in reversed(name) if as_text(part)), "") if isinstance(name, tuple) else name
 
 
 def open_parquet(content: bytes, name: str) -> Source:
@@ -68,7 +73,7 @@ def _texts(cells: pl.Series) -> pl.Series:
     if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
         return pl.Series([plain_text(cell) for cell in cells.to_list()], dtype=pl.String)
     if cells.dtype == pl.Duration:
-        cells = cells.dt.total_microseconds() / _DAY
+        cells = cells.dt.total_microseconds() / DAY
     if cells.dtype.is_float():
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     return cells.cast(pl.String)
@@ -86,8 +91,12 @@ def _of_pandas(name: str, cells: Any) -> Column:
         typed = pl.Series(values)
         are_codes = is_category and values.dtype.kind in "iuf" and (values == values.round()).all()
         return Column.of_codes(name, _texts(typed), codes, "category" if are_codes else _kind(typed))
-    texts = pl.Series(list(map(plain_text, values.tolist())), dtype=pl.String)
-    return Column.of_codes(name, texts, codes, "category" if is_category else "text")
+    objects = values.tolist()
+    texts = pl.Series(list(map(plain_text, objects)), dtype=pl.String)
+    if is_category:
+        return Column.of_codes(name, texts, codes, "category")
+    is_number = pl.Series([not isinstance(cell, str) for cell in objects], dtype=pl.Boolean)
+    return Column.of_mixed(name, texts, is_number, codes)
 
 
 def plain_text(cell: Any) -> str:

@@ -5,14 +5,18 @@ import zipfile
 from collections.abc import Sequence
 
 import fastexcel
+import numpy as np
 import polars as pl
 
+from trynext.arrays import Ints
 from trynext.data.column import Column, cell_text
 from trynext.data.limits import check_unpacked_size
 from trynext.data.request import Request
 from trynext.data.sources.header import header_place, likely_header, names_found, sample_size
+from trynext.data.sources.sheet_view import column_number, sheet_view
 from trynext.data.table import Source
 from trynext.data.text import fold
+from trynext.display import counted
 from trynext.errors import InputError, listed, nearest
 
 # Cells that are only formatted close at once, and take no room.
@@ -26,30 +30,56 @@ def open_workbook(content: bytes, name: str, request: Request) -> Source:
     sheet = _chosen_sheet(book, name, request)
     request.notes.form.append(f"sheet {sheet!r}")
     name = f"{name} (sheet {sheet!r})"
-    texts = _cells(book, sheet, "string")
+    loaded = _cells(book, sheet, "string")
+    texts = loaded.to_polars()
     rows = _first_rows(texts, request)
     place = header_place(rows, name, request)
     header = rows[place]
 
     def load(places: Sequence[int]) -> list[Column]:
-        numbers = _cells(book, sheet, "float")[place + 1 :]
-        return [_column(header[at], texts.to_series(at)[place + 1 :], numbers.to_series(at)) for at in places]
+        view = sheet_view(content, sheet)
+        if hidden := [row + 1 for row in view.hidden if place < row < len(texts)]:
+            request.notes.warn(
+                f"Read {counted(len(hidden), 'row')} that the sheet hides or filters out, first row {hidden[0]}. "
+                "Choose rows with --where."
+            )
+        # Only cells that hold a number have a truth value.
+        numbers, truths = (_cells(book, sheet, kind).to_polars() for kind in ("float", "boolean"))
+        columns = []
+        for at in places:
+            exact = _unrounded(texts.to_series(at), numbers.to_series(at))
+            blocks = view.merged.get(loaded.selected_columns[at].absolute_index, [])
+            shown = _rows_shown(exact, blocks, place + 1, request)
+            columns.append(
+                Column.of_mixed(header[at], exact[place + 1 :], truths.to_series(at)[place + 1 :].is_not_null(), shown)
+            )
+        return columns
 
     return Source(name, header, load, place + 2)
 
 
-def _cells(book: fastexcel.ExcelReader, sheet: str, kind: "fastexcel.DType") -> pl.DataFrame:
-    return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind).to_polars()
+def _cells(book: fastexcel.ExcelReader, sheet: str, kind: "fastexcel.DType") -> fastexcel.ExcelSheet:
+    return book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind)
 
 
 def _first_rows(texts: pl.DataFrame, request: Request) -> list[list[str]]:
     return [[cell_text(cell or "") for cell in row] for row in texts.head(sample_size(request)).rows()]
 
 
-def _column(name: str, texts: pl.Series, numbers: pl.Series) -> Column:
+def _unrounded(texts: pl.Series, numbers: pl.Series) -> pl.Series:
     """The text of a number cell is rounded to nine decimals, so it is written again from the number."""
     rounded = ((texts.cast(pl.Float64, strict=False) != numbers) & texts.str.contains(r"^-?[0-9.]+$")).fill_null(False)
-    return Column.of_texts(name, numbers.cast(pl.String).zip_with(rounded, texts))
+    return numbers.cast(pl.String).zip_with(rounded, texts)
+
+
+def _rows_shown(texts: pl.Series, merged: list[tuple[int, int]], start: int, request: Request) -> Ints:
+    """For each row from `start`, the row whose cell it shows: its own, or the first of its merged block."""
+    shown = np.arange(len(texts))
+    for first, last in merged:
+        if start <= first < len(texts) and texts[first]:
+            request.notes.recode(len(shown[first + 1 : last + 1]), "merged cells read as the cell above")
+            shown[first : last + 1] = first
+    return shown[start:] - start
 
 
 def _chosen_sheet(book: fastexcel.ExcelReader, name: str, request: Request) -> str:
@@ -63,7 +93,7 @@ def _chosen_sheet(book: fastexcel.ExcelReader, name: str, request: Request) -> s
         return sheets[0]
     found = {}
     for sheet in sheets:
-        rows = _first_rows(_cells(book, sheet, "string"), request)
+        rows = _first_rows(_cells(book, sheet, "string").to_polars(), request)
         if any(map(any, rows)):
             found[sheet] = names_found(rows[likely_header(rows, request)], request.expected_columns())
     if not found:
@@ -83,7 +113,7 @@ def check_extent(archive: zipfile.ZipFile, name: str) -> None:
         if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
             xml = archive.read(member)
             columns = max(set(_CELL_COLUMN.findall(xml)), key=lambda letters: (len(letters), letters), default=b"")
-            width = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(columns)))
+            width = column_number(columns)
             height = max(map(int, set(_CELL_ROW.findall(xml))), default=0)
             check_unpacked_size(
                 width * height * _BYTES_PER_CELL, f"{name}, with cells out to {columns.decode()}{height},"

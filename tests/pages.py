@@ -10,7 +10,7 @@ from trynext.report.page import report
 from trynext.studies.hospital import hospital
 
 AWKWARD_TREATMENTS = ("</script><img src=x onerror=alert(1)>", "$x$ \\frac{", "a \"b\" 'c' &amp; <!--", "薬 دواء")
-AWKWARD_LEVELS = ("<i>bad</i>", "{{ 7 * 7 }}", "$y$ </text>")
+AWKWARD_LEVELS = ("<i>bad</i>", "{{ 7 * 7 }}", "$y$</text>")
 AWKWARD_COVARIATE = "<b>site</b>"
 AWKWARD_VALUES = ("</option>north", 'юг & "co"')
 RARE_VALUE = "Rare Person"
@@ -57,7 +57,7 @@ def awkward_report():
 @cache
 def large_report():
     """Too many paths to hold, long names, and measurements."""
-    names = [f"treatment {letter}, at the higher dose for fourteen days, with food" for letter in "ABCDEFGH"]
+    names = [f"{letter}, {'at the higher dose for fourteen days, ' * 3}with food" for letter in "ABCDEFGH"]
     levels = ["none at all", "slight relief", "fair relief", "good relief", "complete relief"]
     numbers = pl.DataFrame(np.random.default_rng(1).normal(50, 10, (40, 4)), schema=list("wxyz"), orient="row")
     cohort = trynext.read(table(40, names, levels).hstack(numbers), levels=levels, covariates=list("wxyz"))

@@ -5,11 +5,11 @@ import random
 import re
 import shutil
 
+import pages
 import pytest
+from pages import awkward_report, hospital_report, large_report
 from playwright.sync_api import sync_playwright
 
-import pages
-from pages import awkward_report, hospital_report, large_report
 from trynext.display import percent
 from trynext.report.privacy import masked
 
@@ -193,7 +193,7 @@ def test_users_text_stays_text(visit):
     assert page.locator("#menus label").all_text_contents() == [pages.AWKWARD_COVARIATE]
     assert set(page.locator("#menus option").all_text_contents()) == {*pages.AWKWARD_VALUES, "not known"}
     assert set(page.locator(".escalation:visible tbody th").all_text_contents()) == set(pages.AWKWARD_TREATMENTS)
-    assert any(text.endswith(pages.AWKWARD_LEVELS[-1]) for text in page.locator("svg text").all_text_contents())
+    assert pages.AWKWARD_LEVELS[-1] in " ".join(page.locator("svg text").all_text_contents())
     assert page.locator("dd code").text_content() == "trynext report '</code><u>.csv'"
     page.select_option("#threshold", index=0)
     page.select_option("#menus select", label=pages.AWKWARD_VALUES[1])
@@ -208,7 +208,7 @@ def test_typical_measurements_get_the_librarys_advice_and_rare_paths_say_where_t
     page.select_option("#menus select", index=1)
     given = {name: float(value) for name, value in re.findall(r"(\w) = ([\d.]+)", page.inner_text("#case .numbers"))}
     assert list(given) == list("wxyz")
-    assert page.inner_text("#protocol .numbers") == page.inner_text("#case .numbers")
+    assert page.text_content("#protocol .numbers") == page.text_content("#case .numbers")
     assert len(walk(page, large_report().policy, given, min_level)) > 2
     page.click("#reset")
     for level in ["slight relief", "fair relief", "good relief"] * 3:

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
+from pages import hospital_log
 from scipy.stats import binomtest
 
 import trynext
-from pages import hospital_log
 from trynext.report.escalation import escalation, escalations
 
 

@@ -2,9 +2,9 @@ from xml.etree import ElementTree
 
 import pytest
 from matplotlib.figure import Figure
+from pages import awkward_cohort, awkward_report, hospital_log, hospital_report
 
 import trynext
-from pages import AWKWARD_LEVELS, awkward_cohort, awkward_report, hospital_log, hospital_report
 from trynext.plotting import image_bytes
 from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_escalation, plot_trade_off
 
@@ -45,9 +45,7 @@ def test_an_evaluation_can_be_drawn_too():
 
 
 def test_names_stay_text_in_labels():
-    assert f"Subjects who have reached {AWKWARD_LEVELS[-1]}" in texts(
-        plot_best_by_trial(awkward_report().comparison, axes())
-    )
+    assert any("$y$" in text for text in texts(plot_best_by_trial(awkward_report().comparison, axes())))
     assert {"$x$ \\frac{", "薬 دواء"} <= texts(plot_escalation(awkward_cohort(), axes()))
 
 

@@ -3,8 +3,8 @@
 from xml.etree import ElementTree
 
 import pytest
-
 from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report
+
 from trynext.report.flowchart import dot, svg
 from trynext.report.outline import outline
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from pages import RARE_VALUE, awkward_report, hospital_report, table
 
 import trynext
-from pages import RARE_VALUE, awkward_report, hospital_report, table
 from trynext.cli.app import main
 from trynext.report.page import report
 
@@ -64,7 +64,11 @@ def test_it_says_so_if_the_policy_is_no_better():
     assert 'class="lead verdict no_better"' in made.html
 
 
-def test_the_page_is_the_same_whichever_small_count_is_missed():
+def test_an_interval_never_rounds_to_certainty():
+    assert "100% of subjects (95% interval 99.9% to 100%)" in report(panel(SRR=9000, RSR=1000), TABLE).finding
+
+
+def test_the_efficacy_is_the_same_whichever_small_count_is_missed():
     findings = {report(panel(SRR=300, RRR=200 - missed, RRS=missed), TABLE).finding for missed in (2, 4)}
     (efficacy,) = {re.search(r"for (.*?\))", finding)[1] for finding in findings}
     assert efficacy.startswith(">99.0% of subjects")

@@ -1,6 +1,6 @@
 import pytest
-
 from pages import RARE_VALUE, awkward_cohort
+
 from trynext.report.privacy import masked, without_rare_names
 
 

@@ -52,7 +52,8 @@ class Escalation:
         if hidden:
             rate = bound_text(hidden, tested, 0)
             count = shown(worked) if worked < FEWEST_SHOWN else f">{tested - FEWEST_SHOWN:,}"
-        return Cell(rate, f"{percent(low).removesuffix('%')}–{percent(high)}", f"{count} of {tested:,}", few, middle)
+        start, end = percent(low if low >= 0.001 else 0), percent(high if high <= 0.999 else 1)
+        return Cell(rate, f"{start.removesuffix('%')}–{end}", f"{count} of {tested:,}", few, middle)
 
 
 def escalation(cohort: Cohort, epsilon: float = 0.0, treatments: Ints | None = None) -> Escalation:

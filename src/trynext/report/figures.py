@@ -1,5 +1,6 @@
 """The page's figures, as functions that draw on Matplotlib axes and return them."""
 
+import textwrap
 from collections.abc import Sequence
 from itertools import groupby, product
 from typing import Any
@@ -39,7 +40,7 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
     ax.set_ylabel("Best outcome found (efficacy)")
     _shares(ax.yaxis)
-    _legend(ax, "lower right")
+    _legend(ax)
     return ax
 
 
@@ -52,10 +53,10 @@ def plot_best_by_trial(result: Comparison | Evaluation, ax: Axes) -> Axes:
     for label, progress, style in series:
         ax.plot([after.trial for after in progress], [after.levels[top] for after in progress], label=label, **style)
     ax.set_xlabel("Trial")
-    ax.set_ylabel(f"Subjects who have reached {_short(top, 18)}", parse_math=False)
+    ax.set_ylabel(textwrap.fill(f"Subjects who have reached {_short(top, 28)}", 30), parse_math=False)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     _shares(ax.yaxis)
-    _legend(ax, "lower right")
+    _legend(ax)
     return ax
 
 
@@ -73,7 +74,7 @@ def plot_calibration(result: Comparison | Evaluation, ax: Axes) -> Axes:
     ax.set(xlabel="Chance of a miss that the policy expected", ylabel="Misses that followed")
     _shares(ax.xaxis)
     _shares(ax.yaxis)
-    _legend(ax, "lower left", bbox_to_anchor=(0, 1), ncols=2, handlelength=1.6, borderaxespad=0.2, columnspacing=1)
+    _legend(ax)
     return ax
 
 
@@ -131,13 +132,16 @@ def _reaches(estimates: Sequence[Estimate]) -> np.ndarray:
 def _shares(axis: Any) -> None:
     """Ticks in percent, and none beyond 100%."""
     low, high = axis.get_view_interval()
-    ticks = [tick for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= tick <= high]
+    ticks = [tick for tick in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= tick <= high]
     axis.set_ticks([tick for tick in ticks if tick <= 1 + 1e-9])
     axis.set_major_formatter(PercentFormatter(1, decimals=0 if len(ticks) < 2 or ticks[1] - ticks[0] > 0.009 else 1))
 
 
-def _legend(ax: Axes, place: Any, **layout: Any) -> None:
-    for text in ax.legend(loc=place, **layout).get_texts():
+def _legend(ax: Axes) -> None:
+    """Above the axes, where it can cover no point."""
+    spacing = {"handlelength": 1.8, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0.2}
+    legend = ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=9, frameon=False, **spacing)
+    for text in legend.get_texts():
         text.set_parse_math(False)
 
 

@@ -10,7 +10,6 @@ from trynext.evaluation.findings import REPLAY, cost_style
 from trynext.report.privacy import bound_text, hidden_counts
 
 BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice"}
-_ENDS = {"0.0%": "0%", "100.0%": "100%"}
 
 
 class Figure(NamedTuple):
@@ -42,15 +41,14 @@ class Finding:
     @property
     def figures(self) -> str:
         own = self.line(self.comparison.policy)
-        cost = f" at a cost of {own.cost}" if self.priced else ""
         rivals = []
         for row in self.references:
             line = self.line(row)
-            who = "a fixed ranked list" if row.planner == "ranked" else "logged practice"
-            rivals.append(f"{line.efficacy} in {_trials(line)}{f' at {line.cost}' * self.priced} for {who}")
+            who = "a fixed ranked list" if row.planner == "ranked" else "logged practice (imitated)"
+            rivals.append(f"{line.efficacy} in {self._effort(line)} for {who}")
         return (
             f"The policy finds the best outcome within reach for {own.efficacy.value} of subjects (95% interval "
-            f"{own.efficacy.interval}) in an average of {_trials(own)}{cost}, against {', and '.join(rivals)}."
+            f"{own.efficacy.interval}) in an average of {self._effort(own)}, against {', and '.join(rivals)}."
         )
 
     @property
@@ -75,11 +73,20 @@ class Finding:
         return Line(name, self.rate(row.efficacy), _figure(row.trials, ".2f"), _figure(row.cost, style))
 
     def rate(self, rate: Estimate) -> Figure:
-        subjects, figure = self.comparison.subjects, _figure(rate, ".1%")
-        hidden = hidden_counts(rate.estimate, subjects) if self.comparison.method == REPLAY else None
-        if hidden:
-            return figure._replace(value=bound_text(hidden, subjects, 1))
-        return figure if 0.001 <= rate.estimate <= 0.999 else figure._replace(value=percent(rate.estimate))
+        """Neither the figure nor its interval rounds to a certainty that it does not have."""
+        subjects = self.comparison.subjects
+        value, low, high = (
+            f"{share:.1%}".replace("100.0", "100") if share else "0%"
+            for share in (rate.estimate, min(rate.low, 0.999), max(rate.high, 0.001))
+        )
+        if hidden := self.comparison.method == REPLAY and hidden_counts(rate.estimate, subjects):
+            value = bound_text(hidden, subjects, 1)
+        elif not 0.001 <= rate.estimate <= 0.999:
+            value = percent(rate.estimate)
+        return Figure(value, f"{low} to {high}")
+
+    def _effort(self, line: Line) -> str:
+        return f"{line.trials.value} trials ({line.trials.interval})" + f" at a cost of {line.cost}" * self.priced
 
 
 def exact_percent(share: float) -> str:
@@ -87,10 +94,5 @@ def exact_percent(share: float) -> str:
     return f"{100 * share:.4g}%"
 
 
-def _trials(line: Line) -> str:
-    return f"{line.trials.value} trials ({line.trials.interval})"
-
-
 def _figure(estimate: Estimate, style: str) -> Figure:
-    value, low, high = (_ENDS.get(text, text) for text in (format(number, style) for number in estimate))
-    return Figure(value, f"{low} to {high}")
+    return Figure(format(estimate.estimate, style), f"{estimate.low:{style}} to {estimate.high:{style}}")

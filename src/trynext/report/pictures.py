@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
@@ -12,6 +13,8 @@ from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_tr
 
 # Narrow enough that a phone need not shrink the text much.
 _WIDTH = 4.5
+# The faint fill makes the whole ring take clicks.
+_RING: dict[str, Any] = {"marker": "o", "ms": 14, "mec": "black", "mfc": (1, 1, 1, 0.01), "zorder": 4, "clip_on": False}
 # The page has no use for the XML prologue, a style for all elements, or names that would clash between pictures.
 _UNWANTED = re.compile(
     r'\A.*?(?=<svg)|<style.*?</style>|(?<=<g) id="(?!choice-)[^"]*"| xmlns(?::xlink)?="http://www.w3.org/[^"]*"',
@@ -31,14 +34,7 @@ def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:
     """Each δ has a ring, which the page's style shows once it is chosen."""
     plot_trade_off(comparison, ax)
     for place, row in enumerate(comparison.rows):
-        ring = {
-            "marker": "o",
-            "markersize": 14,
-            "markeredgecolor": "black",
-            "markerfacecolor": (1, 1, 1, 0.01),
-            "zorder": 4,
-        }
-        ax.plot(row.cost.estimate, row.efficacy.estimate, gid=f"choice-{place}", clip_on=False, **ring)  # type: ignore[arg-type]
+        ax.plot(row.cost.estimate, row.efficacy.estimate, gid=f"choice-{place}", **_RING)
     return ax
 
 

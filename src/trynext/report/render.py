@@ -115,6 +115,11 @@ def _typeset(sentence: str) -> Markup:
     return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', text))
 
 
+def _breakable(text: str) -> Markup:
+    """A long name such as trimethoprim/sulfamethoxazole may wrap at its slash."""
+    return Markup(re.sub(r"[/,](?=\w)", r"\g<0><wbr>", str(escape(text))))
+
+
 def _facts(material: Material) -> list[tuple[str, str]]:
     """What was read. The number of rows is rounded where a subtraction would give a small count away."""
     facts, reading = dict(material.check.facts), material.cohort.reading
@@ -144,6 +149,7 @@ def _environment() -> Environment:
         shown=shown,
         masked=masked,
         typeset=_typeset,
+        breakable=_breakable,
     )
     environment.globals.update(version=__version__, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
     return environment

@@ -123,7 +123,7 @@ def walkthrough(advisors: Sequence[Advisor], offers: Sequence[Offer], draw: Call
 def _entry(advisor: Advisor, offer: Offer) -> Entry:
     schema = advisor.fitted.schema
     given = schema.given(offer.profile)
-    numbers = ", ".join(f"{name} = {number_text(float(given[name]))}" for name in schema.numeric if name in given)
+    numbers = ",\n".join(f"{name} = {number_text(float(given[name]))}" for name in schema.numeric if name in given)
     case = replace(Case.named(schema, None, None, None), profile=offer.profile, warnings=())
     return Entry(offer.choices, numbers, list(map(_for_readers, advisor.warnings(case))), [], [])
 

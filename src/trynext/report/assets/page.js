@@ -109,6 +109,14 @@ function keepTrials(count) {
   showAdvice();
 }
 
+// Long names or many warnings can make the protocol taller than a sheet. In print it is about this wide.
+function fitProtocol() {
+  const protocol = byId("protocol");
+  protocol.style.width = "50rem";
+  protocol.style.setProperty("--fit", Math.min(1, (1.33 * protocol.offsetWidth) / protocol.offsetHeight));
+  protocol.style.width = "";
+}
+
 function showEscalation() {
   all(".escalation").forEach((table, place) => (table.hidden = place !== byId("among").selectedIndex));
 }
@@ -128,6 +136,7 @@ byId("print").addEventListener("click", () => {
   document.body.classList.add("protocol-only");
   window.print();
 });
+window.addEventListener("beforeprint", fitProtocol);
 window.addEventListener("afterprint", () => document.body.classList.remove("protocol-only"));
 
 chooseSubject();

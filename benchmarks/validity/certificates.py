@@ -20,6 +20,7 @@ from trynext.studies.trait_world import TraitWorld
 
 MAX_MISS, CONFIDENCE = 0.05, 0.95
 TRAINING, HELD_OUT = 500, 1000
+RUNS_PER_MODEL = 5
 
 
 class Mismatch(NamedTuple):
@@ -57,21 +58,26 @@ def one_genus(table: Cohort, seed: int) -> Mismatch:
     return Mismatch(log, blind, np.full(len(table), 1 / len(table)))
 
 
-def one_run(source: Callable[[int], Mismatch], seed: int) -> Outcome:
-    log, population, weights = source(seed)
-    policy = SearchPolicy(delta=MAX_MISS, random_state=seed).fit(log)
-    drawn = population.take(np.random.default_rng([seed, 1]).choice(len(population), HELD_OUT, p=weights))
-    held_out = replace(drawn, groups=np.arange(HELD_OUT), subjects=None, warnings=())
+def one_model(source: Callable[[int], Mismatch], seeds: range) -> list[Outcome]:
+    """A certificate for each seed's held-out subjects. Its confidence is over their draw, so runs may share a model."""
+    log, population, weights = source(seeds[0])
+    policy = SearchPolicy(delta=MAX_MISS, random_state=seeds[0]).fit(log)
     at_zero, uncertified = replay([policy.with_settings(delta=0), policy], population)
     others = weights @ at_zero.trials, weights @ uncertified.missed
-    try:
-        (certified,) = replay([trynext.certify(policy, held_out, MAX_MISS, CONFIDENCE)], population)
-    except InputError:
-        return Outcome(np.nan, np.nan, *others)
-    return Outcome(weights @ certified.missed, weights @ certified.trials, *others)
+
+    def one_run(seed: int) -> Outcome:
+        drawn = population.take(np.random.default_rng([seed, 1]).choice(len(population), HELD_OUT, p=weights))
+        held_out = replace(drawn, groups=np.arange(HELD_OUT), subjects=None, warnings=())
+        try:
+            (certified,) = replay([trynext.certify(policy, held_out, MAX_MISS, CONFIDENCE)], population)
+        except InputError:
+            return Outcome(np.nan, np.nan, *others)
+        return Outcome(weights @ certified.missed, weights @ certified.trials, *others)
+
+    return list(map(one_run, seeds))
 
 
-def table(data: Path | None, runs: int, jobs: int) -> str:
+def table(data: Path | None, seeds: range, jobs: int) -> str:
     sources: dict[str, Callable[[int], Mismatch]] = {
         "Another draw of the paper's simulation": another_world,
         "A world where treatments fail together": too_sure,
@@ -79,16 +85,17 @@ def table(data: Path | None, runs: int, jobs: int) -> str:
     if data:
         isolates = trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"])
         sources["One genus of `six_drugs` (simulated log)"] = partial(one_genus, isolates)
+    batches = [seeds[start : start + RUNS_PER_MODEL] for start in range(0, len(seeds), RUNS_PER_MODEL)]
     rows = [
-        _row(name, run_all(partial(one_run, source), range(runs), jobs=jobs, label="Certificates"))
+        _row(name, run_all(partial(one_model, source), batches, jobs=jobs, label="Certificates"))
         for name, source in sources.items()
     ]
     header = ("Fitted on", "Certified", "Broken (95% interval)", "Mean miss rate", "Trials", "Trials at δ = 0")
     return markdown((*header, "Saved trials", f"δ = {MAX_MISS} alone breaks"), rows)
 
 
-def _row(name: str, outcomes: list[Outcome]) -> list[str]:
-    miss, trials, at_zero, uncertified = np.array(outcomes).T
+def _row(name: str, batches: list[list[Outcome]]) -> list[str]:
+    miss, trials, at_zero, uncertified = np.concatenate(batches).T
     given = ~np.isnan(miss)
     broken = binomtest(int((miss > MAX_MISS).sum()), len(miss))
     low, high = broken.proportion_ci()

@@ -51,8 +51,8 @@ def one_run(model: str, strength: float, seed: int) -> dict[str, Stops]:
     return {name: judge(played, population, weights) for name, played in zip(alphas, replays, strict=True)}
 
 
-def table(runs: int, jobs: int) -> str:
-    worlds, rows = range(max(runs // RUNS_PER_WORLD, 1)), []
+def table(seeds: range, jobs: int) -> str:
+    worlds, rows = seeds[::RUNS_PER_WORLD], []
     for model, subjects in SUBJECTS.items():
         for strength in STRENGTHS:
             results = run_all(partial(one_run, model, strength), worlds, jobs=jobs, label="Hidden confounding")

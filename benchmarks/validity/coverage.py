@@ -4,7 +4,6 @@ Each policy is fitted to a small log of its own, so that it has real faults. Its
 replay on the population from which the evaluation logs are drawn.
 """
 
-import argparse
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -58,19 +57,14 @@ def resampled(table: Cohort, seed: int) -> tuple:
     return table, None, log
 
 
-def sources(data: Path | None) -> dict[str, Source]:
-    numeric = partial(TraitWorld, traits=3, numeric=1)
-    alike = partial(TraitWorld, traits=1, correlation=0.9, equal_rates=True)
-    named: dict[str, Source] = {
-        "The paper's world": partial(simulated, PaperWorld),
-        "The paper's world, usually stops on success": partial(simulated, PaperWorld, stop_at_best=0.9),
-        "Continuous traits and a number, always stops on success": partial(simulated, numeric, stop_at_best=1),
-        "Treatments much alike, short logs": partial(simulated, alike, stop=0.3, stop_at_best=0.9),
-    }
-    if data:
-        table = trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"])
-        named["Simulated logs over `six_drugs.csv`"] = partial(resampled, table)
-    return named
+_NUMERIC = partial(TraitWorld, traits=3, numeric=1)
+_ALIKE = partial(TraitWorld, traits=1, correlation=0.9, equal_rates=True)
+WORLDS: dict[str, Source] = {
+    "The paper's world": partial(simulated, PaperWorld),
+    "The paper's world, usually stops on success": partial(simulated, PaperWorld, stop_at_best=0.9),
+    "Continuous traits and a number, always stops on success": partial(simulated, _NUMERIC, stop_at_best=1),
+    "Treatments much alike, short logs": partial(simulated, _ALIKE, stop=0.3, stop_at_best=0.9),
+}
 
 
 def run_batch(batch: Batch) -> np.ndarray:
@@ -93,42 +87,25 @@ def run_batch(batch: Batch) -> np.ndarray:
     return np.array(rows)
 
 
-def table(data: Path | None, runs: int, seed: int, jobs: int) -> str:
-    named = sources(data)
-    sizes = [min(LOGS_PER_POLICY, runs - done) for done in range(0, runs, LOGS_PER_POLICY)]
-    batches = [Batch(source, seed + place, logs) for source in named.values() for place, logs in enumerate(sizes)]
-    results = np.concatenate(run_all(run_batch, batches, jobs=jobs, label="Coverage")).reshape(len(named), runs, 2, 3)
-    rows = []
-    for name, result in zip(named, results, strict=True):
-        covered, width, bias = (
-            result[..., 0].mean(axis=0),
-            np.median(result[..., 1], axis=0),
-            result[..., 2].mean(axis=0),
-        )
-        met = covered.min() >= LEAST_COVERAGE and (width <= (WIDEST_TRIALS, WIDEST_EFFICACY)).all()
-        figures = [(f"{covered[i]:.1%}", f"{width[i]:.3f}", f"{bias[i]:+.4f}") for i in range(2)]
-        rows.append((name, runs, *figures[0], *figures[1], "met" if met else "**missed**"))
-    each = ("covered", "median width", "bias")
-    return markdown(
-        (
-            f"Logs of {SUBJECTS:,}",
-            "Runs",
-            *(f"{of} {what}" for of in ("Trials:", "Efficacy:") for what in each),
-            "Target",
-        ),
-        rows,
-    )
+def table(data: Path | None, seeds: range, jobs: int) -> str:
+    """The table gets a log for each seed. Each simulated world gets half as many, and they are judged together."""
+
+    def run(source: Source, runs: int) -> np.ndarray:
+        sizes = [min(LOGS_PER_POLICY, runs - done) for done in range(0, runs, LOGS_PER_POLICY)]
+        batches = [Batch(source, seed, logs) for seed, logs in zip(seeds, sizes, strict=False)]
+        return np.concatenate(run_all(run_batch, batches, jobs=jobs, label="Coverage"))
+
+    results = {name: run(source, (len(seeds) + 1) // 2) for name, source in WORLDS.items()}
+    results["**All simulated worlds**"] = np.concatenate(list(results.values()))
+    if data:
+        isolates = trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"])
+        results["**Simulated logs over `six_drugs.csv`**"] = run(partial(resampled, isolates), len(seeds))
+    columns = [f"{of}: {what}" for of in ("Trials", "Efficacy") for what in ("covered", "median width", "bias")]
+    return markdown((f"Logs of {SUBJECTS:,}", "Runs", *columns, "Target"), list(map(_row, results, results.values())))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="the folder that holds ncbi/six_drugs.csv; else that row is left out")
-    parser.add_argument("--runs", type=int, default=200, help="logs for each row")
-    parser.add_argument("--seed", type=int, default=0, help="the first world's seed")
-    parser.add_argument("--jobs", type=int, default=1)
-    arguments = parser.parse_args()
-    print(table(arguments.data, arguments.runs, arguments.seed, arguments.jobs))
-
-
-if __name__ == "__main__":
-    main()
+def _row(name: str, result: np.ndarray) -> list[object]:
+    covered, width, bias = result[..., 0].mean(axis=0), np.median(result[..., 1], axis=0), result[..., 2].mean(axis=0)
+    met = covered.min() >= LEAST_COVERAGE and (width <= (WIDEST_TRIALS, WIDEST_EFFICACY)).all()
+    trials, efficacy = ((f"{covered[i]:.1%}", f"{width[i]:.3f}", f"{bias[i]:+.4f}") for i in range(2))
+    return [name, len(result), *trials, *efficacy, "met" if met else "**missed**"]

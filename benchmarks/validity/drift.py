@@ -19,7 +19,7 @@ from trynext.studies.trait_world import TraitWorld
 
 SUBJECTS = 2000
 DRIFT = 0.15
-STOPS_AT_BEST = (0, 0.7, 0.9, 1)
+STOPS_AT_BEST = (0, 0.9, 1)
 
 
 def paper(seed: int, **habits: float) -> Cohort:
@@ -43,18 +43,18 @@ def verdict(source: Callable[..., Cohort], stop_at_best: float, drift: float, se
     return stationarity(source(seed, stop_at_best=stop_at_best, drift=drift)).verdict
 
 
-def table(data: Path | None, runs: int, jobs: int) -> str:
-    """Each direction of drift gets half as many logs as the stationary case."""
+def table(data: Path | None, seeds: range, jobs: int) -> str:
+    """Each direction of drift gets a quarter as many logs as the stationary case."""
     sources: dict[str, Callable[..., Cohort]] = {"paper": paper, "traits, numeric": traits, "hospital": hospital}
     if data:
         isolates = trynext.read(data / "ncbi/six_drugs.csv", covariates=["genus"])
         sources["`six_drugs` (simulated log)"] = partial(over_table, isolates)
-    rows, half = [], (runs + 1) // 2
+    rows = []
     for name, source in sources.items():
         for stop in STOPS_AT_BEST:
             steady, up, down = (
-                np.array(run_all(partial(verdict, source, stop, drift), range(count), jobs=jobs, label="Drift"))
-                for drift, count in ((0, runs), (DRIFT, half), (-DRIFT, half))
+                np.array(run_all(partial(verdict, source, stop, drift), own, jobs=jobs, label="Drift"))
+                for drift, own in ((0, seeds), (DRIFT, seeds[::4]), (-DRIFT, seeds[::4]))
             )
             powerless = np.isin(steady, ("untestable", "inconclusive"))
             events = steady == "drift", powerless, up == "drift", down == "drift", np.append(up, down) == "no sign"

@@ -7,9 +7,10 @@ from distributed import LocalCluster
 
 from trynext import InputError, SearchPolicy, compare
 from trynext.evaluation.compare import split
+from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.measure import Measure
 from trynext.evaluation.replay import replay
-from trynext.evaluation.verdict import Point, judge
+from trynext.evaluation.verdict import Point, Verdict, judge, with_better_delta
 from trynext.models.counts import SmoothedModel
 from trynext.studies.trait_world import TraitWorld
 
@@ -119,6 +120,14 @@ def test_the_verdict_is_taken_at_equal_cost(efficacy, cost, finding, gain):
 
     verdict = judge(point(efficacy, cost), [point(0.7, 2.0), point(1.0, 4.0)], 2.0, priced=True)
     assert (verdict.finding, verdict.gain.estimate) == (finding, pytest.approx(gain))
+
+
+@pytest.mark.parametrize(("low", "hinted"), [(0.001, False), (0.015, True)])
+def test_another_delta_is_pointed_out_only_if_its_gain_survives_the_search_for_it(low, hinted):
+    level = Verdict("no_better", Estimate(0, -0.01, 0.01), "A fixed list is as good.")
+    others = {0.01: level, 0.1: level, 0.2: Verdict("better", Estimate(0.02, low, 0.03), "")}
+    verdict = with_better_delta(level, others)
+    assert (verdict.finding, "At δ = 0.2" in verdict.text) == ("no_better", hinted)
 
 
 def test_a_cluster_and_several_cores_give_the_local_result():

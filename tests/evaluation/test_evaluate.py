@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from trynext import InputError, KnownMixture, SearchPolicy, evaluate
+from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
 from trynext.evaluation import scores
 from trynext.evaluation.replay import replay
@@ -44,6 +45,16 @@ def test_a_replay_worked_by_hand():
     assert found.best_by_trial[1].levels == {"0": 0, "1": 0.25, "2": 0.75}
     assert warns(found, "training data")
     assert warns(found, "only 4 subjects")
+
+
+@pytest.mark.parametrize(("levels", "mean"), [(["30", "20", "10"], 15), (["-1", "0", "1"], 0.5), ("RIS", 1.5)])
+def test_the_mean_best_outcome_reads_as_the_outcome_does(levels, mean):
+    panel = TraitWorld(0, treatments=2, categorical=0).panel(2, 0)
+    schema = replace(panel.schema, scale=Scale.of_levels(list(levels)))
+    panel = replace(panel, schema=schema, outcomes=np.array([[2, 0], [1, 0]], np.int8))
+    found = evaluate(SearchPolicy("table", "ranked").fit(panel), panel)
+    assert found.best_by_trial[0].best.estimate == mean
+    assert ("from 0 for R to 2 for S" in str(found)) == (levels == "RIS")
 
 
 def test_the_true_model_is_calibrated_and_a_foreign_one_is_called_out():

@@ -59,6 +59,7 @@ def test_the_real_results_correct_a_wrong_model():
     assert found.values.mean() == pytest.approx(0.375, abs=0.01)
     # The weight comes from the model's variances, so a gross error is mended only in part.
     assert abs(found.mean - 0.6) < 0.4 * abs(found.values.mean() - 0.6)
+    assert found.share().low < 0.375 < found.mean < found.share().high
 
 
 def test_with_a_nearly_right_model_the_estimate_is_the_weighted_one():

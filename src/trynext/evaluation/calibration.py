@@ -1,6 +1,6 @@
 """The policy's own chance of better at its stops, against the misses that followed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -70,6 +70,6 @@ def _bin(scores: Scores, inside: Flags, low: float, high: float) -> CalibrationB
     rate = scores.missed[:, 0][inside[:, 0]].mean()
     # A ratio of two means, to first order.
     excess = scores.measure(inside * (scores.missed - rate) / share)
-    missed = replace(excess, contributions=excess.contributions + rate).share(among=share)
+    missed = (excess + rate).share(among=share)
     predicted = float(scores.chance[:, 0][inside[:, 0]].mean(dtype=np.float64))
     return CalibrationBin(low, high, share * len(inside), predicted, missed)

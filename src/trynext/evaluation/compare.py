@@ -21,7 +21,7 @@ from trynext.evaluation.imputation import table_count
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import Support, never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
-from trynext.evaluation.verdict import Point, judge
+from trynext.evaluation.verdict import Point, Verdict, judge, with_better_delta
 from trynext.parallel import run_all
 from trynext.policy.search_policy import SearchPolicy
 from trynext.policy.settings import whole_number
@@ -65,10 +65,10 @@ def compare(
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
     by_candidate = zip(*(fold.scores for fold in done), strict=True)
-    scores = dict(zip(lineup.everyone, map(Scores.joined, by_candidate), strict=True))
+    joined = (Scores.joined(parts, fits=len(done)) for parts in by_candidate)
+    scores = dict(zip(lineup.everyone, joined, strict=True))
     rows = {candidate: _row(candidate, scores, lineup, cohort.schema.scale) for candidate in lineup.everyone}
     own, settings = rows[lineup.own], lineup.own.settings
-    lists = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
     not_advised = np.concatenate([fold.left_out for fold in done])
     unknowable = np.concatenate([fold.unknowable for fold in done])
     warnings = [
@@ -86,7 +86,7 @@ def compare(
         own,
         tuple(rows[candidate] for candidate in lineup.learners),
         tuple(rows[candidate] for candidate in lineup.baselines),
-        judge(_point(scores[lineup.own]), lists, float(settings.costs.max()), settings.has_costs),
+        _verdict(scores, lineup),
         warnings,
     )
 
@@ -115,6 +115,21 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: _Gaps | None, rows: Ints) ->
     # The baselines ignore numbers, so subjects who differ only in those can share a plan.
     by_category = replace(held_out, numbers=np.full_like(held_out.numbers, np.nan))
     return _Fold(score(learners, held_out, tables) + score(baselines, by_category, tables), not_advised, unknowable)
+
+
+def _verdict(scores: dict[Candidate, Scores], lineup: Lineup) -> Verdict:
+    own = lineup.own
+    lists = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
+
+    def against_lists(candidate: Candidate) -> Verdict:
+        return judge(_point(scores[candidate]), lists, float(own.settings.costs.max()), own.settings.has_costs)
+
+    others = {
+        one.settings.rule.delta: against_lists(one)
+        for one in lineup.learners
+        if one is not own and (one.model, one.planner) == (own.model, own.planner)
+    }
+    return with_better_delta(against_lists(own), others)
 
 
 def _point(scores: Scores) -> Point:

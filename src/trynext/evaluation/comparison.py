@@ -1,5 +1,6 @@
 """What `compare` finds."""
 
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.findings import AfterTrial, cost_style, method_text
 from trynext.evaluation.verdict import Verdict
+
+_WIDTH = 100
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,8 @@ class Comparison:
         }
 
     def __str__(self) -> str:
-        return "\n\n".join([self._heading(), *(text_table(*table) for table in self._tables()), self.verdict.text])
+        tables = [text_table(*table) for table in self._tables()]
+        return "\n\n".join([self._heading(), *tables, textwrap.fill(self.verdict.text, _WIDTH)])
 
     def __repr__(self) -> str:
         policies, subjects = len(self.rows) + len(self.baselines), counted(self.subjects, "subject")
@@ -123,4 +127,4 @@ class Comparison:
             for row in (*self.rows, *self.baselines)
         ]
         differences = [[name, *figures(difference, "+")] for name, difference in self.policy.versus.items()]
-        return [(["Policy", *columns, "Own forecast"], curves), (["Your settings minus", *columns], differences)]
+        return [(["Policy", *columns, "Efficacy it expects"], curves), (["Your settings minus", *columns], differences)]

@@ -82,6 +82,8 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
         calibration,
         scores.poorly_covered,
         [*warnings, *coverage_warnings(scores.poorly_covered), *calibration.warnings],
+        cohort.schema.scale,
+        settings.rule.epsilon,
     )
 
 

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from trynext.data.schema import Scale
+from trynext.arrays import Floats
+from trynext.data.scale import Scale
+from trynext.data.text import number_in
 from trynext.display import Rows, counted, html_table, percent, text_table
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.estimate import Estimate
@@ -22,8 +24,8 @@ _MOST_TRIALS_SHOWN = 10
 class AfterTrial:
     """The subjects after `trial` trials, or at their stop if that came sooner.
 
-    `best` is the mean best outcome so far, in the units of ε. `levels` gives the share whose best is each level, and
-    `searching` the share who go on to another trial.
+    `best` is the mean best outcome so far. Numeric levels keep their own values, and others count from 0 for the
+    worst. `levels` gives the share whose best is each level, and `searching` the share who go on to another trial.
     """
 
     trial: int
@@ -52,6 +54,8 @@ class Evaluation:
     calibration: Calibration
     poorly_covered: float
     warnings: list[str]
+    _scale: Scale
+    _epsilon: float
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -85,8 +89,9 @@ class Evaluation:
         return f"{method_text(self.method, self.subjects)} Intervals are 95%."
 
     def _figures(self) -> list[tuple[str, str]]:
+        slack = f", to within ε = {self._epsilon:g}" if self._epsilon else ""
         figures = [
-            ("Efficacy", f"{self.efficacy.text('.1%')} end with their best possible outcome, to within ε"),
+            ("Efficacy", f"{self.efficacy.text('.1%')} end with their best possible outcome{slack}"),
             ("Trials", f"{self.trials.text()} for each subject"),
         ]
         if self.cost != self.trials:
@@ -98,7 +103,9 @@ class Evaluation:
         return figures
 
     def _tables(self) -> list[tuple[str, tuple[str, ...], Rows]]:
-        top = list(self.best_by_trial[0].levels)[-1]
+        levels, values = self._scale.levels, _outcome_values(self._scale)
+        top, named = levels[-1], [number_in(level, "point") for level in levels] != values.tolist()
+        units = f", from 0 for {levels[0]} to {values[-1]:g} for {top}" if named else ""
         shown = [*self.best_by_trial[:-1][: _MOST_TRIALS_SHOWN - 1], self.best_by_trial[-1]]
         progress = [(a.trial, a.best.text(), f"{a.levels[top]:.1%}", f"{a.searching:.1%}") for a in shown]
         stops = [
@@ -106,7 +113,7 @@ class Evaluation:
             for one in self.calibration.bins
         ]
         tables: list[tuple[str, tuple[str, ...], Rows]] = [
-            ("Best outcome so far", ("Trial", "Mean", f"At {top} (best)", "Go on"), progress),
+            (f"Best outcome so far{units}", ("Trial", "Mean", f"At {top} (best)", "Go on"), progress),
             ("Stops while something could be better", ("Chance of better", "Subjects", "Expected", "Missed"), stops),
         ]
         return [table for table in tables if table[2]]
@@ -134,7 +141,7 @@ def headline(scores: Scores, settings: Settings) -> tuple[Estimate, Estimate, Es
 
 
 def best_by_trial(scores: Scores, scale: Scale) -> tuple[AfterTrial, ...]:
-    values, progress = np.array(scale.values, np.float64), []
+    values, progress = _outcome_values(scale), []
     for trial in range(1, scores.trials[:, 0].max() + 1):
         level = (scores.reached <= trial).sum(axis=-1)
         best = scores.measure(values[level]).estimate(float(values.min()), float(values.max()), float(np.ptp(values)))
@@ -142,6 +149,13 @@ def best_by_trial(scores: Scores, scale: Scale) -> tuple[AfterTrial, ...]:
         levels = dict(zip(scale.levels, shares.tolist(), strict=True))
         progress.append(AfterTrial(trial, best, levels, float((scores.trials[:, 0] > trial).mean())))
     return tuple(progress)
+
+
+def _outcome_values(scale: Scale) -> Floats:
+    """A scale negates numeric levels where lower is better. A mean of those should read as the outcome does."""
+    negated = [number_in(level, "point") for level in scale.levels] == [-value for value in scale.values]
+    values = np.array(scale.values, np.float64)
+    return 0.0 - values if negated else values
 
 
 def coverage_warnings(poorly_covered: float) -> list[str]:

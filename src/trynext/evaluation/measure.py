@@ -8,6 +8,9 @@ with both variances averaged over the subjects. The second term has mean 0 if th
 the estimate the way that the real results pull. w is the information that is missing over the information seen. If a
 share p of the subjects were seen in full and the others not at all, w = (1 − p) / p, and this is the doubly robust
 estimate with weights 1 / p. With nothing missing it is the plain mean.
+
+One weight for all subjects mends a wrong model only in part, and can overshoot. So the interval reaches far enough to
+hold the interval around the uncorrected mean too.
 """
 
 from dataclasses import dataclass
@@ -53,6 +56,9 @@ class Measure:
         contributions, values = self.contributions - other.contributions, self.values - other.values
         return Measure(contributions, values, np.maximum(self.doubt, other.doubt), self.groups)
 
+    def __add__(self, shift: float) -> "Measure":
+        return Measure(self.contributions + shift, self.values + shift, self.doubt, self.groups)
+
     def __mul__(self, factor: float) -> "Measure":
         return Measure(self.contributions * factor, self.values * factor, self.doubt, self.groups)
 
@@ -71,9 +77,10 @@ class Measure:
         if len(sums) < 2:
             return Estimate(mean, least, most)
         t = stdtrit(len(sums) - 1, 1 - _TAIL)
-        reach = np.hypot(t * np.sqrt(self._variance()), -np.log(_TAIL) * step / self._group_count()) + self._allowance()
+        reach = np.hypot(t * np.sqrt(self._variance()), -np.log(_TAIL) * step / self._group_count())
         skew = (2 * t**2 + 1) / 6 * (sums**3).sum() / max((sums**2).sum(), 1e-300)
-        low, high = mean - reach + min(skew, 0), mean + reach + max(skew, 0)
+        below, above = self._allowances()
+        low, high = mean - reach + min(skew, 0) - below, mean + reach + max(skew, 0) + above
         return Estimate(mean, float(max(low, least)), float(min(high, most)))
 
     def share(self, among: float = 1.0) -> Estimate:
@@ -93,8 +100,8 @@ class Measure:
         hits, others = mean * size, (1 - mean) * size
         low = betaincinv(hits, others + 1, _TAIL) if hits > 1e-9 else 0
         high = betaincinv(hits + 1, others, 1 - _TAIL) if others > 1e-9 else 1
-        allowance = self._allowance()
-        return Estimate(mean, float(np.clip(low - allowance, 0, mean)), float(np.clip(high + allowance, mean, 1)))
+        below, above = self._allowances()
+        return Estimate(mean, float(np.clip(low - below, 0, mean)), float(np.clip(high + above, mean, 1)))
 
     def _group_sums(self) -> Floats:
         return np.bincount(self.groups, self.contributions - self.mean) / len(self.groups)
@@ -112,6 +119,11 @@ class Measure:
             variance += self.values.mean(axis=0).var(ddof=1) * (1 + 1 / tables) * few_tables
         return float(variance)
 
-    def _allowance(self) -> float:
-        """What no data can check may be off by a standard deviation, and the same way for every such subject."""
-        return float((self.doubt * self.values.std(axis=1)).mean())
+    def _allowances(self) -> tuple[float, float]:
+        """Room for bias below and above.
+
+        What no data can check may be off by a standard deviation, and the same way for every such subject.
+        """
+        unchecked = float((self.doubt * self.values.std(axis=1)).mean())
+        correction = self.mean - float(self.values.mean())
+        return unchecked + max(correction, 0), unchecked + max(-correction, 0)

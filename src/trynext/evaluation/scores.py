@@ -1,7 +1,7 @@
 """What policies do for each subject, on the known outcomes or on filled tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from trynext.parallel import run_all
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
+_PER_SUBJECT = ("trials", "cost", "missed", "chance", "reached", "support", "groups")
 _NEVER = np.iinfo(np.int16).max
 # With fewer plans than this, starting processes takes about as long as it saves.
 _PLANS_WORTH_PROCESSES = 1500
@@ -30,6 +31,7 @@ class Scores:
 
     `reached` adds an axis for the levels above the lowest: the trial at which the search first had that level or more.
     `support` (n, tables) is the least support among the filled-in outcomes that the subject's figures needed.
+    `fits` counts the separate fits that filled in the outcomes, each of which had only its share of that support.
     """
 
     trials: NDArray[np.int16]
@@ -39,13 +41,16 @@ class Scores:
     reached: NDArray[np.int16]
     support: Support
     groups: Ints
+    fits: int = 1
 
     @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+    def joined(cls, parts: Sequence[Self], fits: int = 1) -> Self:
+        return cls(
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_SUBJECT}, fits=fits
+        )
 
     def take(self, rows: Ints) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return replace(self, **{name: getattr(self, name)[rows] for name in _PER_SUBJECT})
 
     def measure(self, figures: NDArray[Any]) -> Measure:
         return Measure.of(figures, self._doubt, self._numbered_groups)
@@ -56,7 +61,7 @@ class Scores:
 
     @cached_property
     def _doubt(self) -> Floats:
-        return (1 / (1.0 + self.support)).mean(axis=1)
+        return (1 / (1 + self.support / self.fits)).mean(axis=1)
 
     @cached_property
     def _numbered_groups(self) -> Ints:

@@ -4,8 +4,9 @@ Any policy can save trials by giving up sooner, and so can a list with a cap on 
 against the capped list that spends just as much, which is a blend of two neighbouring caps.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 from trynext.evaluation.estimate import Estimate
@@ -77,3 +78,20 @@ def judge(policy: Point, lists: Sequence[Point], dearest: float, priced: bool) -
         f"As far as these data can tell, a fixed list is as good as the policy. {evidence}. "
         "More subjects might show a gain.",
     )
+
+
+def with_better_delta(own: Verdict, others: Mapping[float, Verdict]) -> Verdict:
+    """Point to the δ with the largest gain, if a list is beaten there and not at the policy's own.
+
+    The gain must stand after a Bonferroni correction for the number of values tried.
+    """
+    if own.finding == BETTER or not others:
+        return own
+    stretch = NormalDist().inv_cdf(0.025 / len(others)) / NormalDist().inv_cdf(0.025)
+    gains = {delta: other.gain for delta, other in others.items()}
+    clear = [delta for delta, gain in gains.items() if gain.estimate > stretch * (gain.estimate - gain.low)]
+    if not clear:
+        return own
+    delta = max(clear, key=lambda delta: gains[delta].estimate)
+    hint = f"At δ = {delta:g} the policy does beat a list that spends as much, by {gains[delta].text('+.1%')}."
+    return replace(own, text=f"With these settings, {own.text[0].lower()}{own.text[1:]} {hint}")

@@ -49,6 +49,7 @@ def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series 
     return either
 
 
+@np.errstate(over="ignore")
 def likely_missing_codes(distinct: Floats) -> list[str]:
     """Those of the sorted numbers that people write for "missing", such as 999, and that lie apart from the rest."""
     # Among a few scores, -1 is one of them.

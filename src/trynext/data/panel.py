@@ -86,6 +86,7 @@ def warn_of_other_treatments(spare: list[Outcomes], scale: Scale, request: Reque
         )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def warn_of_sums(columns: list[Outcomes], request: Request) -> None:
     """Name a row without a label that holds the sum of all the others."""
     table = columns[0].table
@@ -142,6 +143,7 @@ def _share_words(columns: list[Outcomes]) -> bool:
     return bool(set.intersection(*(set(each.column.keys.filter(each.filled)) for each in columns)))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _out_of_range(columns: list[Outcomes]) -> set[Outcomes]:
     """The columns of numbers, such as a dose or a count, whose cells are mostly far from those of all the others."""
     if len(columns) < 3:

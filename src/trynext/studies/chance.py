@@ -21,11 +21,6 @@ def draw(weights: NDArray[np.float64], random: np.random.Generator) -> NDArray[n
     return (totals <= random.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1)
 
 
-def softmax(scores: NDArray[np.float64]) -> NDArray[np.float64]:
-    weights = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
 def require_count(name: str, value: int, least: int, most: int | None = None) -> None:
     if not isinstance(value, Integral) or value < least or (most is not None and value > most):
         allowed = f"of {least} or more" if most is None else f"from {least} to {most:,}"

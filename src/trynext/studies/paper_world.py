@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile
 from trynext.errors import InputError
-from trynext.studies.chance import draw, generator, require_between, require_count, softmax
+from trynext.studies.chance import draw, generator, require_between, require_count
 from trynext.studies.prescriber import Habits, run_trials
 from trynext.studies.worlds import World, numbered, numbered_schema
 
@@ -64,7 +65,7 @@ class PaperWorld(World):
 
         def choose(rows: NDArray[np.intp], results: NDArray[np.int8]) -> NDArray[np.float64]:
             tried = results != UNTRIED
-            return softmax(np.where(tried, -np.inf, at_start[rows] + tried @ after_trying))
+            return softmax(np.where(tried, -np.inf, at_start[rows] + tried @ after_trying), axis=1)
 
         return run_trials(panel, choose, Habits(**habits), seed)
 

@@ -14,11 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED
 from trynext.errors import InputError
-from trynext.studies.chance import draw, generator, require_between, softmax
+from trynext.studies.chance import draw, generator, require_between
 
 # From rows of the panel and their results so far (rows, k) to the weights of the next treatment, 0 for those tried.
 Chooser = Callable[[NDArray[np.intp], NDArray[np.int8]], NDArray[np.float64]]
@@ -112,7 +113,7 @@ def _experienced_chooser(panel: Cohort, seed: int) -> Chooser:
         untried = results == UNTRIED
         failed = ~untried & (results < top)
         shunned = np.where(halves[rows, None] == 0, failed @ likeness[0], failed @ likeness[1])
-        preferred = softmax(np.where(untried, _KEENNESS * rates[rows] - shunned, -np.inf))
+        preferred = softmax(np.where(untried, _KEENNESS * rates[rows] - shunned, -np.inf), axis=1)
         return (1 - _AT_RANDOM) * preferred + _AT_RANDOM * untried / untried.sum(axis=1, keepdims=True)
 
     return choose

@@ -68,7 +68,9 @@ class Simulation:
 
     def __str__(self) -> str:
         subjects, habits = counted(len(self.panel), "subject"), self.habits
-        at_best = f", and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} at the best level"
+        stopping = f"{percent(habits.stop)} after any trial"
+        if habits.stop_at_best:
+            stopping += f", and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} at the best level"
         lines = [
             f"Simulated {subjects} from {_WORLDS[self.world]}, with seed {self.seed}. None of the data are real."
             if self.world
@@ -76,7 +78,7 @@ class Simulation:
             "The panel is the table's own; which treatments were tried, and in what order, is simulated.",
             f"Levels: {self.panel.schema.scale.describe()}",
             f"The prescriber made {self.log.results / len(self.log):.2f} trials a subject. "
-            f"Its chance of stopping is {percent(habits.stop)} after any trial{at_best if habits.stop_at_best else ''}.",
+            f"Its chance of stopping is {stopping}.",
         ]
         if habits.confounding > 1:
             lines.append(

@@ -25,9 +25,10 @@ _AXES = {
     "trials": "Mean trials",
     "subjects": "Training subjects",
     "delta": "δ",
+    "penalty": "λ",
     "value": "δ, or λ for NDP",
-    "trial": "Trials so far",
-    "best": "Mean best outcome",
+    "trial": "Trial",
+    "best": "Mean best outcome so far",
 }
 _PANEL_WIDTH, _PANEL_HEIGHT = 4.0, 3.2
 _MOST_MARKERS = 10
@@ -38,7 +39,8 @@ def panels(title: str, note: str, rows: int, columns: int, **sharing: Any) -> It
     """A grid of axes, with a title and a note above it."""
     width = _PANEL_WIDTH * columns
     with new_figure(width, _PANEL_HEIGHT * rows + 1) as figure:
-        figure.suptitle(f"{title}\n{textwrap.fill(note, int(12 * width))}", x=0.01, ha="left", fontsize=11)
+        figure.suptitle(f"{title}\n{textwrap.fill(note, int(11 * width))}", x=0.01, ha="left", fontsize=11)
+        figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
         yield figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
@@ -57,7 +59,7 @@ def curve(axes: Axes, table: pl.DataFrame, x: str, y: str, label: str, style: in
     axes.plot(table[x], table[y], label=label, markevery=marked, markerfacecolor="none" if style else None, **look)
     some = table[marked]
     errors = some[f"{y}_se"], some.get_column(f"{x}_se", default=None)
-    axes.errorbar(some[x], some[y], *errors, fmt="none", ecolor=look["color"], elinewidth=0.7, alpha=0.6)
+    axes.errorbar(some[x], some[y], *errors, fmt="none", ecolor=look["color"], elinewidth=0.8)
     axes.set(xlabel=_AXES[x], ylabel=_AXES[y])
 
 
@@ -66,6 +68,12 @@ def curve_by_model(axes: Axes, table: pl.DataFrame, x: str, y: str) -> None:
     for style, (model, label) in enumerate(MODELS.items()):
         if (rows := table.filter(model=model)).height:
             curve(axes, rows, x, y, label, style)
+
+
+def setting_of(planner: str) -> tuple[str, str]:
+    """The column and the symbol of the setting that CDP, CG or NDP is swept over."""
+    column = "penalty" if planner == "NDP" else "delta"
+    return column, _AXES[column]
 
 
 def three_views(row: Sequence[Axes], setting: str) -> list[tuple[Axes, str, str]]:

@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from trynext.data.cohort import Cohort
 from trynext.policy.search_policy import SearchPolicy
 from trynext.studies.paper_world import PaperWorld
 from trynext.studies.reproduce.design import Design, Tables
@@ -13,19 +12,27 @@ from trynext.studies.reproduce.tasks import Rows, Task
 _EVERY_CURVE = [*((name, bound) for name in ("CDP", "CG") for bound in ("upper", "exact", "lower")), ("NDP", "upper")]
 
 
-def fitted_draw(seed: int, model: str, subjects: int, test_subjects: int) -> tuple[SearchPolicy, Cohort]:
-    """A new world, a policy fitted to a log from it, and other subjects of that world to test on."""
-    world = PaperWorld(seed)
-    log, test = world.log(subjects, seed), world.panel(test_subjects, seed + 1)
-    return fit(world.true_model() if model == "known" else model, log, seed), test
+class Draw:
+    """A new world, a log from it, and other subjects of that world to test on."""
+
+    def __init__(self, seed: int, subjects: int, test_subjects: int) -> None:
+        self.seed, self.world = seed, PaperWorld(seed)
+        self.log, self.test = self.world.log(subjects, seed), self.world.panel(test_subjects, seed + 1)
+
+    def fit(self, model: str) -> SearchPolicy:
+        return fit(self.world.true_model() if model == "known" else model, self.log, self.seed)
+
+    def measure(self, policies: list[SearchPolicy], model: str) -> Rows:
+        return [{"seed": self.seed, "subjects": len(self.log), **row} for row in measure(policies, model, self.test)]
 
 
 def one_sweep(seed: int, model: str, subjects: int, test_subjects: int, values: int) -> Rows:
     """Every curve that any of the experiments wants from this model, so that it is fitted only once."""
-    fitted, test = fitted_draw(seed, model, subjects, test_subjects)
+    draw = Draw(seed, subjects, test_subjects)
+    fitted = draw.fit(model)
     curves = _EVERY_CURVE if model in ("smoothed", "latent") else [("CDP", "upper")]
     policies = [variant(fitted, name, value, bound) for name, bound in curves for value in evenly(values)]
-    return [{"seed": seed, "subjects": subjects, **row} for row in measure(policies, model, test)]
+    return draw.measure(policies, model)
 
 
 def sweep_tasks(design: Design, *models: str) -> list[Task]:

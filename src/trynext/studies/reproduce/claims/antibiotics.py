@@ -78,6 +78,17 @@ def _across_settings(runs: Evidence) -> Iterator[Claim]:
         runs.between(worst, lowest[worst], low=_NEAR_OPTIMAL),
     )
 
+    trials = [runs.curves("trials", method=method) for method in curves]
+    yield Claim(
+        "Across δ and λ, they vary in their search time",
+        _SOURCE,
+        "For each, the trials at the lowest setting exceed those at the highest by more than the margin",
+        all_of(
+            runs.between(method, sweep[:, 0] - sweep[:, -1], low=MARGINS["trials"])
+            for method, sweep in zip(curves, trials, strict=True)
+        ),
+    )
+
     def lead(first: str, second: str) -> tuple[str, np.ndarray]:
         return f"{first} − {second}", runs.lead({"method": first}, {"method": second})
 

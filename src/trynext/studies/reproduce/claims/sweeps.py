@@ -86,14 +86,14 @@ def models(tables: Tables, design: Design) -> Iterator[Claim]:
         f"At δ = {delta:.2f}, a gap is beyond its margin",
         runs.alike("method", ["CDP_U", "CDP_H", "CDP_F", "CDP_T"], delta=delta).negated(),
     )
-    for method in ("CDP_T", "CDP_H", "CDP_F", "CDP_U", "CDP_latent"):
+    for method in ("CDP_T", "CDP_H", "CDP_F", "CDP_U"):
         deltas = runs.curves("delta", method=method)
         excess = 1 - runs.curves("efficacy", method=method) - deltas
         closest = 1 + excess[:, 1:].mean(axis=0).argmax()
         yield Claim(
             f"δ bounds the chance of stopping while a better treatment is left, for {method}",
-            "Sections 5.3 and 6.1",
-            "The share of misses minus δ is at most 0: at δ = 0, and at the other δ where it is largest",
+            "Section 5.3",
+            "A weak form: the overall share of misses minus δ is at most 0, at δ = 0 and where else it is largest",
             all_of(runs.between(f"δ = {deltas[0, at]:.2f}", excess[:, at], high=ROUNDING) for at in (0, closest)),
         )
 

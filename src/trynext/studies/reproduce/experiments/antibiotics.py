@@ -8,7 +8,15 @@ from trynext.data.cohort import Cohort
 from trynext.evaluation.replay import replay
 from trynext.policy.search_policy import SearchPolicy
 from trynext.studies.reproduce.design import Design, Tables
-from trynext.studies.reproduce.figures import curve, curve_by_model, legend_below, note_on, panels
+from trynext.studies.reproduce.figures import (
+    curve,
+    curve_by_model,
+    legend_below,
+    note_on,
+    panels,
+    setting_of,
+    three_views,
+)
 from trynext.studies.reproduce.methods import DOCTOR, PLANNERS, describe, evenly, fit, measure, variant
 from trynext.studies.reproduce.summary import SPLIT_OVERLAP, means
 from trynext.studies.reproduce.tasks import Rows, Task
@@ -66,7 +74,9 @@ def tables(runs: pl.DataFrame, design: Design) -> Tables:
     assert design.cohorts is not None
     runs = runs.with_columns(data=pl.lit(design.cohorts.description))
     sweep = runs.filter(pl.col("trial").is_null()).drop("trial", "best")
-    by_trial = runs.filter(pl.col("trial").is_not_null())
+    scale = design.cohorts.panel.schema.scale
+    levels = ", ".join(f"{level}={value:g}" for level, value in zip(scale.levels, scale.values, strict=True))
+    by_trial = runs.filter(pl.col("trial").is_not_null()).with_columns(levels=pl.lit(levels))
     return {
         "": means(sweep, ["efficacy", "trials"], SPLIT_OVERLAP),
         "runs": sweep,
@@ -77,19 +87,18 @@ def tables(runs: pl.DataFrame, design: Design) -> Tables:
 
 def figure(tables: Tables) -> Figure:
     sweep, by_trial = tables[""], tables["by-trial"]
-    with panels("6. Antibiotics", note_on(sweep, "splits by patient"), 2, 3, sharex="row", sharey="row") as (
-        figure,
-        grid,
-    ):
-        for (above, below), (name, value) in zip(grid.T, _HEADLINE.items(), strict=True):
-            symbol = "λ" if name == "NDP" else "δ"
-            above.set_title(f"{name} by trial, {symbol} = {value:g}")
-            curve_by_model(above, by_trial.filter(planner=PLANNERS[name]), "trial", "best")
-            curve(above, by_trial.filter(method=DOCTOR), "trial", "best", DOCTOR, 3)
-            curve(above, by_trial.filter(method=FIRST_LOGGED), "trial", "best", FIRST_LOGGED, 4)
-            above.locator_params("x", integer=True)
-            below.set_title(f"{name}, one marker for each {symbol}")
-            curve_by_model(below, sweep.filter(planner=PLANNERS[name]), "trials", "efficacy")
-            curve(below, sweep.filter(method=DOCTOR), "trials", "efficacy", DOCTOR, 3)
+    note = f"{note_on(sweep, 'splits by patient')} Outcomes count as {by_trial['levels'][0]}."
+    with panels("6. Antibiotics", note, 4, 3, sharex="row", sharey="row") as (figure, grid):
+        for (top, *below), (name, value) in zip(grid.T, _HEADLINE.items(), strict=True):
+            setting, symbol = setting_of(name)
+            top.set_title(f"{name}, {symbol} = {value:g}")
+            curve_by_model(top, by_trial.filter(planner=PLANNERS[name]), "trial", "best")
+            curve(top, by_trial.filter(method=DOCTOR), "trial", "best", DOCTOR, 3)
+            curve(top, by_trial.filter(method=FIRST_LOGGED), "trial", "best", FIRST_LOGGED, 4)
+            top.locator_params("x", integer=True)
+            for axes, x, y in three_views(below, setting):
+                axes.set_title(f"{name}, one marker for each {symbol}")
+                curve_by_model(axes, sweep.filter(planner=PLANNERS[name]), x, y)
+            curve(below[0], sweep.filter(method=DOCTOR), "trials", "efficacy", DOCTOR, 3)
         legend_below(figure)
     return figure

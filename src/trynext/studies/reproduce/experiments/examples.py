@@ -77,12 +77,10 @@ def figure(tables: Tables) -> Figure:
         left.invert_yaxis()
         left.grid(visible=False)
 
-        for style, ((order,), rows) in enumerate(
-            other.filter(method="NDP_T").group_by("order", maintain_order=True), 1
-        ):
-            right.plot(rows["penalty"], rows["trials"], label=f"NDP: {order}", **series_style(style))
-        constrained = other.row(by_predicate=pl.col("method") == "CDP_T", named=True)
-        right.axhline(constrained["trials"], color="black", label=f"CDP at δ = 0.5: {constrained['order']}")
-        right.set(title="Appendix A.7: what each policy tries", xlabel="λ", ylabel="Mean trials")
-        right.legend(loc="center right")
+        constrained, penalised = other.filter(method="CDP_T"), other.filter(method="NDP_T")
+        right.plot([0, 1], [constrained["order"][0]] * 2, color="black", label="CDP_T, δ = 0.5")
+        dots = {**series_style(1), "linestyle": "none", "markersize": 3}
+        right.plot(penalised["penalty"], penalised["order"].to_list(), label="NDP_T", **dots)
+        right.set(title="No λ makes NDP start as CDP does", xlabel="λ", ylabel="Treatments tried", ymargin=0.2)
+        right.legend(loc="center right", bbox_to_anchor=(1, 0.32))
     return figure

@@ -4,26 +4,27 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from trynext.studies.reproduce.design import Design, Tables
-from trynext.studies.reproduce.figures import curve_by_model, legend_below, note_on, panels
-from trynext.studies.reproduce.methods import PLANNERS, measure, variant
-from trynext.studies.reproduce.simulation import fitted_draw, simulated_tables
+from trynext.studies.reproduce.figures import curve_by_model, legend_below, note_on, panels, setting_of
+from trynext.studies.reproduce.methods import PLANNERS, variant
+from trynext.studies.reproduce.simulation import Draw, simulated_tables
 from trynext.studies.reproduce.tasks import Rows, Task
 
-_SETTINGS = {"CDP": 0.4, "CG": 0.4, "NDP": 0.35}
+SETTINGS = {"CDP": 0.4, "CG": 0.4, "NDP": 0.35}
 
 
-def one_fit(seed: int, model: str, subjects: int, test_subjects: int) -> Rows:
-    fitted, test = fitted_draw(seed, model, subjects, test_subjects)
-    policies = [variant(fitted, name, value) for name, value in _SETTINGS.items()]
-    return [{"seed": seed, "subjects": subjects, **row} for row in measure(policies, model, test)]
+def one_size(seed: int, subjects: int, test_subjects: int) -> Rows:
+    draw, rows = Draw(seed, subjects, test_subjects), []
+    for model in ("smoothed", "forest", "latent", "known"):
+        fitted = draw.fit(model)
+        rows += draw.measure([variant(fitted, name, value) for name, value in SETTINGS.items()], model)
+    return rows
 
 
 def tasks(design: Design) -> list[Task]:
     size = design.size
     return [
-        Task(one_fit, {"seed": seed, "model": model, "subjects": subjects, "test_subjects": size.test_subjects})
+        Task(one_size, {"seed": seed, "subjects": subjects, "test_subjects": size.test_subjects})
         for seed in design.seeds(size.draws)
-        for model in ("smoothed", "forest", "latent", "known")
         for subjects in size.training_sizes
     ]
 
@@ -37,8 +38,8 @@ def figure(tables: Tables) -> Figure:
     sizes = table["subjects"].unique().sort()
     title = "2. Efficacy and trials against training size"
     with panels(title, note_on(table, "draws"), 2, 3, sharex=True, sharey="row") as (figure, grid):
-        for column, (name, value) in zip(grid.T, _SETTINGS.items(), strict=True):
-            column[0].set_title(f"{name}, {'λ' if name == 'NDP' else 'δ'} = {value}")
+        for column, (name, value) in zip(grid.T, SETTINGS.items(), strict=True):
+            column[0].set_title(f"{name}, {setting_of(name)[1]} = {value}")
             for axes, y in zip(column, ("efficacy", "trials"), strict=True):
                 curve_by_model(axes, table.filter(planner=PLANNERS[name]), "subjects", y)
                 axes.set_xscale("log")

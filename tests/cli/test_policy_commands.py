@@ -4,6 +4,7 @@ import csv
 import inspect
 import io
 import json
+import re
 import shlex
 import subprocess
 import sys
@@ -12,10 +13,11 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 import pytest
+import typer
 from policies import GIVEN, PATIENT, fitted, hospital_policy, mixed_log
 
 import trynext
-from trynext.cli.app import main
+from trynext.cli.app import app, main
 from trynext.cli.policy_flags import policy_flags
 from trynext.policy.search_policy import file_bytes
 
@@ -66,6 +68,17 @@ def test_the_flags_have_the_librarys_defaults():
     command = policy_flags(lambda policy: made.append(policy))
     command(**{name: flag.default for name, flag in inspect.signature(command).parameters.items()})
     assert made[0].get_params() == trynext.SearchPolicy().get_params()
+
+
+def test_the_reference_names_every_flag_and_the_keys_of_these_commands(run):
+    page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
+    commands = typer.main.get_command(app).commands
+    flags = {name for command in commands.values() for flag in command.params for name in flag.opts if name[0] == "-"}
+    assert set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", page)) == flags | {"--help", "--version"}
+    assert set(re.findall(r"^## ([a-z]+)$", page, re.MULTILINE)) == commands.keys()
+    for command in (f"{FIT} -o new", "next p", "tree p --max-depth 0"):
+        section = page.split(f"\n## {command.split()[0]}\n")[1].split("\n## ")[0]
+        assert json.loads(run(f"{command} --json").out).keys() <= {"warnings", *re.findall(r"`(\w+)`", section)}
 
 
 def test_next_prints_the_librarys_advice(run):

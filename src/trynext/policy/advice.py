@@ -115,10 +115,11 @@ class Advice:
             return ""
         ceilings = level_ceilings(np.array(self._schema.scale.values), self._settings.rule.epsilon)
         better = self._schema.scale.levels[ceilings[self._schema.scale.levels.index(self.best_so_far.outcome)] + 1 :]
-        if len(better) < 2:
+        chances = [self.outcomes[treatment][level] for level in better]
+        share = percent(round(sum(chances), 10))
+        if not chances or share == percent(chances[-1]):
             return ""
-        share = round(sum(self.outcomes[treatment][level] for level in better), 10)
-        return f" It beats your best so far{self._margin()} for {percent(share)}."
+        return f" It beats your best so far{self._margin()} for {share}."
 
     def _margin(self) -> str:
         epsilon = self._settings.rule.epsilon
@@ -127,7 +128,9 @@ class Advice:
     def _chance(self) -> str:
         bound = self._settings.rule.bound
         kind = "" if bound == "exact" else f" ({bound} bound)"
-        chance = percent(self.chance_of_better) + (self.intervals.chance_of_better._aside() if self.intervals else "")
+        # With many treatments left the chance rounds to 1, but it is no certainty.
+        chance = percent(min(self.chance_of_better, 1 if kind else 0.9999))
+        chance += self.intervals.chance_of_better._aside() if self.intervals else ""
         return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
@@ -156,7 +159,8 @@ class Advice:
         line = f"Support: {counted(self.support, 'training subject')} like this one{numbers}."
         if self.treatment_support in (None, self.support):
             return line
-        return f"{line} {self.treatment_support:,} of them had a result for {self.treatment}."
+        some = f"{self.treatment_support:,}" if self.treatment_support else "None"
+        return f"{line} {some} of them had a result for {self.treatment}."
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         levels = self._schema.scale.levels

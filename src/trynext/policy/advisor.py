@@ -18,8 +18,6 @@ from trynext.policy.evidence import Evidence
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
 
-__all__ = ["DIGITS", "Advisor", "Case"]
-
 # The last bits of a figure depend on which table gave it, and so on what was asked before.
 DIGITS = 12
 

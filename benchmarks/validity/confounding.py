@@ -62,4 +62,5 @@ def table(seeds: range, jobs: int) -> str:
                 count = f"{(worst > DELTA).sum()} of {len(worlds)}"
                 rows.append((f"`{model}`, {subjects:,}", strength, alpha, count, *figures))
     header = ("Model, subjects", "Confounder Γ", "α", f"Worlds that break δ = {DELTA}", "Stopped while the true ρ > δ")
-    return markdown((*header, "Largest true ρ at a common stop", "Miss rate", "Trials"), rows)
+    note = "Γ = 1 is no confounder, so those rows show what errors of estimation do alone."
+    return markdown((*header, "Largest true ρ at a common stop", "Miss rate", "Trials"), rows) + f"\n\n{note}"

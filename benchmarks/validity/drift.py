@@ -60,4 +60,5 @@ def table(data: Path | None, seeds: range, jobs: int) -> str:
             events = steady == "drift", powerless, up == "drift", down == "drift", np.append(up, down) == "no sign"
             rows.append((name, f"{stop:.0%}", *(f"{event.mean():.1%}" for event in events)))
     header = ("World", "Stops on success", "False alarms", "Says it lacks power")
-    return markdown((*header, "Flags +15 points", "Flags −15 points", "Drift passed as no sign"), rows)
+    note = "A chance cannot fall below 0, so where success is rare a drift of −15 points is in fact much smaller."
+    return markdown((*header, "Flags +15 points", "Flags −15 points", "Drift passed as no sign"), rows) + f"\n\n{note}"

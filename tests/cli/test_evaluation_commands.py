@@ -41,6 +41,14 @@ def test_a_data_flag_overrides_the_remembered_ones(run):
     assert 30 < json.loads(run("evaluate p panel.csv --where kind1=a --json").out)["subjects"] < 100
 
 
+def test_a_covariate_that_the_policy_lacks_still_informs_the_estimate(run):
+    blind = trynext.SearchPolicy("smoothed").fit(trynext.read("panel.csv", treatments="t1,t2,t3,t4"))
+    blind.save("blind")
+    found = json.loads(run("evaluate blind log.csv --covariates kind1 --json").out)
+    assert found == trynext.evaluate(blind, trynext.read("log.csv", covariates="kind1")).to_dict()
+    assert found["trials"] != trynext.evaluate(blind, "log.csv").trials.to_dict()
+
+
 def test_compare_passes_every_kind_of_flag_on(run):
     flags = "--model table --delta 0.15 --cost t1=3 --seed 2 --models smoothed --planners '' --deltas 0.3,0 --folds 3"
     policy = trynext.SearchPolicy("table", delta=0.15, costs={"t1": 3}, random_state=2)

@@ -94,6 +94,16 @@ def test_giving_up_early_is_not_called_better():
     assert "a fixed list is as good" in found.verdict.text.lower()
 
 
+def test_heeding_costs_is_not_called_better_than_a_list():
+    """The treatments are independent coins, so a list by success per cost is the best there is."""
+    panel = TraitWorld(0, treatments=3, levels=2, categorical=0).panel(2000, 0)
+    coins = (np.random.default_rng(0).random((2000, 3)) < [0.7, 0.6, 0.5]).astype(np.int8)
+    found = compare(replace(panel, outcomes=coins), SearchPolicy("smoothed", costs={"t1": 10}), folds=2, **ALONE)
+    assert found.policy.versus["ranked"].cost.high < -5
+    assert found.verdict.finding == "no_better"
+    assert "success per cost" in found.verdict.text
+
+
 def test_a_policy_that_reads_the_history_beats_the_list():
     """The first result tells which of the other two works."""
     panel = TraitWorld(0, treatments=3, categorical=0).panel(600, 0)
@@ -118,7 +128,7 @@ def test_the_verdict_is_taken_at_equal_cost(efficacy, cost, finding, gain):
         zeros, groups = np.zeros(1000), np.arange(1000)
         return Point(*(Measure.of(np.full((1000, 1, 1), figure), zeros, groups) for figure in figures))
 
-    verdict = judge(point(efficacy, cost), [point(0.7, 2.0), point(1.0, 4.0)], 2.0, priced=True)
+    verdict = judge(point(efficacy, cost), [point(0.7, 2.0), point(1.0, 4.0)], [], 2.0)
     assert (verdict.finding, verdict.gain.estimate) == (finding, pytest.approx(gain))
 
 

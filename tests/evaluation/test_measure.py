@@ -62,11 +62,21 @@ def test_the_real_results_correct_a_wrong_model():
     assert found.share().low < 0.375 < found.mean < found.share().high
 
 
+def test_a_correction_that_may_be_noise_moves_only_the_interval():
+    """The model believes 0.9, and 8 of the only 10 subjects who are seen agree."""
+    figures = (np.random.default_rng(5).random((200, 1, 40)) < 0.9).repeat(2, axis=1)
+    figures[:10, 0] = np.arange(10)[:, None] < 8
+    found = Measure.of(figures, np.zeros(200), np.arange(200))
+    assert found.mean == figures[:, 0].mean()
+    assert found.share().low < found.contributions.mean() < found.mean - 0.03
+
+
 def test_with_a_nearly_right_model_the_estimate_is_the_weighted_one():
     random, subjects = np.random.default_rng(4), 20_000
     seen, truth = random.random(subjects) < 0.25, random.normal(0.1, 1, subjects)
     figures = random.normal(size=(subjects, 1, 40)).repeat(2, axis=1)
     figures[seen, 0] = truth[seen, None]
     found = Measure.of(figures, np.zeros(subjects), np.arange(subjects))
-    assert found.mean == pytest.approx(truth[seen].mean(), abs=0.006)
+    assert found.mean == pytest.approx(truth[seen].mean(), abs=0.015)
+    assert found.contributions.mean() == pytest.approx(truth[seen].mean(), abs=0.006)
     assert found.contributions.std() / subjects**0.5 == pytest.approx(stats.sem(truth[seen]), rel=0.05)

@@ -1,12 +1,17 @@
 """The policies that a comparison runs."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, Self
 
+from trynext.arrays import Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.errors import InputError
+from trynext.models.records import Practice
+from trynext.planning.baselines import RankedPlan
 from trynext.planning.planners import BASELINES
+from trynext.planning.search import Search
 from trynext.policy.search_policy import SearchPolicy
 from trynext.policy.settings import MODELS, Settings, choice, resolve_model, whole_number
 
@@ -32,8 +37,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Lineup:
+    """`thrifty` lists heed costs, which "ranked" does not. They run only where costs differ, for the verdict."""
+
     learners: tuple[Candidate, ...]
     baselines: tuple[Candidate, ...]
+    thrifty: tuple[Candidate, ...]
     own: Candidate
     seed: int
 
@@ -73,13 +81,14 @@ class Lineup:
             baselines.append(candidate(None, planner="logged"))
         given = candidate(next(iter(named)))
         given = learners[given.model, given.settings.planner, given.delta]
-        return cls(
-            tuple(learners.values()), tuple(baselines), given, whole_number("random_state", policy.random_state, 0)
-        )
+        thrifty_caps = caps if given.settings.has_costs else []
+        thrifty = [candidate(None, planner=partial(_ThriftyPlan, cap=cap)) for cap in thrifty_caps]
+        seed = whole_number("random_state", policy.random_state, 0)
+        return cls(tuple(learners.values()), tuple(baselines), tuple(thrifty), given, seed)
 
     @property
     def everyone(self) -> tuple[Candidate, ...]:
-        return self.learners + self.baselines
+        return self.learners + self.baselines + self.thrifty
 
     @property
     def references(self) -> dict[str, Candidate]:
@@ -87,7 +96,7 @@ class Lineup:
         return {one.planner: one for one in self.baselines if one.settings.max_trials is None}
 
     def fit(self, training: Cohort) -> tuple[list[SearchPolicy], list[SearchPolicy]]:
-        """The learners and the baselines as fitted policies. Each model is fitted once."""
+        """The learners and all the others as fitted policies. Each model is fitted once."""
         fits: dict[str | None, SearchPolicy] = {}
         policies = []
         for candidate in self.everyone:
@@ -97,6 +106,16 @@ class Lineup:
             changes = {name: candidate.arguments[name] for name in ("planner", "delta", "max_trials")}
             policies.append(fits[model].with_settings(**changes))
         return policies[: len(self.learners)], policies[len(self.learners) :]
+
+
+class _ThriftyPlan(RankedPlan):
+    """A fixed list by success rate for each unit of cost."""
+
+    def __init__(self, search: Search, cap: int | None) -> None:
+        super().__init__(replace(search, max_trials=cap))
+
+    def _preferences(self, practice: Practice, histories: Histories) -> Floats:
+        return super()._preferences(practice, histories) / self.search.costs
 
 
 def _several(given: Any, default: Iterable[Any]) -> list[Any]:

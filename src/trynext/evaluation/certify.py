@@ -52,11 +52,16 @@ class Certification:
         return {**self.certificate.to_dict(), **trials, "warnings": list(self.warnings)}
 
     def __str__(self) -> str:
-        found = self.certificate
+        found, caution = self.certificate, ""
+        if found.delta > found.max_miss:
+            caution = (
+                f"\nOne subject may now be stopped with a chance of better of up to {percent(found.delta)}. "
+                "If that is too much, keep a smaller δ."
+            )
         return (
             f"The largest δ that passed is {found.delta:g}, and the policy now uses it.\n"
             f"It missed for {found.misses:,} of {found.subjects:,} subjects ({percent(found.misses / found.subjects)}),"
-            f" in {self.trials:.2f} trials each, against {self.trials_at_zero:.2f} at δ = 0.\n{found}"
+            f" in {self.trials:.2f} trials each, against {self.trials_at_zero:.2f} at δ = 0.\n{found}{caution}"
         )
 
 

@@ -67,7 +67,10 @@ def compare(
     by_candidate = zip(*(fold.scores for fold in done), strict=True)
     joined = (Scores.joined(parts, fits=len(done)) for parts in by_candidate)
     scores = dict(zip(lineup.everyone, joined, strict=True))
-    rows = {candidate: _row(candidate, scores, lineup, cohort.schema.scale) for candidate in lineup.everyone}
+    rows = {
+        candidate: _row(candidate, scores, lineup, cohort.schema.scale)
+        for candidate in lineup.learners + lineup.baselines
+    }
     own, settings = rows[lineup.own], lineup.own.settings
     not_advised = np.concatenate([fold.left_out for fold in done])
     unknowable = np.concatenate([fold.unknowable for fold in done])
@@ -119,10 +122,11 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: _Gaps | None, rows: Ints) ->
 
 def _verdict(scores: dict[Candidate, Scores], lineup: Lineup) -> Verdict:
     own = lineup.own
-    lists = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
+    ranked = [_point(scores[candidate]) for candidate in lineup.baselines if candidate.planner == "ranked"]
+    thrifty = [_point(scores[candidate]) for candidate in lineup.thrifty]
 
     def against_lists(candidate: Candidate) -> Verdict:
-        return judge(_point(scores[candidate]), lists, float(own.settings.costs.max()), own.settings.has_costs)
+        return judge(_point(scores[candidate]), ranked, thrifty, float(own.settings.costs.max()))
 
     others = {
         one.settings.rule.delta: against_lists(one)

@@ -115,7 +115,8 @@ class Comparison:
         columns, style = ["Efficacy", "Trials", *["Cost"] * priced], cost_style(self.policy.cost)
 
         def figures(of: Row | Difference, sign: str = "") -> list[str]:
-            texts = [of.efficacy.text(f"{sign}.1%"), of.trials.text(f"{sign}.2f"), of.cost.text(sign + style)]
+            efficacy = of.efficacy.points() if sign else of.efficacy.text(".1%")
+            texts = [efficacy, of.trials.text(f"{sign}.2f"), of.cost.text(sign + style)]
             return texts[: len(columns)]
 
         curves = [
@@ -126,5 +127,5 @@ class Comparison:
             ]
             for row in (*self.rows, *self.baselines)
         ]
-        differences = [[name, *figures(difference, "+")] for name, difference in self.policy.versus.items()]
+        differences = [[name, *figures(difference, "+z")] for name, difference in self.policy.versus.items()]
         return [(["Policy", *columns, "Efficacy it expects"], curves), (["Your settings minus", *columns], differences)]

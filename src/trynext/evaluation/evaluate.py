@@ -60,9 +60,9 @@ def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
     """A cohort as it is, or a file or frame read as the policy's training data were but for `options`."""
     fitted = advisor_of(policy).fitted
     if not isinstance(data, Cohort):
-        from trynext.data.read import read_like
+        from trynext.data.read import read_unaligned
 
-        return read_like(data, fitted.schema, fitted.options, **options)
+        return read_unaligned(data, fitted.schema, fitted.options, **options)
     if options:
         raise InputError(
             f"A cohort is read already, so {next(iter(options))!r} has no effect. Pass it to trynext.read."

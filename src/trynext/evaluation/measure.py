@@ -9,11 +9,12 @@ the estimate the way that the real results pull. w is the information that is mi
 share p of the subjects were seen in full and the others not at all, w = (1 − p) / p, and this is the doubly robust
 estimate with weights 1 / p. With nothing missing it is the plain mean.
 
-One weight for all subjects mends a wrong model only in part, and can overshoot. So the interval reaches far enough to
-hold the interval around the uncorrected mean too.
+One weight for all subjects mends a wrong model only in part, and in a small log it is mostly noise. So the estimate
+takes the correction only as far as it stands out from its noise, and the interval spans both none and all of it.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,8 @@ from trynext.evaluation.estimate import Estimate
 
 _TAIL = 0.025
 _MOST_WEIGHT = 20
+# A correction within this many standard errors of 0 leaves the estimate as it is.
+_NOISE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +65,12 @@ class Measure:
     def __mul__(self, factor: float) -> "Measure":
         return Measure(self.contributions * factor, self.values * factor, self.doubt, self.groups)
 
-    @property
+    @cached_property
     def mean(self) -> float:
-        return float(self.contributions.mean())
+        corrections = self.contributions - self.values.mean(axis=1)
+        correction, noise = corrections.mean(), _NOISE * np.linalg.norm(self._group_sums(corrections))
+        taken = correction - noise**2 / correction if abs(correction) > noise else 0
+        return float(self.values.mean() + taken)
 
     def estimate(self, least: float, most: float, step: float = 1.0) -> Estimate:
         """A t interval for a figure within these limits, which moves by about `step` when a subject fares otherwise.
@@ -72,7 +78,7 @@ class Measure:
         It is stretched on the side of a long tail. It also has room for a kind of subject too rare to have turned up,
         so it has a width even when all subjects agree.
         """
-        sums = self._group_sums()
+        sums = self._group_sums(self.contributions)
         mean = float(np.clip(self.mean, least, most))
         if len(sums) < 2:
             return Estimate(mean, least, most)
@@ -103,8 +109,8 @@ class Measure:
         below, above = self._allowances()
         return Estimate(mean, float(np.clip(low - below, 0, mean)), float(np.clip(high + above, mean, 1)))
 
-    def _group_sums(self) -> Floats:
-        return np.bincount(self.groups, self.contributions - self.mean) / len(self.groups)
+    def _group_sums(self, figures: Floats) -> Floats:
+        return np.bincount(self.groups, figures - figures.mean()) / len(self.groups)
 
     def _group_count(self) -> float:
         """The number of equal groups that would weigh as these do."""
@@ -112,7 +118,7 @@ class Measure:
 
     def _variance(self) -> float:
         """Sampling of groups, plus the spread between filled tables, which carries the model's own uncertainty."""
-        sums, tables = self._group_sums(), self.values.shape[1]
+        sums, tables = self._group_sums(self.contributions), self.values.shape[1]
         variance = (sums**2).sum() * len(sums) / max(len(sums) - 1, 1)
         if tables > 1:
             few_tables = (stdtrit(tables - 1, 1 - _TAIL) / stdtrit(np.inf, 1 - _TAIL)) ** 2
@@ -125,5 +131,5 @@ class Measure:
         What no data can check may be off by a standard deviation, and the same way for every such subject.
         """
         unchecked = float((self.doubt * self.values.std(axis=1)).mean())
-        correction = self.mean - float(self.values.mean())
-        return unchecked + max(correction, 0), unchecked + max(-correction, 0)
+        low, high = sorted([float(self.values.mean()), float(self.contributions.mean())])
+        return unchecked + self.mean - low, unchecked + high - self.mean

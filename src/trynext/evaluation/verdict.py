@@ -24,7 +24,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """`gain` is the policy's efficacy minus that of the ranked list, capped so as to spend the same.
+    """`gain` is the policy's efficacy minus that of a fixed list, capped so as to spend the same.
 
     `finding` is "better", "no_better" or "worse", or "cheaper" if it spends and finds less than any capped list.
     """
@@ -40,9 +40,19 @@ class Verdict:
         return self.text
 
 
-def judge(policy: Point, lists: Sequence[Point], dearest: float, priced: bool) -> Verdict:
-    """`lists` are the ranked list by rising cap, the last without one. `dearest` is the highest cost of a trial."""
-    spending = "cost" if priced else "number of trials"
+def judge(policy: Point, ranked: Sequence[Point], thrifty: Sequence[Point], dearest: float) -> Verdict:
+    """Each list comes by rising cap, the last without one. `dearest` is the highest cost of a trial.
+
+    Where costs differ, `thrifty` is the list by success per cost, and the verdict is the less favourable of the two.
+    """
+    if not thrifty:
+        return _against(policy, ranked, "ranked list", "number of trials", dearest)
+    rivals = {"list by success per cost": thrifty, "ranked list": ranked}
+    verdicts = [_against(policy, lists, name, "cost", dearest) for name, lists in rivals.items()]
+    return min(verdicts, key=lambda verdict: {WORSE: 0, NO_BETTER: 1}.get(verdict.finding, 2))
+
+
+def _against(policy: Point, lists: Sequence[Point], name: str, spending: str, dearest: float) -> Verdict:
     cheaper = [point for point in lists if point.cost.mean <= policy.cost.mean]
     nearest = cheaper[-1] if cheaper else lists[0]
     gained, spent = policy.efficacy - nearest.efficacy, policy.cost - nearest.cost
@@ -50,18 +60,16 @@ def judge(policy: Point, lists: Sequence[Point], dearest: float, priced: bool) -
         above = lists[len(cheaper)]
         slope = (above.efficacy.mean - nearest.efficacy.mean) / (above.cost.mean - nearest.cost.mean)
         gained -= spent * max(slope, 0)
-        rival = f"the ranked list capped to the same {spending}"
+        rival = f"the {name} capped to the same {spending}"
     else:
-        rival = "the full ranked list" if cheaper else "the ranked list's first choice alone"
+        rival = f"the full {name}" if cheaper else f"the first choice of the {name} alone"
     gain, extra = gained.estimate(-1.0, 1.0), spent.estimate(-float("inf"), float("inf"), dearest)
-    evidence = f"Against {rival}, the policy's efficacy differs by {gain.text('+.1%')}"
+    evidence = f"Against {rival}, the policy's efficacy differs by {gain.points()}"
 
     if not cheaper and extra.high < 0:
         evidence += f" and its {spending} by {extra.text('+.3g')}"
         if gain.low < -_SMALL_GAIN:
-            return Verdict(
-                CHEAPER, gain, f"The policy spends less than any ranked list, but may find less. {evidence}."
-            )
+            return Verdict(CHEAPER, gain, f"The policy spends less than a fixed list, but may find less. {evidence}.")
         return Verdict(BETTER, gain, f"The policy beats a fixed list. {evidence}.")
     if len(cheaper) == len(lists) and extra.low > 0 and gain.low <= 0:
         evidence += f" and its {spending} by {extra.text('+.3g')}"
@@ -93,5 +101,5 @@ def with_better_delta(own: Verdict, others: Mapping[float, Verdict]) -> Verdict:
     if not clear:
         return own
     delta = max(clear, key=lambda delta: gains[delta].estimate)
-    hint = f"At δ = {delta:g} the policy does beat a list that spends as much, by {gains[delta].text('+.1%')}."
+    hint = f"At δ = {delta:g} the policy does beat a list that spends as much, by {gains[delta].points()}."
     return replace(own, text=f"With these settings, {own.text[0].lower()}{own.text[1:]} {hint}")

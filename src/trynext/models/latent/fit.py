@@ -53,7 +53,16 @@ def fit(cohort: Cohort, seed: int) -> LatentModel:
         direct[:, :, named],
         data.codes.T[donors],
         donor_weights,
+        _doubt(cohort),
     )
+
+
+def _doubt(cohort: Cohort) -> float:
+    """Stops fall where the model is most hopeful, and no prior is quite right, so small cohorts understate ρ there.
+
+    Dividing by the treatments as well keeps what this adds to ρ from growing with their number.
+    """
+    return min(20 / cohort.outcomes.size, 0.03)
 
 
 def _shape(cohort: Cohort) -> Shape:

@@ -27,6 +27,7 @@ class LatentModel(FittedModel):
     and then the draws themselves, which give intervals. `gate` (S, codes, C) and `direct` (S, codes, k, m) are log
     factors. `code_of` maps the `sizes` values of each covariate, and then its missing value, to codes.
     `donors` are rows of codes from training, over which a missing covariate is averaged.
+    `doubt` is the share of every outcome's probability that is spread evenly over the levels.
     """
 
     name = "latent"
@@ -40,6 +41,7 @@ class LatentModel(FittedModel):
     direct: NDArray[np.float16]
     donors: NDArray[np.int32]
     donor_weights: Floats
+    doubt: float
 
     @classmethod
     def fitted(cls, cohort: Cohort, seed: int) -> "LatentModel":
@@ -90,7 +92,8 @@ class LatentModel(FittedModel):
         components = np.multiply(
             self.theta[kind, draws].transpose(1, 2, 0, 3), factors.transpose(1, 2, 0)[..., None], order="C"
         )
-        components /= components.sum(axis=1, keepdims=True)
+        components *= (1 - self.doubt) / components.sum(axis=1, keepdims=True)
+        components += self.doubt / components.shape[1]
         return Mixture(weights.ravel(), components.reshape(*components.shape[:2], -1))
 
     def notes(self, schema: Schema) -> list[str]:
@@ -103,7 +106,7 @@ class LatentModel(FittedModel):
 
     def to_arrays(self) -> Arrays:
         names = "code_of", "theta", "pi", "gate", "direct", "donors", "donor_weights"
-        return {"edges": self.bins.edges, **{name: getattr(self, name) for name in names}}
+        return {"edges": self.bins.edges, "doubt": np.array([self.doubt]), **{name: getattr(self, name) for name in names}}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:
@@ -124,6 +127,7 @@ class LatentModel(FittedModel):
             stored(arrays, "direct", np.float16, (draws, codes, *outcomes), -1000, 1000),
             stored(arrays, "donors", np.int32, (len(donor_weights), len(sizes)), 0, codes - 1),
             donor_weights,
+            float(stored(arrays, "doubt", np.float64, (1,), 0, 1)[0]),
         )
 
 

@@ -47,7 +47,7 @@ class Shape(NamedTuple):
 
 def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int) -> list[Draw]:
     """`thinned` gives a random share of the subjects. Chains over large data find their way on such shares first."""
-    budget = _budget(data) / CHAINS
+    budget = _budget(data, shape) / CHAINS
     stages, share = [data], 1.0
     while _work(stages[0], shape) * _ENOUGH_SWEEPS > budget / len(stages) and share * data.counts.sum() > 2000:
         share /= 4
@@ -75,8 +75,9 @@ def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int
     return [draw for draws in zip(*results, strict=True) for draw in draws]
 
 
-def _budget(data: Data) -> float:
-    return float(min(1.0e9 + 0.15e9 * len(data.codes) + 12_000 * len(data.result_level), 45e9))
+def _budget(data: Data, shape: Shape) -> float:
+    for_results = 1_200 * max(shape.treatments, 10) * len(data.result_level)
+    return float(min(1.0e9 + 0.15e9 * len(data.codes) + for_results, 45e9))
 
 
 def _work(data: Data, shape: Shape) -> float:

@@ -148,8 +148,7 @@ def test_processes_that_share_out_the_plans_give_the_same_result(monkeypatch):
     world = TraitWorld(3, treatments=3, numeric=2)
     policy, panel = SearchPolicy("smoothed", delta=0.2).fit(world.log(300, 0)), world.panel(90, 1)
     panel = replace(panel, groups=np.arange(90) // 4)
-    monkeypatch.setattr(scores, "_PLANS_WORTH_PROCESSES", 1)
-    monkeypatch.setattr(scores, "_PLANS_PER_TASK", 7)
+    monkeypatch.setattr(scores, "_WORK_WORTH_PROCESSES", 1)
     assert evaluate(policy, panel, jobs=2).to_dict() == evaluate(policy, panel, jobs=1).to_dict()
 
 

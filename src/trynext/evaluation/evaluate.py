@@ -27,7 +27,7 @@ def evaluate(policy: SearchPolicy, data: Any, *, jobs: int = ALL_CORES, **data_o
 
     `data` is a cohort, or a file or frame, which is read as the training data were but for `data_options`. Where all
     outcomes are known, the policy is replayed. Otherwise the figures are estimated, without the policy's own model.
-    `jobs` processes are started only if thousands of subjects each need a plan of their own.
+    `jobs` processes are started only if the work is long, as when thousands of subjects each need their own plan.
     """
     check_jobs(jobs)
     return evaluate_each([policy], read_for(policy, data, **data_options), jobs)[0]

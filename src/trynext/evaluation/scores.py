@@ -20,9 +20,9 @@ from trynext.policy.search_policy import SearchPolicy, advisor_of
 
 _PER_SUBJECT = ("trials", "cost", "missed", "chance", "reached", "support", "groups")
 _NEVER = np.iinfo(np.int16).max
-# With fewer plans than this, starting processes takes about as long as it saves.
-_PLANS_WORTH_PROCESSES = 1500
-_PLANS_PER_TASK = 250
+# The work of about 1,500 small plans. With less, starting processes takes about as long as it saves.
+_WORK_WORTH_PROCESSES = 1500
+_TASKS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +71,14 @@ class Scores:
 def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs: int = 1) -> list[Scores]:
     """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema.
 
-    Where numeric covariates give thousands of subjects a plan of their own, `jobs` processes share them out.
+    If there are many plans or large ones, `jobs` processes share them out.
     """
     kinds = [] if jobs == 1 else alike(advisor_of(policies[0]).fitted, cohort)
-    if len(kinds) < _PLANS_WORTH_PROCESSES:
+    # A plan's work grows with each treatment past eight, until `lookahead` takes over.
+    work = len(kinds) * len(policies) * 2 ** np.clip(len(cohort.schema.treatments) - 8, 0, 6)
+    if work < _WORK_WORTH_PROCESSES:
         return _score_part(policies, (cohort, tables))
-    parts = [np.concatenate(kinds[start : start + _PLANS_PER_TASK]) for start in range(0, len(kinds), _PLANS_PER_TASK)]
+    parts = [np.concatenate(kinds[start::_TASKS]) for start in range(min(_TASKS, len(kinds)))]
     tasks = [(cohort.take(rows), tables.take(rows)) for rows in parts]
     done = run_all(partial(_score_part, policies), tasks, jobs=jobs, label="Replaying")
     order = np.argsort(np.concatenate(parts))

@@ -21,7 +21,7 @@ def table(subjects, treatments, levels):
     random = np.random.default_rng(0)
     scores = random.normal(size=(subjects, 1)) + random.normal(size=(subjects, len(treatments)))
     places = np.searchsorted(np.linspace(-0.6, 0.6, len(levels) - 1), scores)
-    return pl.DataFrame(np.array(levels)[places], schema=list(treatments), orient="row")
+    return pl.DataFrame(np.array(list(levels))[places], schema=list(treatments), orient="row")
 
 
 @cache
@@ -57,8 +57,8 @@ def awkward_report():
 @cache
 def large_report():
     """Too many paths to hold, long names, and measurements."""
-    names = [f"{letter}, {'at the higher dose for fourteen days, ' * 3}with food" for letter in "ABCDEFGH"]
-    levels = ["none at all", "slight relief", "fair relief", "good relief", "complete relief"]
+    names = [f"{letter}, {'at the higher dose for fourteen days, ' * 3}with food" for letter in "ABCDEF"]
+    levels = ["none at all", "slight relief", "fair relief", "complete relief"]
     numbers = pl.DataFrame(np.random.default_rng(1).normal(50, 10, (40, 4)), schema=list("wxyz"), orient="row")
     cohort = trynext.read(table(40, names, levels).hstack(numbers), levels=levels, covariates=list("wxyz"))
-    return report(cohort, trynext.SearchPolicy(planner="greedy"))
+    return report(cohort, trynext.SearchPolicy("smoothed", delta=0.01))

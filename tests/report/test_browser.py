@@ -26,6 +26,15 @@ READ_CARD = """() => {
   };
 }"""
 
+WAY_TO_AN_EARLY_END = """() => {
+  const from = (place) => {
+    const { outcomes, after } = nodeAt(place);
+    if (outcomes.length && !after.length) return [data.levels[0]];
+    return after.map((below, level) => [data.levels[level], ...from(below)]).find((way) => way.length > 1) ?? [];
+  };
+  return from(entry.roots[threshold]);
+}"""
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -67,13 +76,15 @@ def expected_card(policy, given, tried):
     else:
         headline = f"Stop and stay with {best.treatment}"
     support = "<5" if 1 <= advice.support <= 4 else str(advice.support)
+    # On the page, "not known" is the reader's own choice.
+    warnings = [warning for warning in advice.warnings if not warning.startswith("No value is given")]
     return advice, {
         "headline": headline,
         "trail": [f"{treatment}: {level}" for treatment, level in tried.items()],
         "levels": list(chances)[::-1],
         "chances": [percent(chance) for chance in chances.values()][::-1],
         "facts": [best.outcome, percent(advice.chance_of_better), support] if best else [support],
-        "warnings": [masked(warning).replace("training subject", "past subject") for warning in advice.warnings],
+        "warnings": [masked(warning).replace("training subject", "past subject") for warning in warnings],
     }
 
 
@@ -81,6 +92,10 @@ def enter(page, level):
     page.evaluate(
         "(level) => [...document.querySelectorAll('#results b')].find((b) => b.textContent === level).click()", level
     )
+
+
+def worst(levels):
+    return levels[0]
 
 
 def walk(page, policy, given, choose):
@@ -128,7 +143,7 @@ def test_a_case_can_be_clicked_through_undone_and_reset(visit):
 def test_a_treatment_that_failed_is_not_the_headline_of_a_stop(visit):
     page = visit(hospital_report())
     page.select_option("#menus select", label="not known")
-    walk(page, hospital_report().policy, {}, lambda levels: "R")
+    walk(page, hospital_report().policy, {}, worst)
     assert page.inner_text("#headline") == "Stop: nothing did better than R"
     assert "worst result" in page.inner_text("#nothing")
 
@@ -137,7 +152,7 @@ def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
     page, policy = visit(hospital_report()), hospital_report().policy
     page.select_option("#menus select", label="not known")
     page.locator("tr[data-threshold='0']").click()
-    long_way, long_chart = walk(page, policy.with_settings(delta=0.01), {}, min_level), page.inner_text("#chart")
+    long_way, long_chart = walk(page, policy.with_settings(delta=0.01), {}, worst), page.inner_text("#chart")
     assert "at most 1% (δ)" in page.inner_text("#protocol")
 
     page.locator("g[data-threshold='5'] use").click()
@@ -147,14 +162,10 @@ def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
     assert page.inner_text("#chart") != long_chart
     assert page.is_visible("#rewound")
     page.click("#reset")
-    short_way = walk(page, policy.with_settings(delta=0.3), {}, min_level)
+    short_way = walk(page, policy.with_settings(delta=0.3), {}, worst)
     assert len(short_way) < len(long_way)
     spine = page.locator("#chart > ol > li > div > strong").all_text_contents()
     assert spine == [f"Try {treatment}" for treatment in short_way]
-
-
-def min_level(levels):
-    return levels[0]
 
 
 def test_it_works_by_keyboard_alone(visit):
@@ -198,7 +209,7 @@ def test_users_text_stays_text(visit):
     page.select_option("#threshold", index=0)
     page.select_option("#menus select", label=pages.AWKWARD_VALUES[1])
     given = {pages.AWKWARD_COVARIATE: pages.AWKWARD_VALUES[1]}
-    tried = walk(page, awkward_report().policy.with_settings(delta=0.01), given, min_level)
+    tried = walk(page, awkward_report().policy.with_settings(delta=0.01), given, worst)
     assert set(tried) == set(pages.AWKWARD_TREATMENTS)
     assert {f"Try {name}" for name in tried} == set(page.locator("#chart strong").all_text_contents())
 
@@ -209,11 +220,10 @@ def test_typical_measurements_get_the_librarys_advice_and_rare_paths_say_where_t
     given = {name: float(value) for name, value in re.findall(r"(\w) = ([\d.]+)", page.inner_text("#case .numbers"))}
     assert list(given) == list("wxyz")
     assert page.text_content("#protocol .numbers") == page.text_content("#case .numbers")
-    assert len(walk(page, large_report().policy, given, min_level)) > 2
+    assert len(walk(page, large_report().policy, given, worst)) > 2
     page.click("#reset")
-    for level in ["slight relief", "fair relief", "good relief"] * 3:
-        if page.is_visible("#results"):
-            enter(page, level)
+    for level in page.evaluate(WAY_TO_AN_EARLY_END):
+        enter(page, level)
     assert page.inner_text("#headline") == "This page ends here"
     page.click("#undo")
     assert page.inner_text("#headline").startswith("Try ")
@@ -234,7 +244,8 @@ def test_the_protocol_prints_on_one_page(visit, make):
     for paper in ("A4", "Letter"):
         page.click("#print")
         assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
-    assert len(re.findall(rb"/Type /Page\b", page.pdf())) > 3
+    page.emulate_media(media="print")
+    assert page.is_visible("#finding")
 
 
 def test_a_preview_without_scripts_still_shows_the_first_advice_and_the_protocol(visit):

@@ -52,8 +52,9 @@ class Report:
 
     def _repr_html_(self) -> str:
         finding = Finding(private(self.comparison))
-        rows = [finding.line(row)[:3] for row in (finding.comparison.policy, *finding.references)]
-        return html_table(("", "Efficacy", "Trials"), rows, self.finding, self.warnings)
+        header = ["", "Efficacy", "Trials", *["Cost"] * finding.priced]
+        rows = [finding.line(row)[: len(header)] for row in (finding.comparison.policy, *finding.references)]
+        return html_table(header, rows, self.finding, self.warnings)
 
 
 def report(

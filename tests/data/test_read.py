@@ -143,6 +143,19 @@ def test_names_that_look_alike_are_warned_of(read):
     assert "'a-b', 'a/b'" in cohort.warnings[0] and "'E. coli', 'E.coli'" in cohort.warnings[1]
 
 
+def test_only_a_column_of_mostly_numbers_is_warned_of_as_categorical(read):
+    assert "'80+'" in read("x,a\n41,R\n52,R\n80+,S\n", covariates="x").warnings[0]
+    assert read("x,a\n0-31,R\n32-60,R\nover 60,S\n", covariates="x").warnings == ()
+
+
+@pytest.mark.parametrize("prefix", ["", "SAMN-2024/", "é", "long " * 10])
+def test_many_identifiers_come_in_the_order_of_text(prefix):
+    draw = random.Random(0)
+    subjects = [prefix + "".join(draw.choices("019AZa~-", k=draw.randrange(2, 8))) + "x" for _ in range(5000)]
+    cohort = trynext.read(pl.DataFrame({"subject": subjects, "a": "R"}))
+    assert cohort.subjects.tolist() == sorted(set(subjects))
+
+
 def test_a_negative_test_stays_a_category_for_the_policy(read):
     cohort = read("esbl,a\n+,R\n-,S\n", covariates="esbl")
     later = read_like(read.path("esbl,a\n-,S\n"), cohort.schema, cohort.options)

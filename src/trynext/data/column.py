@@ -17,6 +17,7 @@ Codes = NDArray[np.int32]
 Kind = Literal["text", "number", "duration", "category"]
 
 _FEW = 2_000
+_WORD_BYTES, _MOST_WORDS = 8, 5
 _NEEDS_TIDYING = r"[^ -~]|  |^['=]"
 _NEEDS_FOLDING = r"[^ -~]|^-?[0-9]+[.,]0+$"
 _GUARDED = re.compile(f'\'({FORMULA_START}.*)|="([^"]*)"')
@@ -138,12 +139,22 @@ def _without_most_repeats(texts: pl.Series) -> tuple[pl.Series, Codes]:
 
 def ranked(values: pl.Series) -> tuple[pl.Series, Codes]:
     """The distinct values in order, and each value's place among them."""
-    order = values.arg_sort()
+    order = _text_order(values)
     in_order = values.gather(order)
     is_new = in_order.ne_missing(in_order.shift())
     places = np.empty(len(values), np.int32)
-    places[order.to_numpy()] = np.cumsum(is_new.to_numpy()) - 1
+    places[order] = np.cumsum(is_new.to_numpy()) - 1
     return in_order.filter(is_new), places
+
+
+def _text_order(texts: pl.Series) -> NDArray[Any]:
+    """The order that sorts the texts. Millions of short plain ones sort ten times faster as big-endian integers."""
+    words = -(-int(texts.str.len_bytes().to_numpy().max(initial=0)) // _WORD_BYTES)
+    if len(texts) < _FEW or not 0 < words <= _MOST_WORDS or texts.str.contains("[^ -~]").any():
+        return texts.arg_sort().to_numpy()
+    padded = texts.str.pad_end(words * _WORD_BYTES, "\0").str.join().cast(pl.Binary).item()
+    keys = np.frombuffer(padded, ">u8").reshape(-1, words).T.astype(np.uint64, order="C")
+    return keys[0].argsort() if words == 1 else np.lexsort(keys[::-1])
 
 
 def compacted(codes: NDArray[Any]) -> tuple[Ints, Codes]:

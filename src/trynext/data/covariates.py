@@ -14,7 +14,7 @@ from trynext.data.request import Request
 from trynext.data.schema import MISSING, Schema
 from trynext.data.subjects import earliest
 from trynext.data.table import Table
-from trynext.data.text import MISSING_WORDS, fold, lookalikes, whole
+from trynext.data.text import DECIMAL_MARKS, MISSING_WORDS, fold, lookalikes, number_pattern, whole
 from trynext.display import counted
 from trynext.errors import InputError, listed
 
@@ -98,7 +98,9 @@ def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Fl
         request.notes.recode(column.counts[known].sum(), f"durations in {column.name!r} read as days")
     infinite = known & column.among(_INFINITE)
     words = known & ~infinite & column.matching(_NO_NUMBER)
-    if not words.any():
+    if words.any():
+        words = known & ~infinite & ~column.matching("|".join(map(number_pattern, DECIMAL_MARKS)))
+    else:
         values = numbers_of(table, column, request)
         words = known & ~infinite & np.isnan(values)
     if schema:

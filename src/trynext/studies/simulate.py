@@ -1,8 +1,6 @@
 """A simulated panel and log as files: from one of the worlds, or from a prescriber over the user's complete table."""
 
-import csv
-import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.data.options import flag_of
+from trynext.data.options import flag_of, joined_list
 from trynext.data.read import read
 from trynext.data.text import DECIMAL_MARKS, number_in, number_text
 from trynext.display import counted, percent
@@ -106,7 +104,7 @@ class Simulation:
             "--levels": () if scale.cuts else scale.levels,
             "--cuts": [number_text(cut) for cut in scale.cuts],
         }
-        flags = [part for flag, names in lists.items() if names for part in (flag, _comma_list(names))]
+        flags = [part for flag, names in lists.items() if names for part in (flag, joined_list(names))]
         if scale.lower_is_better:
             flags.append("--lower-is-better")
         return [*flags, "--group", group] if (group := self.panel.options.group) else flags
@@ -176,9 +174,3 @@ def _world(name: str, shape: Mapping[str, int]) -> World:
 
 def _is_number(text: str) -> bool:
     return any(number_in(text, decimal) is not None for decimal in DECIMAL_MARKS)
-
-
-def _comma_list(names: Iterable[str]) -> str:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="").writerow(names)
-    return line.getvalue()

@@ -136,6 +136,13 @@ def test_other_organisms_and_drugs_keep_the_laboratorys_names(release):
     assert trials(cohort) == [(1, 1, "TRIMETHOPRIM/SULFA", "R"), (1, 2, "NEWDRUG", "I")]
 
 
+def test_a_default_organism_may_be_named_in_short(release):
+    release.subject(1)
+    assert build_cohort(release.write(), organisms=["e.Coli"], source="prescriptions").organisms == (
+        "ESCHERICHIA COLI",
+    )
+
+
 def test_age_groups_have_the_papers_limits(release):
     ages = [0, 15, 16, 31, 32, 60, 61, 300 if release.third else 91]
     for admission, age in enumerate(ages, 1):

@@ -30,6 +30,11 @@ def test_no_difference_is_not_an_improvement():
     assert NO_RUNS.positive("gap", np.zeros(5)) == ("gap: 0.000 ± 0.000", Verdict.FAILS)
 
 
+def test_a_small_but_clear_excess_shows_its_digits():
+    found = NO_RUNS.between("misses", np.tile([0.0002, 0.0004], 30), high=0)
+    assert found == ("misses: 0.00030 ± 0.00003", Verdict.FAILS)
+
+
 def test_noise_does_not_pass_for_equivalence():
     assert NO_RUNS.small("", np.array([-1.0, 1, -1, 1]), "trials").verdict == Verdict.UNCLEAR
 

@@ -13,6 +13,7 @@ ORGANISMS = ("ESCHERICHIA COLI", "KLEBSIELLA PNEUMONIAE", "PROTEUS MIRABILIS", "
 DRUGS = ("CEFEPIME", "CEFTAZIDIME", "GENTAMICIN", "MEROPENEM", "PIPERACILLIN/TAZO", "TOBRAMYCIN")
 LEVELS = ("R", "I", "S")
 SUBJECT = ("hadm_id", "organism")
+_SHORT_NAMES = {f"{name[0]} {name.split()[1]}".casefold(): name for name in ORGANISMS}
 _ISOLATE = ("taken", "specimen", "test", "isolate")  # in the order that decides which came first
 
 
@@ -36,6 +37,7 @@ def read_cultures(folder: Folder, release: str) -> pl.DataFrame:
 
 
 def choose_organisms(cultures: pl.DataFrame, asked: Sequence[str]) -> tuple[str, ...]:
+    asked = [_SHORT_NAMES.get(_folded(name.replace(".", " ")), name) for name in asked]
     return _chosen("organism", asked, ORGANISMS, cultures["organism"], [_folded])
 
 

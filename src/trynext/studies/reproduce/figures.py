@@ -39,7 +39,8 @@ def panels(title: str, note: str, rows: int, columns: int, **sharing: Any) -> It
     """A grid of axes, with a title and a note above it."""
     width = _PANEL_WIDTH * columns
     with new_figure(width, _PANEL_HEIGHT * rows + 1) as figure:
-        figure.suptitle(f"{title}\n{textwrap.fill(note, int(11 * width))}", x=0.01, ha="left", fontsize=11)
+        lines = [textwrap.fill(line, int(11 * width)) for line in [title, *note.splitlines()]]
+        figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=11)
         figure.set_layout_engine("constrained", w_pad=0.1, h_pad=0.08)
         yield figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 

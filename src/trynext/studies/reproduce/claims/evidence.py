@@ -101,7 +101,8 @@ class Evidence:
         elif mean + reach < low or mean - reach > high:
             verdict = Verdict.FAILS
         some = f" in {len(known)} of {len(values)} runs" if len(known) < len(values) else ""
-        return Finding(f"{label}: {round(mean, 3) + 0:.3f} ± {reach:.3f}{some}", verdict)
+        digits = 5 if ROUNDING < reach < 0.001 else 3  # or a verdict could seem to rest on 0.000 ± 0.000
+        return Finding(f"{label}: {round(mean, digits) + 0:.{digits}f} ± {reach:.{digits}f}{some}", verdict)
 
     def positive(self, label: str, values: Floats) -> Finding:
         return self.between(label, values, low=ROUNDING)

@@ -75,7 +75,7 @@ def tables(runs: pl.DataFrame, design: Design) -> Tables:
     runs = runs.with_columns(data=pl.lit(design.cohorts.description))
     sweep = runs.filter(pl.col("trial").is_null()).drop("trial", "best")
     scale = design.cohorts.panel.schema.scale
-    levels = ", ".join(f"{level}={value:g}" for level, value in zip(scale.levels, scale.values, strict=True))
+    levels = ", ".join(f"{level} = {value:g}" for level, value in zip(scale.levels, scale.values, strict=True))
     by_trial = runs.filter(pl.col("trial").is_not_null()).with_columns(levels=pl.lit(levels))
     return {
         "": means(sweep, ["efficacy", "trials"], SPLIT_OVERLAP),
@@ -87,7 +87,7 @@ def tables(runs: pl.DataFrame, design: Design) -> Tables:
 
 def figure(tables: Tables) -> Figure:
     sweep, by_trial = tables[""], tables["by-trial"]
-    note = f"{note_on(sweep, 'splits by patient')} Outcomes count as {by_trial['levels'][0]}."
+    note = f"{note_on(sweep, 'splits by patient')}\nOutcomes count as {by_trial['levels'][0]}."
     with panels("6. Antibiotics", note, 4, 3, sharex="row", sharey="row") as (figure, grid):
         for (top, *below), (name, value) in zip(grid.T, _HEADLINE.items(), strict=True):
             setting, symbol = setting_of(name)

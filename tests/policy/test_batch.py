@@ -62,6 +62,12 @@ def test_pandas_in_gives_pandas_out(wide):
     assert pl.from_pandas(advice).equals(fitted("table").next_many(wide))
 
 
+def test_pandas_advice_lines_up_with_its_cases(wide):
+    cases = wide.to_pandas().sample(frac=1, random_state=0)
+    cases["advised_for"] = fitted("table").next_many(cases)["subject"]
+    assert cases["advised_for"].tolist() == cases["subject"].tolist()
+
+
 def test_a_subject_with_nothing_left_gets_no_advice_and_a_reason():
     training = pl.DataFrame({"kind": ["x", "y"] * 30, "a": [0, 1, 1] * 20, "b": [1, None] * 30})
     policy = trynext.SearchPolicy(model="table").fit(trynext.read(training, covariates=["kind"]))

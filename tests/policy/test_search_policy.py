@@ -121,6 +121,13 @@ def test_settings_without_a_guarantee_say_so(settings):
         assert "no guarantee" in result.warnings[0]
 
 
+def test_an_epsilon_that_spans_the_scale_gets_a_warning():
+    assert fitted("latent").with_settings(epsilon=1.9).warnings == []
+    wide = fitted("latent").with_settings(epsilon=2)
+    assert "spans all levels" in wide.warnings[0]
+    assert wide.next(GIVEN, {"t1": 0}).action == "stop"
+
+
 def test_a_handful_of_subjects_gets_a_warning():
     few, enough = (trynext.SearchPolicy(model="table").fit(mixed_log().take(range(n))) for n in (29, 30))
     assert "The policy rests on only 29 subjects, too few to rely on its advice." in few.warnings

@@ -102,6 +102,7 @@ def test_foreign_newer_and_damaged_files_are_told_apart(load, tmp_path):
         (good[: len(good) // 2], "damaged"),
         (good[:100] + bytes([good[100] ^ 1]) + good[101:], "damaged"),
         (packed(manifest, {}), "damaged"),
+        (packed({**manifest, "schema": {**manifest["schema"], "numeric": ["\ud800"]}}, members), "damaged"),
         (packed({**manifest, "model": "os.system"}, members), "damaged"),
         (packed({**manifest, "certificate": certificate}, members), "certificate is for another δ"),
     ]:

@@ -99,7 +99,7 @@ class Advice:
             return [self._proposal(self.treatment) + self._lesser_gain(self.treatment), *after_a_trial]
         assert best is not None
         if best.outcome == levels[0] and len(levels) > 1:
-            stay = f"If you must stay with one, {best.treatment} is as good as any."
+            stay = f"If you must stay with one, {best.treatment} is as good as any tried."
             return [f"Stop. Nothing tried did better than {best.outcome}, the worst level. {stay}", self._chance()]
         return [f"Stop, and stay with {best.treatment} ({best.outcome}).", self._chance()]
 

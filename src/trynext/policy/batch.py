@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from trynext.arrays import distinct_rows
 from trynext.data.read import read_cases
@@ -66,8 +67,10 @@ class AdviceTable:
         pandas = sys.modules.get("pandas")
         if pandas is None or not isinstance(source, pandas.DataFrame):
             return self.frame
+        # pandas aligns on the index, so a column assigned back to the cases would otherwise reach the wrong subjects.
+        index = source.index if len(source) == len(self.frame) else None
         # Polars' own conversion needs PyArrow, which pandas does not bring.
-        return pandas.DataFrame(self.frame.to_dict(as_series=False))
+        return pandas.DataFrame(self.frame.to_dict(as_series=False), index=index)
 
     def write(self, path: Path) -> "AdviceTable":
         """Write CSV, or JSON if the name says so. The result prints as a count, since the rows are in the file."""
@@ -98,7 +101,9 @@ def advise_table(
     for row in first:
         profile = Profile(table.categories[row], table.numbers[row])
         cases.append(Case(profile, table.outcomes[row], table.excluded[row] | excluded, _pooling(schema, profile)))
-    rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
+    # The plans are many small matrix products, on which threads mostly wait for each other.
+    with threadpool_limits(1):
+        rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
     frame = pl.DataFrame([rows[case] for case in cases], _COLUMNS, orient="row")[kind_of]
     subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
     return AdviceTable(frame.insert_column(0, subjects), table.warnings)

@@ -1,5 +1,6 @@
 """What goes into a policy file, and the way back. A change here needs a new format version and a migration."""
 
+import json
 import os
 from typing import Any
 
@@ -37,6 +38,8 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Fitted, C
     manifest, parts = read_archive(path)
     with blaming_damage(path):
         schema = Schema.from_dict(manifest["schema"])
+        # JSON can spell half a character, which no file or page could then hold.
+        json.dumps(schema.to_dict(), ensure_ascii=False).encode()
         model = model_class(manifest["model"]).from_arrays(parts["model"], schema)
         training = Training.from_arrays(parts["training"], schema)
         fitted = Fitted(schema, ReadOptions.from_dict(manifest["data_flags"]), model, training)

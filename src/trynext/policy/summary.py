@@ -44,6 +44,12 @@ def fit_warnings(advisor: Advisor) -> list[str]:
     if fitted.training.subjects < ENOUGH_SUBJECTS and fitted.is_learned:
         subjects = counted(fitted.training.subjects, "subject")
         warnings.append(f"The policy rests on only {subjects}, too few to rely on its advice.")
+    values = fitted.schema.scale.values
+    if settings.planner_name != "penalty" and 0 < values[-1] - values[0] <= settings.rule.epsilon:
+        warnings.append(
+            f"ε = {settings.rule.epsilon:g} spans all levels, so nothing counts as better and every search ends after "
+            "one trial."
+        )
     if settings.penalty is not None and settings.planner_name != "penalty":
         warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
     gaps = 0 if settings.allow_unobserved or not fitted.is_learned else fitted.training.values_with_gaps()

@@ -9,6 +9,9 @@ from trynext.cli.output import JsonFlag, show
 from trynext.errors import InputError
 from trynext.files import refuse_overwrite
 
+# Endings of tables that are read, but would mislead on a CSV file.
+_UNWRITTEN = (".xlsx", ".xls", ".ods", ".parquet", ".jsonl", ".tsv", ".gz", ".zip")
+
 
 @data_flags
 def command(
@@ -42,6 +45,8 @@ def command(
     if not cases and (output or data):
         flag = "-o" if output else flag_of(next(iter(data)))
         raise InputError(f"{flag} goes with --cases FILE. For one subject, use --given, --tried and --exclude.")
+    if output and output.suffix.casefold() in _UNWRITTEN:
+        raise InputError(f"The advice is written as CSV or JSON, not as {output.suffix}. End -o in .csv or .json.")
     if interactive and as_json:
         raise InputError("--interactive talks to a person. For JSON, give each result with --tried instead.")
 

@@ -37,8 +37,11 @@ def command(
     if output:
         refuse_overwrite(output, path)
     tree = load(path).tree(pairs(given, "--given"), exclude, max_depth)
-    writers = {"text": str, "json": lambda tree: json.dumps(tree.to_dict()), "svg": flowchart.svg, "dot": flowchart.dot}
-    text = writers[form](tree).rstrip("\n")
+    if form == "json":
+        text = json.dumps(tree.to_dict())
+    else:
+        text = str(tree) if form == "text" else flowchart.svg(tree) if form == "svg" else flowchart.dot(tree)
+        text = text.rstrip("\n")
     if output:
         write_file(output, text + "\n")
     else:

@@ -86,6 +86,7 @@ class ForestModel(FittedModel):
 
 def _grow(trials: Trials, random: np.random.Generator) -> Any:
     """One tree of a random forest. Resampling the counts equals resampling the trials, and is much quicker."""
+    from sklearn import config_context
     from sklearn.tree import DecisionTreeClassifier
 
     counts = random.multinomial(trials.counts.sum(), trials.counts / trials.counts.sum())
@@ -93,7 +94,10 @@ def _grow(trials: Trials, random: np.random.Generator) -> Any:
     tree = DecisionTreeClassifier(
         max_features="sqrt", max_leaf_nodes=_MOST_LEAVES, random_state=int(random.integers(2**31))
     )
-    return tree.fit(trials.rows[drawn], trials.levels[drawn], sample_weight=counts[drawn])
+    rows = trials.rows[drawn]
+    # On few rows the checks take longer than the tree. They are needed only to find missing values.
+    with config_context(skip_parameter_validation=True):
+        return tree.fit(rows, trials.levels[drawn], counts[drawn], check_input=bool(np.isnan(rows).any()))
 
 
 @kernel

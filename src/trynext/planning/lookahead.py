@@ -111,7 +111,7 @@ class LookaheadPlan(Plan):
                 (float(chance), after, rest) for chance, after, rest in branches if rest[TRIALS] > 0 and chance > 1e-14
             ),
             noise > 0,
-            _OVERHEAD_WORK + walked.nodes * len(history),
+            _OVERHEAD_WORK + walked.nodes * len(history) if exhaustive else _REFINING_WORK,
         )
 
     def _walk_within_budget(self, history: Histories, candidates: Ints, outcomes: Floats) -> tuple[Ints, Walk]:

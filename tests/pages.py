@@ -1,6 +1,7 @@
 """Simulated cohorts and their pages, which the tests of the report share."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -61,4 +62,5 @@ def large_report():
     levels = ["none at all", "slight relief", "fair relief", "complete relief"]
     numbers = pl.DataFrame(np.random.default_rng(1).normal(50, 10, (40, 4)), schema=list("wxyz"), orient="row")
     cohort = trynext.read(table(40, names, levels).hstack(numbers), levels=levels, covariates=list("wxyz"))
-    return report(cohort, trynext.SearchPolicy("smoothed", delta=0.01))
+    with patch("trynext.report.walkthrough._MOST_NODES", 40):
+        return report(cohort, trynext.SearchPolicy("smoothed", delta=0.01))

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from dataclasses import replace
 from html import unescape
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from pages import RARE_VALUE, awkward_report, hospital_report, table
 
 import trynext
 from trynext.cli.app import main
+from trynext.report.finding import Finding
 from trynext.report.page import report
 
 TABLE = trynext.SearchPolicy("table")
@@ -62,6 +64,15 @@ def test_it_says_so_if_the_policy_is_no_better():
     assert made.finding.count("1.50 trials") == 2
     assert "as good as the policy:" in made.finding
     assert 'class="lead verdict no_better"' in made.html
+
+
+def test_the_verdict_names_delta_as_the_rest_of_the_page_does():
+    comparison = hospital_report().comparison
+    verdict = replace(comparison.verdict, text="No better. It differs by 0.1 points. At δ = 0.2 it wins.")
+    assert Finding(replace(comparison, verdict=verdict)).verdict == (
+        "No better:",
+        "it differs by 0.1 points; at an accepted chance of a miss of 20% (δ) it wins.",
+    )
 
 
 def test_an_interval_never_rounds_to_certainty():

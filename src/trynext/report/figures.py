@@ -114,15 +114,16 @@ def _curve(ax: Axes, rows: Sequence[Row], label: str, style: dict[str, Any]) -> 
 
 
 def _name_the_ends(ax: Axes, rows: Sequence[Row]) -> None:
-    """The lowest and the highest δ stand above their points, unless they would cover each other."""
-    ax.margins(0.1)
-    ends = [(row, (row.cost.estimate, row.efficacy.estimate)) for row in (rows[0], rows[-1])]
-    left, right = ax.get_xlim()
-    if abs(ends[0][1][0] - ends[1][1][0]) < (right - left) / 5:
+    """Label the lowest δ above its point and the highest to its left, unless the two lie too close."""
+    ax.margins(y=0.1)
+    (left, right), lowest, highest = ax.get_xlim(), rows[0], rows[-1]
+    room = (right - left) / 5
+    if lowest.cost.estimate - highest.cost.estimate < room:
         return
-    for (row, point), shift in zip(ends, (0, -14), strict=True):
-        text = f"δ = {exact_percent(row.delta or 0)}"
-        ax.annotate(text, point, (shift, 10), textcoords="offset points", ha="center", color=COLOURS[0], fontsize=9)
+    ax.set_xlim(left=min(left, highest.cost.estimate - room))
+    for row, shift, side in ((lowest, (0, 10), "center"), (highest, (-6, 4), "right")):
+        text, point = f"δ = {exact_percent(row.delta or 0)}", (row.cost.estimate, row.efficacy.estimate)
+        ax.annotate(text, point, shift, textcoords="offset points", ha=side, color=COLOURS[0], fontsize=9)
 
 
 def _reaches(estimates: Sequence[Estimate]) -> np.ndarray:

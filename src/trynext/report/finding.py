@@ -1,5 +1,6 @@
 """A comparison in the page's words."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,7 +55,12 @@ class Finding:
     @property
     def verdict(self) -> tuple[str, str]:
         """The comparison's own verdict as one sentence: its claim, and the evidence."""
-        claim, *evidence = self.comparison.verdict.text.split(". ")
+        text = re.sub(
+            r"δ = (\d+(?:\.\d+)?)\b",
+            lambda found: f"an accepted chance of a miss of {exact_percent(float(found[1]))} (δ)",
+            self.comparison.verdict.text,
+        )
+        claim, *evidence = text.split(". ")
         return f"{claim}:", "; ".join(part[0].lower() + part[1:] for part in evidence)
 
     @property

@@ -111,7 +111,7 @@ def _stop_rule(settings: Settings) -> str:
 def _typeset(sentence: str) -> Markup:
     """Figures stand out, and the intervals that follow them recede."""
     text = re.sub(r"(?<=[ (])-(?=\d)", "−", str(escape(sentence)))
-    text = re.sub(r"(\S*\d%?(?: trials)?)(?=(?: of subjects)? \()", r'<span class="figure">\1</span>', text)
+    text = re.sub(r"(\S*\d%?(?: trials| points?)?)(?=(?: of subjects)? \()", r'<span class="figure">\1</span>', text)
     return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', text))
 
 

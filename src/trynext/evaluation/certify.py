@@ -20,6 +20,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.display import counted, percent
 from trynext.errors import InputError, listed
+from trynext.evaluation.inputs import require_cohort
 from trynext.evaluation.replay import replay
 from trynext.planning.planners import BASELINES
 from trynext.policy.advisor import Advisor
@@ -132,8 +133,7 @@ def _share(name: str, value: Any, example: float) -> float:
 
 
 def _held_out(advisor: Advisor, cohort: Cohort) -> Cohort:
-    if not isinstance(cohort, Cohort):
-        raise InputError(f"certify takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    require_cohort(cohort, "certify")
     fitted = advisor.fitted
     cohort = cohort.aligned_to(fitted.schema)
     if len(cohort) and fitted.model.name != "known" and fitted.training.saw(cohort):

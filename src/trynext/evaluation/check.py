@@ -11,6 +11,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.record import Reading
 from trynext.display import Rows, counted, html_table, percent, text_table
 from trynext.errors import InputError, listed
+from trynext.evaluation.inputs import require_cohort
 from trynext.evaluation.overlap import Overlap, overlap
 from trynext.evaluation.stationarity import Stationarity, stationarity
 from trynext.policy.training import ENOUGH_SUBJECTS
@@ -106,8 +107,7 @@ class Check:
 
 def check(cohort: Cohort) -> Check:
     """Describe a cohort as it was read, with its overlap and any signs against stationarity."""
-    if not isinstance(cohort, Cohort):
-        raise InputError(f"check takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    require_cohort(cohort, "check")
     if not cohort.results:
         raise InputError("The cohort has no results to check.")
     schema, by_treatment = cohort.schema, dict(_count_levels(cohort))

@@ -15,9 +15,9 @@ from trynext.errors import InputError
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.candidates import Candidate, Lineup
 from trynext.evaluation.comparison import Comparison, Difference, Row
-from trynext.evaluation.evaluate import size_warnings
 from trynext.evaluation.findings import ESTIMATED, REPLAY, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
+from trynext.evaluation.inputs import require_cohort, size_warnings
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import Support, never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
@@ -56,8 +56,7 @@ def compare(
     `policy` gives the settings, and need not be fitted. Its own model, planner and δ always take part. The others
     default to "smoothed" (up to 8 treatments), "greedy", and five values of δ. Groups stay together.
     """
-    if not isinstance(cohort, Cohort):
-        raise InputError(f"compare takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    require_cohort(cohort, "compare")
     lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
     held_out = split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else _Gaps(support(cohort), never_seen(cohort))

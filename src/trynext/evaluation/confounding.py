@@ -17,8 +17,9 @@ from trynext.display import Rows, html_table, text_table
 from trynext.errors import InputError
 from trynext.evaluation.certify import require_delta
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate import evaluate_each, read_for
+from trynext.evaluation.evaluate import evaluate_each
 from trynext.evaluation.findings import ESTIMATED, REPLAY
+from trynext.evaluation.inputs import read_for
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.display import counted
-from trynext.errors import InputError
 from trynext.evaluation.calibration import Calibration
 from trynext.evaluation.findings import ESTIMATED, REPLAY, Evaluation, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
+from trynext.evaluation.inputs import read_for, size_warnings
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
@@ -19,7 +18,6 @@ from trynext.parallel import ALL_CORES, check_jobs
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
-from trynext.policy.training import ENOUGH_SUBJECTS
 
 
 def evaluate(policy: SearchPolicy, data: Any, *, jobs: int = ALL_CORES, **data_options: Any) -> Evaluation:
@@ -56,22 +54,6 @@ def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = A
     ]
 
 
-def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
-    """A cohort as it is, or a file or frame read as the policy's training data were but for `options`."""
-    fitted = advisor_of(policy).fitted
-    if not isinstance(data, Cohort):
-        from trynext.data.read import read_unaligned
-
-        return read_unaligned(data, fitted.schema, fitted.options, **options)
-    if options:
-        raise InputError(
-            f"A cohort is read already, so {next(iter(options))!r} has no effect. Pass it to trynext.read."
-        )
-    if not len(data):
-        raise InputError("The cohort has no subjects to evaluate the policy on.")
-    return data
-
-
 def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: list[str]) -> Evaluation:
     calibration = Calibration.of(scores)
     return Evaluation(
@@ -85,13 +67,6 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
         cohort.schema.scale,
         settings.rule.epsilon,
     )
-
-
-def size_warnings(cohort: Cohort) -> list[str]:
-    groups = len(np.unique(cohort.groups))
-    if groups >= ENOUGH_SUBJECTS:
-        return []
-    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]
 
 
 def _with_own_covariates(aligned: Cohort, given: Cohort) -> Cohort:

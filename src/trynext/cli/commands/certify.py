@@ -26,7 +26,7 @@ def command(
     The data are read as the training data were. Data flags override that.
     """
     from trynext.evaluation.certify import certification
-    from trynext.evaluation.evaluate import read_for
+    from trynext.evaluation.inputs import read_for
     from trynext.policy.search_policy import load
 
     refuse_overwrite(output, source)

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trynext.cli.data_flags import data_flags
+from trynext.cli.number_list import number_list
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
 from trynext.cli.run_flags import RunFlags, run_flags
-from trynext.errors import InputError
 
 if TYPE_CHECKING:
     from trynext.policy.search_policy import SearchPolicy
@@ -38,7 +38,7 @@ def command(
     sweep = {
         "models": _items(models, "--models"),
         "planners": _items(planners, "--planners"),
-        "deltas": _deltas(deltas),
+        "deltas": None if deltas is None else number_list(deltas, "--deltas", "0.05,0.2"),
     }
     show(compare(read(source, **data), policy, **sweep, folds=folds, **run), as_json)
 
@@ -47,11 +47,3 @@ def _items(text: str | None, flag: str) -> list[Any] | None:
     from trynext.data.options import split_list
 
     return None if text is None else split_list(text, flag)
-
-
-def _deltas(text: str | None) -> list[Any] | None:
-    items = _items(text, "--deltas")
-    try:
-        return items and [float(item) for item in items]
-    except ValueError:
-        raise InputError(f"--deltas takes numbers from 0 to 1, such as 0.05,0.2, not {text!r}.") from None

@@ -5,6 +5,7 @@ import typer
 
 from trynext.cli.case_flags import PolicyArgument
 from trynext.cli.data_flags import data_flags
+from trynext.cli.number_list import number_list
 from trynext.cli.output import JsonFlag, show
 from trynext.errors import InputError
 
@@ -26,19 +27,12 @@ def command(
     The data are read as the training data were. Data flags override that.
     """
     from trynext.evaluation.confounding import ALPHAS, sensitivity
-    from trynext.evaluation.evaluate import read_for
+    from trynext.evaluation.inputs import read_for
     from trynext.policy.search_policy import load
 
     if data and source is None:
         raise InputError(f"--{next(iter(data)).replace('_', '-')} says how to read DATA, but no DATA is given.")
-    strengths = ALPHAS if alphas is None else _numbers(alphas)
+    strengths = ALPHAS if alphas is None else number_list(alphas, "--alphas", "1,2,5")
     policy = load(policy_file)
     cohort = None if source is None else read_for(policy, source, **data)
     show(sensitivity(policy, cohort, strengths), as_json)
-
-
-def _numbers(typed: str) -> list[float]:
-    try:
-        return [float(part) for part in typed.split(",")]
-    except ValueError as error:
-        raise InputError(f"--alphas takes numbers between commas, such as 1,2,5, not {typed!r}.") from error

@@ -1,0 +1,39 @@
+"""The data that an evaluation is given."""
+
+from typing import Any
+
+import numpy as np
+
+from trynext.data.cohort import Cohort
+from trynext.display import counted
+from trynext.errors import InputError
+from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.policy.training import ENOUGH_SUBJECTS
+
+
+def require_cohort(given: object, taker: str) -> None:
+    if not isinstance(given, Cohort):
+        raise InputError(f"{taker} takes a cohort, not a {type(given).__name__}. Make one with trynext.read(...).")
+
+
+def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
+    """A cohort as it is, or a file or frame read as the policy's training data were but for `options`."""
+    fitted = advisor_of(policy).fitted
+    if not isinstance(data, Cohort):
+        from trynext.data.read import read_unaligned
+
+        return read_unaligned(data, fitted.schema, fitted.options, **options)
+    if options:
+        raise InputError(
+            f"A cohort is read already, so {next(iter(options))!r} has no effect. Pass it to trynext.read."
+        )
+    if not len(data):
+        raise InputError("The cohort has no subjects to evaluate the policy on.")
+    return data
+
+
+def size_warnings(cohort: Cohort) -> list[str]:
+    groups = len(np.unique(cohort.groups))
+    if groups >= ENOUGH_SUBJECTS:
+        return []
+    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]

@@ -50,8 +50,8 @@ def admissions(folder: Folder, release: str) -> pl.DataFrame:
             f"have probably lost their century in a spreadsheet. {ORIGINALS}"
         )
     # Ages over 89 read as about 300 in MIMIC-III and from 91 up in MIMIC-IV. Both belong in the last group.
-    group = pl.when(age <= 15).then(pl.lit("0-15")).when(age <= 31).then(pl.lit("16-31"))
-    group = group.when(age <= 60).then(pl.lit("32-60")).otherwise(pl.lit("over 60"))
+    young = pl.when(age <= 15).then(pl.lit("0-15")).when(age <= 31).then(pl.lit("16-31"))
+    group = young.when(age <= 60).then(pl.lit("32-60")).otherwise(pl.lit("over 60"))
     return rows.select("hadm_id", patient="subject_id", age_group=group)
 
 

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from trynext.planning.search import BOUNDS
 from trynext.policy.search_policy import SearchPolicy
 from trynext.studies.paper_world import PaperWorld
 from trynext.studies.reproduce.design import Design, Tables
@@ -9,7 +10,11 @@ from trynext.studies.reproduce.methods import evenly, fit, measure, variant
 from trynext.studies.reproduce.summary import means
 from trynext.studies.reproduce.tasks import Rows, Task
 
-_EVERY_CURVE = [*((name, bound) for name in ("CDP", "CG") for bound in ("upper", "exact", "lower")), ("NDP", "upper")]
+# Every model is swept for CDP with the upper bound. These are swept for more.
+_FURTHER_CURVES = {
+    "smoothed": [("CDP", "exact"), ("CDP", "lower"), *(("CG", bound) for bound in BOUNDS), ("NDP", "upper")],
+    "latent": [("CDP", "exact"), ("CG", "exact")],
+}
 
 
 class Draw:
@@ -30,7 +35,7 @@ def one_sweep(seed: int, model: str, subjects: int, test_subjects: int, values: 
     """Every curve that any of the experiments wants from this model, so that it is fitted only once."""
     draw = Draw(seed, subjects, test_subjects)
     fitted = draw.fit(model)
-    curves = _EVERY_CURVE if model in ("smoothed", "latent") else [("CDP", "upper")]
+    curves = [("CDP", "upper"), *_FURTHER_CURVES.get(model, ())]
     policies = [variant(fitted, name, value, bound) for name, bound in curves for value in evenly(values)]
     return draw.measure(policies, model)
 

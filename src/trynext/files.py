@@ -12,6 +12,8 @@ from trynext.errors import InputError
 
 def write_file(path: str | os.PathLike[str], content: bytes | str) -> None:
     """Replace `path` in one step."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"Cannot write {path!r}: that is not a file's name.")
     write_files({Path(path): content})
 
 

@@ -178,6 +178,16 @@ def test_intervals_are_about_as_wide_as_the_binomial_ones():
     assert fitted("smoothed").next(GIVEN).intervals is None
 
 
+def test_an_interval_is_wide_where_such_subjects_have_hardly_any_result():
+    kinds = ["common"] * 600 + ["other"] * 60
+    table = pl.DataFrame({"kind": kinds, "a": ["R", "S"] * 330, "b": ["S"] * 601 + [None] * 59})
+    policy = trynext.SearchPolicy().fit(trynext.read(table, covariates=["kind"]))
+    common, other = (policy.next({"kind": kind}, {"a": "R"}).intervals for kind in ("common", "other"))
+    assert common.outcomes["b"]["S"].low > 0.9
+    assert other.outcomes["b"]["S"].low < 0.6
+    assert other.chance_of_better.low < 0.6
+
+
 def test_the_words():
     policy = hospital_policy()
     advice = policy.next(PATIENT, {"cefepime": "R"})

@@ -5,6 +5,7 @@ subject who has the results h and a result for a. `table` adds a small uniform p
 made of the raw frequencies at each proper subset h′ of h, weighted by exp(−(d−1)²) / 2^(d−1) with d = |h| − |h′|.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.arrays import Floats, Histories, Ints
-from trynext.compiled import kernel
+from trynext.compiled import LateKernel
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.models.belief import TableSize, require_room
@@ -103,7 +104,7 @@ class _CountBelief(StepwiseBelief):
     def _count_size(self, root: Histories, free: int, targets: int) -> TableSize:
         states = self.levels**free
         counted = states * 2 ** int((root != UNTRIED).sum()) if self._historical else states
-        return TableSize(states, counted * (targets * self.levels * 8 * 5 + 17), counted * self.work_per_state)
+        return TableSize(states, counted * (targets * self.levels * 8 * 6 + 17), counted * self.work_per_state)
 
     def _estimate(self, root: Histories, free: Ints, targets: Ints) -> Floats:
         """P(outcome of each target) in each state of the lattice from `root`, as (states, targets, m).
@@ -124,17 +125,27 @@ class _CountBelief(StepwiseBelief):
 
         counts = np.zeros((strides[-1], len(targets), self.levels))
         records, required = self._records, len(tried) - len(optional)
-        _count(counts, records.outcomes, self._order, records.counts, offsets, columns, required)
+        _count(
+            records.outcomes.size // 3,
+            counts,
+            records.outcomes,
+            self._order,
+            records.counts,
+            offsets,
+            columns,
+            required,
+        )
         if records.steps is None:
-            _add_supersets(counts.reshape(len(counts), -1), radices)
+            for by_result in _by_digit(counts, radices):
+                by_result[:, 0] = by_result.sum(axis=1)
 
         wanted = slice(len(counts) - strides[len(free)], None)
         prior = self._historical_prior(counts, radices)[wanted] if self._historical else _UNIFORM_PRIOR
         return _shares(counts[wanted] + prior, otherwise=1 / self.levels)
 
     def _historical_prior(self, counts: Floats, radices: Ints) -> Floats:
-        prior = _weigh_subsets(_shares(counts, otherwise=0).reshape(len(counts), -1), radices)
-        return _HISTORICAL_MASS * _shares(prior.reshape(counts.shape), otherwise=0)
+        prior = _weigh_subsets(_shares(counts, otherwise=0), radices)
+        return _HISTORICAL_MASS * _shares(prior, otherwise=0)
 
 
 def _shares(counts: Floats, otherwise: float) -> Floats:
@@ -142,7 +153,7 @@ def _shares(counts: Floats, otherwise: float) -> Floats:
     return np.divide(counts, totals, out=np.full(counts.shape, float(otherwise)), where=totals > 0)
 
 
-@kernel
+@LateKernel
 def _count(
     counts: Floats,
     outcomes: Histories,
@@ -177,43 +188,22 @@ def _count(
                 found += offsets[treatment, level] == 0
 
 
-@kernel
-def _add_supersets(counts: Floats, radices: Ints) -> None:
-    stride = 1
-    for radix in radices:
-        for state in range(len(counts)):
-            below = state - state // stride % radix * stride
-            for column in range(counts.shape[1] if below != state else 0):
-                counts[below, column] += counts[state, column]
-        stride *= radix
+def _by_digit(table: Floats, radices: Ints) -> Iterator[Floats]:
+    """Views of `table` whose middle axis is each digit of the state in turn."""
+    for place, radix in enumerate(radices):
+        yield table.reshape(radices[place + 1 :].prod(), radix, -1)
 
 
-@kernel
 def _weigh_subsets(frequencies: Floats, radices: Ints) -> Floats:
-    """The weighted sum over proper subsets, one distance d at a time. Overwrites `frequencies`.
+    """The weighted sum over proper subsets, one distance d at a time.
 
     The sum over the subsets at distance d is the sum, over the results dropped, of that at d − 1, divided by d.
-    Going down through the states lets one array hold both distances.
     """
-    total = np.zeros(frequencies.shape)
+    total = np.zeros_like(frequencies)
     for distance in range(1, len(radices) + 1):
-        weight = np.exp(-((distance - 1.0) ** 2)) / 2.0 ** (distance - 1)
-        digits = radices - 1
-        for state in range(len(frequencies) - 1, -1, -1):
-            for column in range(frequencies.shape[1]):
-                frequencies[state, column] = 0.0
-            stride = 1
-            for place in range(len(radices)):
-                if digits[place]:
-                    subset = state - digits[place] * stride
-                    for column in range(frequencies.shape[1]):
-                        frequencies[state, column] += frequencies[subset, column]
-                stride *= radices[place]
-            for column in range(frequencies.shape[1]):
-                frequencies[state, column] /= distance
-                total[state, column] += weight * frequencies[state, column]
-            for place in range(len(radices)):
-                digits[place] = digits[place] - 1 if digits[place] else radices[place] - 1
-                if digits[place] != radices[place] - 1:
-                    break
+        nearer, frequencies = frequencies, np.zeros_like(frequencies)
+        for sums, parts in zip(_by_digit(frequencies, radices), _by_digit(nearer, radices), strict=True):
+            sums[:, 1:] += parts[:, :1]
+        frequencies /= distance
+        total += np.exp(-((distance - 1.0) ** 2)) / 2.0 ** (distance - 1) * frequencies
     return total

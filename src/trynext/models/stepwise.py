@@ -7,7 +7,7 @@ over the next treatment at every step, and keep the threshold of the starting hi
 import numpy as np
 
 from trynext.arrays import Flags, Floats, Histories, Ints
-from trynext.compiled import kernel
+from trynext.compiled import LateKernel
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief, TableSize
 from trynext.models.lattice import Lattice, StateTable, best_levels
@@ -55,11 +55,13 @@ class StepwiseBelief(Belief):
     def _tabulate(self, lattice: Lattice) -> StateTable:
         conditionals = np.ascontiguousarray(self._conditionals(lattice))
         chance = np.where(lattice.best == UNTRIED, 1.0, 0.0)
-        _fill_chances(chance, np.empty(lattice.size), conditionals, lattice.best, lattice.ceilings)
+        _fill_chances(
+            self.levels * lattice.size, chance, np.empty(lattice.size), conditionals, lattice.best, lattice.ceilings
+        )
         return StateTable(lattice, chance.clip(0, 1), np.empty(0), np.empty(0), np.empty((0, 0, 0)), conditionals)
 
 
-@kernel
+@LateKernel
 def _fill_chances(chance: Floats, above: Floats, conditionals: Floats, best: Histories, ceilings: Ints) -> None:
     states, free, levels = conditionals.shape
     for level in range(levels - 1):

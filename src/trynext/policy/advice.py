@@ -12,6 +12,8 @@ from trynext.planning.search import level_ceilings
 from trynext.policy.certificate import Certificate
 from trynext.policy.settings import Settings
 
+# The last bits of a figure depend on which table gave it, and so on what was asked before.
+DIGITS = 12
 _MOST_ROWS = 12
 _REASONS = {
     **dict.fromkeys(

@@ -10,16 +10,14 @@ from trynext.arrays import Flags, Histories, distinct_rows
 from trynext.data.schema import MISSING, UNTRIED, Profile
 from trynext.errors import InputError, listed
 from trynext.planning.plan import STOP, Plan
-from trynext.policy.advice import Advice, Best, Interval, Intervals
+from trynext.policy.advice import DIGITS, Advice, Best, Intervals
 from trynext.policy.cache import Cache
 from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.evidence import Evidence
 from trynext.policy.fitted import Fitted
+from trynext.policy.intervals import posterior_intervals
 from trynext.policy.settings import Settings
-
-# The last bits of a figure depend on which table gave it, and so on what was asked before.
-DIGITS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,20 +110,12 @@ class Advisor:
         }
 
     def _intervals(self, case: Case) -> Intervals | None:
-        """Normal intervals on the arcsine scale, since a few dozen draws are too few for quantiles."""
-        search, histories = self.plan(case).search, case.history[None]
-        draws = self.fitted.model.draws(self.fitted.training.known_part(case.profile))
-        outlooks = [search.look(histories), *(replace(search, belief=draw).look(histories) for draw in draws)]
-        if not draws:
+        training, search = self.fitted.training, self.plan(case).search
+        profile = training.known_part(case.profile)
+        if not (draws := self.fitted.model.draws(profile)):
             return None
-        figures = np.array([np.append(outlook.outcomes, outlook.chance) for outlook in outlooks]).round(DIGITS)
-        angles = np.arcsin(np.sqrt(figures.clip(0, 1)))
-        spread = 2 * angles[1:].std(axis=0, ddof=1)
-        low, high = (np.sin(np.clip([angles[0] - spread, angles[0] + spread], 0, np.pi / 2)) ** 2).round(DIGITS)
-        *outcomes, chance = map(Interval, np.minimum(low, figures[0]).tolist(), np.maximum(high, figures[0]).tolist())
-        levels = len(search.values)
-        rows = [outcomes[start : start + levels] for start in range(0, len(outcomes), levels)]
-        return Intervals(chance, self._by_name(rows, search.open(case.history)))
+        chance, outcomes = posterior_intervals(search, draws, case.history, training.fewest_results(profile))
+        return Intervals(chance, self._by_name(outcomes, search.open(case.history)))
 
     def cover(self, case: Case, plan: Plan) -> tuple[Certificate | None, list[str]]:
         """The certificate if it covers this subject, and otherwise a warning that says why not."""

@@ -66,6 +66,14 @@ class Training:
         categories = np.where(seen, profile.categories, MISSING).astype(np.int32)
         return Profile(categories, np.where(np.isnan(self.ranges[0]), np.nan, profile.numbers))
 
+    def fewest_results(self, profile: Profile) -> Ints:
+        """For each treatment, its results among the subjects who share whichever known value has the fewest."""
+        fewest = self.records.results
+        for codes, code in zip(self.records.cells.T, profile.categories, strict=True):
+            if code != MISSING:
+                fewest = np.minimum(fewest, self.records.take(codes == code).results)
+        return fewest
+
     def unobserved(self, profile: Profile) -> dict[str, Flags]:
         """The treatments without any result, for each description of training subjects like this one."""
         never = self.records.results == 0

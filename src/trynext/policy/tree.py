@@ -14,8 +14,8 @@ from trynext.errors import InputError
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.plan import STOP, Plan
-from trynext.policy.advice import Best
-from trynext.policy.advisor import DIGITS, Advisor
+from trynext.policy.advice import DIGITS, Best
+from trynext.policy.advisor import Advisor
 from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.evidence import Evidence

@@ -106,7 +106,11 @@ class LatentModel(FittedModel):
 
     def to_arrays(self) -> Arrays:
         names = "code_of", "theta", "pi", "gate", "direct", "donors", "donor_weights"
-        return {"edges": self.bins.edges, "doubt": np.array([self.doubt]), **{name: getattr(self, name) for name in names}}
+        return {
+            "edges": self.bins.edges,
+            "doubt": np.array([self.doubt]),
+            **{name: getattr(self, name) for name in names},
+        }
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:

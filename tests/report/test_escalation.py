@@ -65,6 +65,11 @@ def test_a_handful_of_subjects_gives_no_rate(tested, text):
     assert escalation(panel(RSS=tested, SSS=20)).cell(0, 1)[:3] == ("", "", text)
 
 
+def test_of_many_treatments_the_most_successful_are_shown():
+    frame = pl.DataFrame({f"t{wins:02}": ["S"] * wins + ["R"] * (20 - wins) for wins in range(15)})
+    assert escalation(trynext.read(frame)).treatments == tuple(frame.columns[3:])
+
+
 def test_the_tables_of_the_categories_add_up():
     (_, everyone), *wards = escalations(hospital_log(), 0)
     assert [label for label, _ in wards] == [f"ward: {ward}" for ward in hospital_log().schema.categorical["ward"]]

@@ -151,6 +151,12 @@ def test_the_command_shows_its_flags_without_folders(run):
     )
 
 
+def test_the_command_keeps_chosen_identifiers_off_the_page(run):
+    run("report new.csv -o page.html --model table " + " ".join(f"--where subject=ID-{n}" for n in range(100, 120)))
+    assert "subject=..." in Path("page.html").read_text()
+    assert "ID-1" not in Path("page.html").read_text()
+
+
 def test_a_saved_policy_brings_its_certificate(run):
     run("fit private/past.csv -o policy --model table")
     run("certify policy new.csv --max-miss 0.2 -o policy")

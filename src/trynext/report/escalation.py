@@ -94,5 +94,7 @@ def escalations(cohort: Cohort, epsilon: float) -> list[tuple[str, Escalation]]:
 
 
 def _commonest_treatments(cohort: Cohort) -> Ints:
+    """In a full panel all have as many results, and then those that most often gave the best level come first."""
     results = (cohort.outcomes != UNTRIED).sum(axis=0)
-    return np.sort(np.argsort(-results, kind="stable")[:_MOST_TREATMENTS])
+    successes = (cohort.outcomes == len(cohort.schema.scale.levels) - 1).sum(axis=0)
+    return np.sort(np.lexsort((-successes, -results))[:_MOST_TREATMENTS])

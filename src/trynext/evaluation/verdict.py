@@ -60,7 +60,7 @@ def _against(policy: Point, lists: Sequence[Point], name: str, spending: str, de
         above = lists[len(cheaper)]
         slope = (above.efficacy.mean - nearest.efficacy.mean) / (above.cost.mean - nearest.cost.mean)
         gained -= spent * max(slope, 0)
-        rival = f"the {name} capped to the same {spending}"
+        rival = f"the {name}, capped to the same {spending}"
     else:
         rival = f"the full {name}" if cheaper else f"the first choice of the {name} alone"
     gain, extra = gained.estimate(-1.0, 1.0), spent.estimate(-float("inf"), float("inf"), dearest)

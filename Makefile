@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DATA ?= ../shared/data
+# make bench DATA=FOLDER adds the rows that need the public data.
 
 .PHONY: demo test lint bench
 
 demo: .venv/.runs
-	$(BIN)/trynext demo -o demo-output
+	$(BIN)/trynext demo
 
 test: .venv/.tests
 	$(BIN)/pytest -q -n 2
@@ -16,7 +16,7 @@ lint: .venv/.tests
 	$(BIN)/mypy
 
 bench: .venv/.benchmarks
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

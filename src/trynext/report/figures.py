@@ -21,6 +21,7 @@ from trynext.report.finding import BASELINE_NAMES, Finding, exact_percent
 __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
 
 _POLICY = "This policy"
+_POLICY_STYLE: dict[str, Any] = series_style(0) | {"zorder": 3}
 _BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2)}
 _GUIDE = "#767676"
 
@@ -36,7 +37,7 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
         _curve(ax, list(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
     if len(curves) == 1 and len(comparison.rows) > 1:
-        _name_the_ends(ax, comparison.rows)
+        _name_the_ends(ax, comparison)
     ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
     ax.set_ylabel("Best outcome found (efficacy)")
     _shares(ax.yaxis)
@@ -46,7 +47,7 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
 
 def plot_best_by_trial(result: Comparison | Evaluation, ax: Axes) -> Axes:
     """The share of subjects who have had the best level by each trial."""
-    series = [(_POLICY, _own(result).best_by_trial, series_style(0) | {"zorder": 3})]
+    series = [(_POLICY, _own(result).best_by_trial, _POLICY_STYLE)]
     for row in Finding(result).references if isinstance(result, Comparison) else ():
         series.append((BASELINE_NAMES[row.planner], row.best_by_trial, _BASELINE_STYLES[row.planner]))
     top = list(series[0][1][0].levels)[-1]
@@ -65,7 +66,7 @@ def plot_calibration(result: Comparison | Evaluation, ax: Axes) -> Axes:
     found = _own(result).calibration
     bins = found.bins if found else ()
     missed = [one.missed for one in bins]
-    style = series_style(0) | {"linestyle": "none", "clip_on": False, "zorder": 3}
+    style: dict[str, Any] = _POLICY_STYLE | {"linestyle": "none", "clip_on": False}
     expected, rates = [one.predicted for one in bins], [rate.estimate for rate in missed]
     ax.errorbar(expected, rates, _reaches(missed), label="Stops (95% interval)", elinewidth=1, **style)
     ax.axline((0, 0), slope=1, color=_GUIDE, linestyle="--", linewidth=1, label="Just as expected")
@@ -113,16 +114,19 @@ def _curve(ax: Axes, rows: Sequence[Row], label: str, style: dict[str, Any]) -> 
     ax.plot(x, y, label=label, **style)
 
 
-def _name_the_ends(ax: Axes, rows: Sequence[Row]) -> None:
-    """Label the lowest δ above its point and the highest to its left, unless the two lie too close."""
+def _name_the_ends(ax: Axes, comparison: Comparison) -> None:
+    """Label the lowest and the highest δ on the side away from the list, unless the two lie too close."""
     ax.margins(y=0.1)
-    (left, right), lowest, highest = ax.get_xlim(), rows[0], rows[-1]
+    (left, right), lowest, highest = ax.get_xlim(), comparison.rows[0], comparison.rows[-1]
     room = (right - left) / 5
     if lowest.cost.estimate - highest.cost.estimate < room:
         return
     ax.set_xlim(left=min(left, highest.cost.estimate - room))
+    ranked = [(row.cost.estimate, row.efficacy.estimate) for row in comparison.baselines if row.planner == "ranked"]
     for row, shift, side in ((lowest, (0, 10), "center"), (highest, (-6, 4), "right")):
         text, point = f"δ = {exact_percent(row.delta or 0)}", (row.cost.estimate, row.efficacy.estimate)
+        if point[1] < np.interp(point[0], *np.transpose(ranked)) - np.ptp(ax.get_ylim()) / 50:
+            shift, side = (5, -14), "left"
         ax.annotate(text, point, shift, textcoords="offset points", ha=side, color=COLOURS[0], fontsize=9)
 
 

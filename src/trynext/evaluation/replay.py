@@ -56,6 +56,9 @@ def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[In
 
     The policies on one fitted model take their turn on one profile before the next, so they share its tables.
     """
+    # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise every plan's tables go back
+    # to the system and are paged in again, which takes a sixth of the time.
+    np.empty(2**24, np.uint8)
     advisors = [advisor_of(policy) for policy in policies]
     for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
         kinds = alike(fitted, cohort)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from plain_search import PlainSearch, random_search
+
 from trynext.compiled import LateKernel
 from trynext.planning.exact import ExactPlan, PenaltyPlan
 

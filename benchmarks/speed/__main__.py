@@ -3,19 +3,12 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 
-from benchmarks.speed.measure import Measured, apart, command, with_memory
+from benchmarks.speed.measure import Measured, apart, command, job, with_memory
 from benchmarks.tables import markdown
 
 Row = tuple[str, str, Measured]
-
-
-def job(name: str, *arguments: object) -> object:
-    """Only the measured process imports the libraries, since a child's peak memory starts from its parent's."""
-    module, function = name.split(".")
-    return getattr(import_module(f"benchmarks.speed.{module}"), function)(*arguments)
 
 
 def timed(name: str, *arguments: object) -> Measured:

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,12 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def job(name: str, *arguments: object) -> object:
+    """Only the measured process imports the libraries, since a child's peak memory starts from its parent's."""
+    module, function = name.split(".")
+    return getattr(import_module(f"benchmarks.speed.{module}"), function)(*arguments)
 
 
 def apart(job: Callable, *arguments: object) -> object:

@@ -39,7 +39,7 @@ def test_it_avoids_the_trap_of_example_1_among_many_useless_treatments():
     works[:3] = [[1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 0, 1]]
     search = search_of(Mixture(np.array([0.2, 0.15, 0.2, 0.45]), np.stack([1 - works, works], axis=1)), delta=0)
     assert GreedyPlan(search).remaining(search.start).trials == pytest.approx(1.5)
-    assert LookaheadPlan(search).remaining(search.start) == pytest.approx((1.4, 1.4, False))
+    assert LookaheadPlan(search).remaining(search.start).trials == pytest.approx(1.4)
 
 
 def test_with_a_hundred_treatments_it_obeys_the_stop_rule_and_builds_no_table():

@@ -42,4 +42,4 @@ class LoggedPlan(_Baseline):
     name = "logged"
 
     def _preferences(self, practice: Practice, histories: Histories) -> Floats:
-        return np.array([practice.next_choice_ranks(history) for history in histories]).reshape(histories.shape)
+        return np.array([practice.next_choice_ranks(history) for history in histories], float).reshape(histories.shape)

@@ -97,7 +97,7 @@ def walk(
         totals, parents, treatments, levels, shares = _step(plan, histories)
         keys = keys[parents] + result_keys[treatments, levels] - result_keys[treatments, -1]
         first, children = _merge(keys)
-        mass = np.bincount(children, mass[parents] * shares, len(first))
+        mass = np.bincount(children, mass[parents] * shares, len(first)).astype(float)
 
         survival = np.minimum(mass / grain, 1) if grain else np.ones(len(mass))
         kept = np.diff(np.floor(np.cumsum(survival) + random.random()), prepend=0) > 0

@@ -119,9 +119,9 @@ def _factors(data: Data, parameters: Parameters) -> tuple[Floats, Floats]:
 
 def _snapshot(parameters: Parameters) -> Draw:
     gate, direct = (np.log(effects.factors).sum(axis=0) for effects in (parameters.gate, parameters.direct))
-    thetas = [theta / theta.sum(axis=1, keepdims=True) for theta in (parameters.theta, parameters.theta_mean)]
-    pis = [pi / pi.sum() for pi in (parameters.pi, parameters.pi_mean)]
-    return Draw(*thetas, *pis, gate[0].astype(np.float16), direct.swapaxes(0, 1).astype(np.float16))
+    theta, theta_mean = (part / part.sum(axis=1, keepdims=True) for part in (parameters.theta, parameters.theta_mean))
+    pi, pi_mean = (part / part.sum() for part in (parameters.pi, parameters.pi_mean))
+    return Draw(theta, theta_mean, pi, pi_mean, gate[0].astype(np.float16), direct.swapaxes(0, 1).astype(np.float16))
 
 
 @kernel

@@ -84,7 +84,7 @@ def pack(codes: Indices, outcomes: Histories, counts: Ints, code_start: Ints, is
         level,
         np.searchsorted(pairs // treatments, cell_edges),
         (pairs % treatments).astype(np.int16),
-        np.bincount(pair * levels + level, counts[pattern], len(pairs) * levels).reshape(-1, levels),
+        np.bincount(pair * levels + level, counts[pattern], len(pairs) * levels).astype(float).reshape(-1, levels),
     )
 
 

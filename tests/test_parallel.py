@@ -4,11 +4,10 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
+from clusters import loopback_cluster
 from joblib import cpu_count
 
 from trynext import parallel
@@ -27,20 +26,6 @@ def seeded_work():
         return np.random.default_rng(seed).normal(size=100).sum()
 
     return work
-
-
-@contextmanager
-def loopback_cluster(workers):
-    with LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        scheduler_port=0,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as cluster:
-        yield cluster
 
 
 @pytest.fixture(scope="module")

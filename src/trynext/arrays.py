@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the layers, and finding distinct rows."""
+"""Names for the array types that pass between the layers, and the array operations that they share."""
 
 from typing import Any
 
@@ -28,6 +28,11 @@ def distinct_rows(*tables: NDArray[Any]) -> tuple[Ints, Ints, Ints]:
         span *= width
     _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     return first, group, sizes
+
+
+def relative_exp(logs: Floats) -> Floats:
+    """Exponentials up to a factor along the last axis, which cannot overflow."""
+    return np.exp(logs - logs.max(axis=-1, keepdims=True))
 
 
 def members(group: Ints) -> list[Ints]:

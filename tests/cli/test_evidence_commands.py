@@ -1,33 +1,22 @@
 """check, certify and sensitivity, from files to what they print and write."""
 
 import json
-import shlex
 from pathlib import Path
 
 import pytest
 
 import trynext
-from trynext.cli.app import main
 from trynext.studies.hospital import hospital
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(command_line):
     hospital(400, 0).log.to_frame().write_csv("log.csv")
     hospital(400, 0).panel.to_frame("wide").write_csv("same.csv")
     hospital(300, 1).panel.to_frame("wide").write_csv("held-out.csv")
     hospital(300, 1).log.to_frame().write_csv("gaps.csv")
     trynext.SearchPolicy("smoothed").fit(trynext.read("log.csv", covariates=["organism"])).save("policy")
-
-    def run(command, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main(shlex.split(command))
-        printed = capsys.readouterr()
-        assert (ended.value.code or 0) == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
+    return command_line
 
 
 def test_check_shows_what_was_read(run):

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
+from clusters import loopback_cluster
 
 from trynext import InputError, SearchPolicy, compare
 from trynext.evaluation.compare import split
@@ -144,15 +144,7 @@ def test_a_cluster_and_several_cores_give_the_local_result():
     log = WORLD.log(200, 2)
     run = {"cohort": log, "deltas": [0.2], "planners": [], "folds": 2}
     local = compare(**run).to_dict()
-    with LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        scheduler_port=0,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=50,
-    ) as cluster:
+    with loopback_cluster(2) as cluster:
         assert compare(**run, scheduler=cluster.scheduler_address).to_dict() == local
     assert compare(**run, jobs=2).to_dict() == local
 

@@ -12,7 +12,6 @@ import pytest
 from pages import RARE_VALUE, awkward_report, hospital_report, table
 
 import trynext
-from trynext.cli.app import main
 from trynext.report.finding import Finding
 from trynext.report.page import report
 
@@ -30,21 +29,12 @@ def words(html):
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(command_line):
     Path("private").mkdir()
     frame = table(200, "abc", "RS").with_columns(subject=pl.format("ID-{}", pl.int_range(200)))
     frame[:100].write_csv("private/past.csv")
     frame[100:].write_csv("new.csv")
-
-    def run(command, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main(shlex.split(command))
-        printed = capsys.readouterr()
-        assert (ended.value.code or 0) == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
+    return command_line
 
 
 def test_the_finding_by_hand():

@@ -1,27 +1,16 @@
 import json
-import shlex
 
 import numpy as np
 import polars as pl
 import pytest
 
 import trynext
-from trynext.cli.app import main
 from trynext.studies.paper_world import PaperWorld
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main(shlex.split(command.removeprefix("trynext ")))
-        printed = capsys.readouterr()
-        assert (ended.value.code or 0) == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
+def run(command_line):
+    return command_line
 
 
 @pytest.fixture

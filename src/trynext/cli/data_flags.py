@@ -5,54 +5,50 @@ from typing import Annotated, Any
 
 import typer
 
-from trynext.cli.flag_groups import flag_group
+from trynext.cli.flag_groups import flag, flag_group
 from trynext.data.text import fold
 from trynext.errors import InputError
 
 
-def pairs(values: Iterable[str] | None, flag: str) -> dict[str, str]:
+def pairs(values: Iterable[str] | None, option: str) -> dict[str, str]:
     """Repeated NAME=VALUE flags by name. The first `=` divides them, so `a=>=10` gives `>=10`."""
     found: dict[str, tuple[str, str]] = {}
     for text in values or ():
-        name, value = _pair(text, flag)
+        name, value = _pair(text, option)
         _, earlier = found.setdefault(fold(name), (name, value))
         if fold(earlier) != fold(value):
-            raise InputError(f"{flag} gives {name!r} twice, as {earlier!r} and as {value!r}. Keep one.")
+            raise InputError(f"{option} gives {name!r} twice, as {earlier!r} and as {value!r}. Keep one.")
     return dict(found.values())
 
 
-def _pair(text: str, flag: str) -> tuple[str, str]:
+def _pair(text: str, option: str) -> tuple[str, str]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals):
-        raise InputError(f"{flag} takes NAME=VALUE, but has {text!r}.")
+        raise InputError(f"{option} takes NAME=VALUE, but has {text!r}.")
     return name, value
 
 
-def _flag(metavar: str, explanation: str) -> Any:
-    return typer.Option(metavar=metavar, help=explanation, show_default=False)
-
-
 def _collect(
-    subject: Annotated[str | None, _flag("COLUMN", "The subjects' identifiers. Default: subject.")] = None,
-    treatment: Annotated[str | None, _flag("COLUMN", "What was tried, in a long table. Default: treatment.")] = None,
-    outcome: Annotated[str | None, _flag("COLUMN", "How it went, in a long table. Default: outcome.")] = None,
-    step: Annotated[str | None, _flag("COLUMN", "A number or date that orders the results. Default: step.")] = None,
-    treatments: Annotated[list[str] | None, _flag("A,B", "The treatments to use. Default: all.")] = None,
-    covariates: Annotated[list[str] | None, _flag("A,B", "Columns known before the first trial.")] = None,
-    categorical: Annotated[list[str] | None, _flag("A,B", "Covariates whose numbers are codes.")] = None,
-    levels: Annotated[str | None, _flag("R,I,S", "The outcome levels, from worst to best.")] = None,
-    cuts: Annotated[str | None, _flag("1,10", "Cut points for a continuous outcome.")] = None,
+    subject: Annotated[str | None, flag("COLUMN", "The subjects' identifiers. Default: subject.")] = None,
+    treatment: Annotated[str | None, flag("COLUMN", "What was tried, in a long table. Default: treatment.")] = None,
+    outcome: Annotated[str | None, flag("COLUMN", "How it went, in a long table. Default: outcome.")] = None,
+    step: Annotated[str | None, flag("COLUMN", "A number or date that orders the results. Default: step.")] = None,
+    treatments: Annotated[list[str] | None, flag("A,B", "The treatments to use. Default: all.")] = None,
+    covariates: Annotated[list[str] | None, flag("A,B", "Columns known before the first trial.")] = None,
+    categorical: Annotated[list[str] | None, flag("A,B", "Covariates whose numbers are codes.")] = None,
+    levels: Annotated[str | None, flag("R,I,S", "The outcome levels, from worst to best.")] = None,
+    cuts: Annotated[str | None, flag("1,10", "Cut points for a continuous outcome.")] = None,
     lower_is_better: Annotated[bool, typer.Option("--lower-is-better", help="Small outcomes are good.")] = False,
-    group: Annotated[str | None, _flag("COLUMN", "Subjects that splits and resamples keep together.")] = None,
-    intermediate: Annotated[str | None, _flag("AS", "Count I as its own level, susceptible or resistant.")] = None,
-    untried: Annotated[list[str] | None, _flag("A,B", "Further outcome codes that mean no result.")] = None,
-    first_per: Annotated[list[str] | None, _flag("A,B", "Keep the earliest subject for each of these.")] = None,
-    where: Annotated[list[str] | None, _flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
-    sheet: Annotated[str | None, _flag("NAME", "The sheet of a workbook, or the file in a zip.")] = None,
-    header_row: Annotated[int | None, _flag("N", "The row with the column names, if it is not found.")] = None,
-    encoding: Annotated[str | None, _flag("NAME", "The text's code page, such as cp1250.")] = None,
-    decimal: Annotated[str | None, _flag("MARK", "The decimal mark: point or comma.")] = None,
-    dates: Annotated[str | None, _flag("ORDER", "How to read 01/02/24: day-first, month-first or year-first.")] = None,
+    group: Annotated[str | None, flag("COLUMN", "Subjects that splits and resamples keep together.")] = None,
+    intermediate: Annotated[str | None, flag("AS", "Count I as its own level, susceptible or resistant.")] = None,
+    untried: Annotated[list[str] | None, flag("A,B", "Further outcome codes that mean no result.")] = None,
+    first_per: Annotated[list[str] | None, flag("A,B", "Keep the earliest subject for each of these.")] = None,
+    where: Annotated[list[str] | None, flag("COLUMN=VALUE", "Keep only such rows. Repeatable.")] = None,
+    sheet: Annotated[str | None, flag("NAME", "The sheet of a workbook, or the file in a zip.")] = None,
+    header_row: Annotated[int | None, flag("N", "The row with the column names, if it is not found.")] = None,
+    encoding: Annotated[str | None, flag("NAME", "The text's code page, such as cp1250.")] = None,
+    decimal: Annotated[str | None, flag("MARK", "The decimal mark: point or comma.")] = None,
+    dates: Annotated[str | None, flag("ORDER", "How to read 01/02/24: day-first, month-first or year-first.")] = None,
 ) -> dict[str, Any]:
     wanted: dict[str, list[str]] = {}
     for column, value in (_pair(text, "--where") for text in where or ()):

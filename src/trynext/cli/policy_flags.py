@@ -1,36 +1,30 @@
 """The flags that say how a policy learns, chooses and stops."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from trynext.cli.flag_groups import flag_group
+from trynext.cli.flag_groups import flag, flag_group
 from trynext.errors import InputError
 
 if TYPE_CHECKING:
     from trynext.policy.search_policy import SearchPolicy
 
 
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def _collect(
-    model: Annotated[str, _flag("NAME", "The outcome model: latent, smoothed, table or forest.")] = "latent",
-    planner: Annotated[str, _flag("NAME", "auto, exact, lookahead, greedy, penalty, ranked or logged.")] = "auto",
-    delta: Annotated[
-        float, _flag("P", "Stop once the chance that something untried is better is at most this.")
-    ] = 0.05,
-    epsilon: Annotated[float, _flag("GAP", "Count as better only what is better by more than this.")] = 0,
-    alpha: Annotated[float, _flag("FACTOR", "Divide delta by this, to allow for hidden confounding.")] = 1,
-    bound: Annotated[str, _flag("NAME", "Use that chance itself (exact), or its upper or lower bound.")] = "exact",
+    model: Annotated[str, flag("NAME", "The outcome model: latent, smoothed, table or forest.")] = "latent",
+    planner: Annotated[str, flag("NAME", "auto, exact, lookahead, greedy, penalty, ranked or logged.")] = "auto",
+    delta: Annotated[float, flag("P", "Stop once the chance that something untried is better is at most this.")] = 0.05,
+    epsilon: Annotated[float, flag("GAP", "Count as better only what is better by more than this.")] = 0,
+    alpha: Annotated[float, flag("FACTOR", "Divide delta by this, to allow for hidden confounding.")] = 1,
+    bound: Annotated[str, flag("NAME", "Use that chance itself (exact), or its upper or lower bound.")] = "exact",
     penalty: Annotated[
-        float | None, _flag("NUMBER", "For the planner penalty: a trial's price, in the outcome's units.")
+        float | None, flag("NUMBER", "For the planner penalty: a trial's price, in the outcome's units.")
     ] = None,
     cost: Annotated[
-        list[str] | None, _flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
+        list[str] | None, flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
     ] = None,
-    max_trials: Annotated[int | None, _flag("N", "For the planners ranked and logged: the most trials.")] = None,
+    max_trials: Annotated[int | None, flag("N", "For the planners ranked and logged: the most trials.")] = None,
     allow_unobserved: Annotated[
         bool, typer.Option("--allow-unobserved", help="Also advise treatments with no result among similar subjects.")
     ] = False,

@@ -2,10 +2,11 @@
 
 from typing import Annotated, TypedDict
 
-import typer
-
-from trynext.cli.flag_groups import flag_group
+from trynext.cli.flag_groups import flag, flag_group
 from trynext.parallel import check_jobs
+
+JobsFlag = Annotated[int, flag("N", "Processes to run at once; -1 is one for each core.")]
+SchedulerFlag = Annotated[str | None, flag("ADDRESS", "Run on this Dask scheduler. Needs trynext[cluster].")]
 
 
 class RunFlags(TypedDict):
@@ -15,12 +16,7 @@ class RunFlags(TypedDict):
     scheduler: str | None
 
 
-def _collect(
-    jobs: Annotated[int, typer.Option(metavar="N", help="Processes to run at once; -1 is one for each core.")] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler. Needs trynext[cluster].")
-    ] = None,
-) -> RunFlags:
+def _collect(jobs: JobsFlag = 1, scheduler: SchedulerFlag = None) -> RunFlags:
     check_jobs(jobs)
     return RunFlags(jobs=jobs, scheduler=scheduler)
 

@@ -10,6 +10,7 @@ from trynext.data.options import ReadOptions
 from trynext.data.record import Change, Reading
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.display import counted, html_table
+from trynext.errors import InputError
 
 if TYPE_CHECKING:
     import polars as pl
@@ -116,6 +117,11 @@ class Cohort:
 
     def _repr_html_(self) -> str:
         return html_table(("Cohort", ""), self.facts(), notes=self.warnings)
+
+
+def require_cohort(given: object, taker: str) -> None:
+    if not isinstance(given, Cohort):
+        raise InputError(f"{taker} takes a cohort, not a {type(given).__name__}. Make one with trynext.read(...).")
 
 
 def _first(items: list[str], most: int, between: str = ", ") -> str:

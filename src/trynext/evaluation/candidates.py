@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Self
 
+from trynext.arguments import choice, whole_number
 from trynext.arrays import Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.errors import InputError
@@ -13,7 +14,7 @@ from trynext.planning.baselines import RankedPlan
 from trynext.planning.planners import BASELINES
 from trynext.planning.search import Search
 from trynext.policy.search_policy import SearchPolicy
-from trynext.policy.settings import MODELS, Settings, choice, resolve_model, whole_number
+from trynext.policy.settings import MODELS, Settings, resolve_model
 
 _DELTAS = (0.01, 0.05, 0.1, 0.2, 0.3)
 _CAPS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512)

@@ -16,11 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtri
 
-from trynext.data.cohort import Cohort
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import UNTRIED
 from trynext.display import counted, percent
 from trynext.errors import InputError, listed
-from trynext.evaluation.inputs import require_cohort
 from trynext.evaluation.replay import replay
 from trynext.planning.planners import BASELINES
 from trynext.policy.advisor import Advisor
@@ -136,7 +135,7 @@ def _held_out(advisor: Advisor, cohort: Cohort) -> Cohort:
     require_cohort(cohort, "certify")
     fitted = advisor.fitted
     cohort = cohort.aligned_to(fitted.schema)
-    if len(cohort) and fitted.model.name != "known" and fitted.training.saw(cohort):
+    if len(cohort) and fitted.is_learned and fitted.training.saw(cohort):
         raise InputError(
             "These are the policy's training data, on which a certificate would mean nothing. "
             "Certify on held-out subjects, who had no part in the fit."

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trynext.data.cohort import Cohort
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.record import Reading
 from trynext.display import Rows, counted, html_table, percent, text_table
 from trynext.errors import InputError, listed
-from trynext.evaluation.inputs import require_cohort
 from trynext.evaluation.overlap import Overlap, overlap
 from trynext.evaluation.stationarity import Stationarity, stationarity
 from trynext.policy.training import ENOUGH_SUBJECTS

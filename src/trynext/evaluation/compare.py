@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trynext.arguments import whole_number
 from trynext.arrays import Flags, Ints
-from trynext.data.cohort import Cohort
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import Scale
 from trynext.display import counted
 from trynext.errors import InputError
@@ -17,14 +18,13 @@ from trynext.evaluation.candidates import Candidate, Lineup
 from trynext.evaluation.comparison import Comparison, Difference, Row
 from trynext.evaluation.findings import ESTIMATED, REPLAY, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
-from trynext.evaluation.inputs import require_cohort, size_warnings
+from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import Support, never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
 from trynext.evaluation.verdict import Point, Verdict, judge, with_better_delta
 from trynext.parallel import run_all
 from trynext.policy.search_policy import SearchPolicy
-from trynext.policy.settings import whole_number
 
 
 class _Gaps(NamedTuple):

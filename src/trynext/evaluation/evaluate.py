@@ -77,7 +77,7 @@ def _with_own_covariates(aligned: Cohort, given: Cohort) -> Cohort:
 
 
 def _reuse_warnings(fitted: Fitted, cohort: Cohort) -> list[str]:
-    if fitted.model.name == "known" or not fitted.training.saw(cohort):
+    if not fitted.is_learned or not fitted.training.saw(cohort):
         return []
     return [
         "These are the policy's training data, so the figures are likely too good. "

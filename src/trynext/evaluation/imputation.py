@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories
+from trynext.arrays import Floats, Histories, relative_exp
 from trynext.data.cohort import Cohort
-from trynext.data.schema import MISSING, UNTRIED
-from trynext.models.latent.model import LatentModel
+from trynext.data.schema import UNTRIED
+from trynext.models.latent.model import LatentModel, look_up
 from trynext.progress import track
 
 # Not a policy's default seed, so that even on its training data the judge makes its own draws.
@@ -29,7 +29,7 @@ def draw_tables(cohort: Cohort, count: int) -> Histories:
     model = LatentModel.fitted(cohort, _SEED)
     cells = model.bins.cells(cohort.categories, cohort.numbers)
     # As in the fit, a missing covariate is a value of its own: prescribers may have acted on its absence.
-    codes = model.code_of[np.cumsum(model.sizes + 1) - model.sizes - 1 + np.where(cells == MISSING, model.sizes, cells)]
+    codes = look_up(model.code_of, model.sizes, cells)
     subjects, treatments = cohort.outcomes.shape
     tables = np.empty((subjects, 2, count, treatments), np.int8)
     random, batch = np.random.default_rng([_SEED, subjects, cohort.results]), max(_CELLS_AT_ONCE // treatments, 1)
@@ -46,7 +46,7 @@ def _draw(
 ) -> Histories:
     theta = model.theta[1, draw].astype(np.float64)
     prior = np.log(model.pi[1, draw].astype(np.float64)) + _effects(model.gate[draw], codes)
-    factors = _exp(_effects(model.direct[draw], codes))
+    factors = relative_exp(_effects(model.direct[draw], codes))
     posterior = prior.copy()
     for treatment, column in enumerate(results.T):
         rows = np.flatnonzero(column != UNTRIED)
@@ -55,9 +55,8 @@ def _draw(
     # Both tables use the same random numbers, so they differ only through what the results say.
     class_points, level_points = random.random(len(results)), random.random(results.shape)
     by_class = np.ascontiguousarray(theta.transpose(2, 0, 1))
-    filled, blank = (
-        _pick(by_class[_pick(_exp(scores), class_points)] * factors, level_points) for scores in (posterior, prior)
-    )
+    classes = (_pick(relative_exp(scores), class_points) for scores in (posterior, prior))
+    filled, blank = (_pick(by_class[own] * factors, level_points) for own in classes)
     return np.stack([np.where(results == UNTRIED, filled, results), blank], axis=1).astype(np.int8)
 
 
@@ -66,10 +65,6 @@ def _effects(by_code: NDArray[np.float16], codes: NDArray[np.int32]) -> Floats:
     for column in codes.T:
         total += table[column]
     return total
-
-
-def _exp(logs: Floats) -> Floats:
-    return np.exp(logs - logs.max(axis=-1, keepdims=True))
 
 
 def _pick(weights: Floats, points: Floats) -> NDArray[np.intp]:

@@ -11,11 +11,6 @@ from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.training import ENOUGH_SUBJECTS
 
 
-def require_cohort(given: object, taker: str) -> None:
-    if not isinstance(given, Cohort):
-        raise InputError(f"{taker} takes a cohort, not a {type(given).__name__}. Make one with trynext.read(...).")
-
-
 def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
     """A cohort as it is, or a file or frame read as the policy's training data were but for `options`."""
     fitted = advisor_of(policy).fitted

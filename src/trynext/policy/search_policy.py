@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 from warnings import warn
 
-from trynext.data.cohort import Cohort
+from trynext.arguments import whole_number
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import Schema
 from trynext.display import html_table
 from trynext.errors import InputError, unknown
@@ -18,7 +19,7 @@ from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.feasibility import feasible_planner
 from trynext.policy.fitted import Fitted
-from trynext.policy.settings import Settings, resolve_model, whole_number
+from trynext.policy.settings import Settings, resolve_model
 from trynext.policy.storage import policy_bytes, read_policy
 from trynext.policy.summary import describe, fit_warnings
 from trynext.policy.training import Training
@@ -57,8 +58,7 @@ class SearchPolicy:
     max_trials: int | None = None
 
     def fit(self, cohort: Cohort) -> Self:
-        if not isinstance(cohort, Cohort):
-            raise InputError(f"fit takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+        require_cohort(cohort, "fit")
         if not cohort.results:
             raise InputError("The cohort has no results to learn from.")
         settings = Settings.of(vars(self), cohort.schema)

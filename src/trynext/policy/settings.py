@@ -1,7 +1,6 @@
 """A policy's settings, checked."""
 
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from numbers import Real
@@ -9,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from trynext.arguments import choice, number, whole_number
 from trynext.arrays import Floats
 from trynext.data.schema import Schema
-from trynext.errors import InputError, unknown
+from trynext.errors import InputError
 from trynext.models.model import Model
 from trynext.planning.planners import BASELINES, PLANNERS, Planner
 from trynext.planning.search import BOUNDS, StopRule
@@ -47,12 +47,12 @@ class Settings:
             name = choice("planner", planner, PLANNERS)
             planner = PLANNERS[name]
         rule = StopRule(
-            _number("delta", given["delta"], 0, 1),
-            _number("epsilon", given["epsilon"], 0),
-            _number("alpha", given["alpha"], 1),
+            number("delta", given["delta"], 0, 1),
+            number("epsilon", given["epsilon"], 0),
+            number("alpha", given["alpha"], 1),
             choice("bound", given["bound"], BOUNDS),
         )
-        penalty = None if given["penalty"] is None else _number("penalty", given["penalty"], 0)
+        penalty = None if given["penalty"] is None else number("penalty", given["penalty"], 0)
         if name == "penalty" and penalty is None:
             raise InputError("The planner 'penalty' needs a penalty: what one trial is worth in the outcome's units.")
         cap = None if given["max_trials"] is None else whole_number("max_trials", given["max_trials"], 1)
@@ -107,26 +107,6 @@ def resolve_model(model: Any) -> Model:
         f"The model must be one of {', '.join(MODELS)}, a KnownMixture, or an instance of a scikit-learn classifier "
         f"with predict_proba, not {model!r}."
     )
-
-
-def choice(setting: str, value: Any, valid: Iterable[str]) -> str:
-    name = str(value).strip().casefold()
-    if name not in valid:
-        raise unknown(setting, value, valid)
-    return name
-
-
-def whole_number(setting: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise InputError(f"{setting} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
-
-
-def _number(setting: str, value: Any, least: float, most: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= min(most, 1e100):  # type: ignore[operator]
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise InputError(f"{setting} must be a number {span}, not {value!r}.")
-    return float(value)
 
 
 def _costs(given: Any, schema: Schema) -> Floats:

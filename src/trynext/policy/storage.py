@@ -5,6 +5,7 @@ import os
 from typing import Any
 
 from trynext import __version__
+from trynext.arguments import whole_number
 from trynext.data.options import ReadOptions
 from trynext.data.schema import Schema
 from trynext.errors import InputError
@@ -12,7 +13,7 @@ from trynext.policy.advisor import Advisor
 from trynext.policy.archive import archive_bytes, blaming_damage, read_archive
 from trynext.policy.certificate import Certificate
 from trynext.policy.fitted import Fitted
-from trynext.policy.settings import Settings, model_class, whole_number
+from trynext.policy.settings import Settings, model_class
 from trynext.policy.training import Training
 
 

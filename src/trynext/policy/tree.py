@@ -126,22 +126,30 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
     layers = _layers(plan, max_depth)
     below: list[Tree] = []
     for histories, choices in reversed(layers):
-        outlook, children, nodes = plan.search.look(histories), iter(below), []
-        figures = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS)
-        for history, choice, chances, chance in zip(histories, choices, *figures, strict=True):
-            node = Tree("stop", None, float(chance), advisor.best(plan, history), {})
+        children, below = iter(below), nodes_at(advisor, plan, histories, choices)
+        for node, history, choice in zip(below, histories, choices, strict=True):
             if choice != STOP:
-                node.action, node.treatment = "try", schema.treatments[choice]
-                node.outcomes = dict(zip(schema.scale.levels, chances[choice].tolist(), strict=True))
                 node.after = dict(zip(schema.scale.levels, children, strict=False))
                 node._thin = evidence is not None and evidence.treatment_support(history, choice) < ENOUGH_SUBJECTS
-            nodes.append(node)
-        below = nodes
     root = below[0]
     root.certificate, uncovered = advisor.cover(case, plan)
     (start,), (first,) = layers[0]
     root.warnings = [*advisor.warnings(case), *(evidence.warnings(start, first) if evidence else []), *uncovered]
     return root
+
+
+def nodes_at(advisor: Advisor, plan: Plan, histories: Histories, choices: Ints | None = None) -> list[Tree]:
+    """A node for each history, with nothing after it yet. `choices` spares asking the plan again."""
+    schema, outlook, nodes = advisor.fitted.schema, plan.search.look(histories), []
+    choices = plan.choose_seeing(histories, outlook) if choices is None else choices
+    figures = outlook.outcomes.round(DIGITS), outlook.chance.round(DIGITS)
+    for history, choice, outcomes, chance in zip(histories, choices, *figures, strict=True):
+        node = Tree("stop", None, float(chance), advisor.best(plan, history), {})
+        if choice != STOP:
+            node.action, node.treatment = "try", schema.treatments[choice]
+            node.outcomes = dict(zip(schema.scale.levels, outcomes[choice].tolist(), strict=True))
+        nodes.append(node)
+    return nodes
 
 
 def _layers(plan: Plan, max_depth: int | None) -> list[tuple[Histories, Ints]]:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from trynext.data.cohort import Cohort
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.errors import InputError
 from trynext.evaluation.comparison import Comparison, Row
 from trynext.evaluation.estimate import Estimate
@@ -81,8 +81,7 @@ def plot_calibration(result: Comparison | Evaluation, ax: Axes) -> Axes:
 
 def plot_escalation(cohort: Cohort, ax: Axes, *, epsilon: float = 0) -> Axes:
     """For each treatment that failed, how often each other one worked. * marks a cell under 30 subjects."""
-    if not isinstance(cohort, Cohort):
-        raise InputError(f"Expected a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    require_cohort(cohort, "plot_escalation")
     table = escalation(cohort, epsilon)
     places, names = range(len(table.treatments)), [_short(name, 26) for name in table.treatments]
     depths = np.full(table.tested.shape, np.nan)

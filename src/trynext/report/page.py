@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from trynext.data.cohort import Cohort
+from trynext.data.cohort import Cohort, require_cohort
 from trynext.display import html_table
 from trynext.errors import InputError
 from trynext.evaluation.check import check
@@ -71,8 +71,7 @@ def report(
     A policy that is not fitted gives the settings, and a copy is fitted here. A fitted one gives its own advice and
     certificate. `simulated` labels the data as such. `command` is printed as it stands, as what made the page.
     """
-    if not isinstance(cohort, Cohort):
-        raise InputError(f"report takes a cohort, not a {type(cohort).__name__}. Make one with trynext.read(...).")
+    require_cohort(cohort, "report")
     if not isinstance(policy, SearchPolicy | None):
         raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
     as_read, policy = cohort, policy or SearchPolicy()

@@ -5,10 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from trynext.arrays import Histories
-from trynext.planning.plan import STOP, Plan
+from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
-from trynext.policy.tree import Tree
+from trynext.policy.tree import Tree, nodes_at
 
 _AT_ONCE = 4
 _DEEPEST = 100
@@ -21,7 +20,7 @@ def likeliest_paths(advisor: Advisor, plan: Plan, most_nodes: int) -> Tree:
     that is the one that readers try.
     """
     levels, order = advisor.fitted.schema.scale.levels, count()
-    root = _nodes(advisor, plan, plan.search.start[None])[0]
+    root = nodes_at(advisor, plan, plan.search.start[None])[0]
     # Each entry: whether it is off the worst path, minus its chance, a tie-break, the node and its history.
     waiting = [(False, -1.0, next(order), root, plan.search.start)] if root.treatment is not None else []
     size = 1
@@ -30,7 +29,7 @@ def likeliest_paths(advisor: Advisor, plan: Plan, most_nodes: int) -> Tree:
         histories = np.array([history for *_, history in parents]).repeat(len(levels), axis=0)
         tried = [advisor.fitted.schema.treatments.index(str(parent[3].treatment)) for parent in parents]
         histories[np.arange(len(histories)), np.repeat(tried, len(levels))] = np.tile(range(len(levels)), len(parents))
-        children = zip(_nodes(advisor, plan, histories), histories, strict=True)
+        children = zip(nodes_at(advisor, plan, histories), histories, strict=True)
         size += len(histories)
         for off_worst, mass, _, parent, _ in parents:
             for level, (child, history) in zip(levels, children, strict=False):
@@ -39,15 +38,3 @@ def likeliest_paths(advisor: Advisor, plan: Plan, most_nodes: int) -> Tree:
                     rank = off_worst or level != levels[0], mass * parent.outcomes[level], next(order)
                     heapq.heappush(waiting, (*rank, child, history))
     return root
-
-
-def _nodes(advisor: Advisor, plan: Plan, histories: Histories) -> list[Tree]:
-    schema, outlook, nodes = advisor.fitted.schema, plan.search.look(histories), []
-    choices = plan.choose_seeing(histories, outlook)
-    for history, choice, outcomes, chance in zip(histories, choices, outlook.outcomes, outlook.chance, strict=True):
-        node = Tree("stop", None, float(chance), advisor.best(plan, history), {})
-        if choice != STOP:
-            node.action, node.treatment = "try", schema.treatments[choice]
-            node.outcomes = dict(zip(schema.scale.levels, outcomes[choice].tolist(), strict=True))
-        nodes.append(node)
-    return nodes

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from trynext.arguments import number, whole_number
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile
 from trynext.errors import InputError
-from trynext.studies.chance import draw, generator, require_between, require_count
+from trynext.studies.chance import draw, generator
 from trynext.studies.prescriber import Habits, run_trials
 from trynext.studies.worlds import World, numbered, numbered_schema
 
@@ -38,9 +39,9 @@ class PaperWorld(World):
         moderators: int = 3,
         covariate_weight: float = 1,
     ) -> None:
-        require_count("covariates", covariates, least=0, most=100)
-        require_count("moderators", moderators, least=0, most=16)
-        require_between("covariate_weight", covariate_weight, 0, 1000)
+        whole_number("covariates", covariates, least=0, most=100)
+        whole_number("moderators", moderators, least=0, most=16)
+        number("covariate_weight", covariate_weight, 0, 1000)
         self.schema = numbered_schema(treatments, levels, dict.fromkeys(numbered("x", covariates), ("0", "1")))
         random = generator(seed, "paper world")
         self._moderator_rates = random.random(moderators)

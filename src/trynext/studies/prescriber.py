@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
+from trynext.arguments import number
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED
 from trynext.errors import InputError
-from trynext.studies.chance import draw, generator, require_between
+from trynext.studies.chance import draw, generator
 
 # From rows of the panel and their results so far (rows, k) to the weights of the next treatment, 0 for those tried.
 Chooser = Callable[[NDArray[np.intp], NDArray[np.int8]], NDArray[np.float64]]
@@ -45,10 +46,10 @@ class Habits:
     drift: float = 0.0
 
     def __post_init__(self) -> None:
-        require_between("stop", self.stop, 0, 1)
-        require_between("stop_at_best", self.stop_at_best, 0, 1)
-        require_between("confounding", self.confounding, 1, 1000)
-        require_between("drift (0.15 is 15 points a step)", self.drift, -1, 1)
+        number("stop", self.stop, 0, 1)
+        number("stop_at_best", self.stop_at_best, 0, 1)
+        number("confounding", self.confounding, 1, 1000)
+        number("drift (0.15 is 15 points a step)", self.drift, -1, 1)
 
 
 def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:

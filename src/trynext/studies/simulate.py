@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from trynext.arguments import whole_number
 from trynext.data.cohort import Cohort
 from trynext.data.options import flag_of, joined_list
 from trynext.data.read import read
 from trynext.data.text import DECIMAL_MARKS, number_in, number_text
 from trynext.display import counted, percent
 from trynext.errors import InputError, unknown
-from trynext.studies.chance import generator, require_count
+from trynext.studies.chance import generator
 from trynext.studies.hospital import HospitalWorld
 from trynext.studies.paper_world import PaperWorld
 from trynext.studies.prescriber import Habits, prescribe
@@ -141,7 +142,7 @@ def _from_world(
     world = _world(name, shape)
     subjects = _SUBJECTS if subjects is None else subjects
     columns = len(world.schema.treatments) + len(world.schema.covariates)
-    require_count("--subjects", subjects, least=1, most=_MOST_CELLS // columns)
+    whole_number("--subjects", subjects, least=1, most=_MOST_CELLS // columns)
     habits = {**world.usual_habits, **habits}
     chosen = Habits(**habits)
     return Simulation(name, None, seed, chosen, world.panel(subjects, seed), world.log(subjects, seed, **habits))
@@ -153,7 +154,7 @@ def _from_table(
     chosen = Habits(**habits)
     panel = read(table, **data_flags)
     if subjects is not None:
-        require_count("--subjects", subjects, least=1, most=len(panel))
+        whole_number("--subjects", subjects, least=1, most=len(panel))
         panel = panel.take(np.sort(generator(seed, "sample").choice(len(panel), subjects, replace=False)))
     return Simulation(None, table, seed, chosen, panel, prescribe(panel, seed, **habits))
 

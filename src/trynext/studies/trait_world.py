@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from trynext.arguments import number, whole_number
 from trynext.data.cohort import Cohort
-from trynext.studies.chance import generator, require_between, require_count
+from trynext.studies.chance import generator
 from trynext.studies.worlds import World, numbered, numbered_schema
 
 _CATEGORIES = ("a", "b", "c")
@@ -33,11 +34,11 @@ class TraitWorld(World):
         covariate_weight: float = 0.7,
         equal_rates: bool = False,
     ) -> None:
-        require_count("traits", traits, least=1, most=100)
-        require_count("categorical", categorical, least=0, most=100)
-        require_count("numeric", numeric, least=0, most=100)
-        require_between("correlation", correlation, 0, 1)
-        require_between("covariate_weight", covariate_weight, 0, 1000)
+        whole_number("traits", traits, least=1, most=100)
+        whole_number("categorical", categorical, least=0, most=100)
+        whole_number("numeric", numeric, least=0, most=100)
+        number("correlation", correlation, 0, 1)
+        number("covariate_weight", covariate_weight, 0, 1000)
         categories = dict.fromkeys(numbered("kind", categorical), _CATEGORIES)
         self.schema = numbered_schema(treatments, levels, categories, numbered("size", numeric))
         random = generator(seed, "trait world")

@@ -7,10 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from trynext.arguments import whole_number
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS
 from trynext.data.schema import Scale, Schema
-from trynext.studies.chance import generator, require_count
+from trynext.studies.chance import generator
 from trynext.studies.prescriber import prescribe
 
 
@@ -25,7 +26,7 @@ class World(ABC):
 
     def panel(self, n: int, seed: int) -> Cohort:
         """`n` subjects with the outcome of every treatment."""
-        require_count("The number of subjects", n, least=1)
+        whole_number("The number of subjects", n, least=1)
         return self._subjects(n, generator(seed, "subjects"))
 
     def log(self, n: int, seed: int, **habits: float) -> Cohort:
@@ -55,7 +56,7 @@ def numbered_schema(
     treatments: int, levels: int, categorical: Mapping[str, tuple[str, ...]], numeric: tuple[str, ...] = ()
 ) -> Schema:
     """Treatments t1, t2, ... with the outcomes 0, 1, ..."""
-    require_count("treatments", treatments, least=2, most=MAX_TREATMENTS)
-    require_count("levels", levels, least=2, most=MAX_LEVELS)
+    whole_number("treatments", treatments, least=2, most=MAX_TREATMENTS)
+    whole_number("levels", levels, least=2, most=MAX_LEVELS)
     scale = Scale.of_levels([str(level) for level in range(levels)])
     return Schema(treatments=numbered("t", treatments), scale=scale, categorical=categorical, numeric=numeric)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trynext.cli.data_flags import data_flags
+from trynext.cli.flag_groups import flag
 from trynext.cli.number_list import number_list
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
@@ -11,10 +12,6 @@ from trynext.cli.run_flags import RunFlags, run_flags
 
 if TYPE_CHECKING:
     from trynext.policy.search_policy import SearchPolicy
-
-
-def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 @run_flags
@@ -25,10 +22,10 @@ def command(
     data: dict[str, Any],
     policy: "SearchPolicy",
     run: RunFlags,
-    models: Annotated[str | None, _flag("A,B", "Models beside --model. Default: smoothed, up to 8 treatments.")] = None,
-    planners: Annotated[str | None, _flag("A,B", "Planners beside --planner. Default: greedy.")] = None,
-    deltas: Annotated[str | None, _flag("P,Q", "Values beside --delta. Default: 0.01,0.05,0.1,0.2,0.3.")] = None,
-    folds: Annotated[int, _flag("N", "The number of folds.")] = 5,
+    models: Annotated[str | None, flag("A,B", "Models beside --model. Default: smoothed, up to 8 treatments.")] = None,
+    planners: Annotated[str | None, flag("A,B", "Planners beside --planner. Default: greedy.")] = None,
+    deltas: Annotated[str | None, flag("P,Q", "Values beside --delta. Default: 0.01,0.05,0.1,0.2,0.3.")] = None,
+    folds: Annotated[int, flag("N", "The number of folds.")] = 5,
     as_json: JsonFlag = False,
 ) -> None:
     """Cross-validate models, planners and deltas against a fixed list and logged practice."""
@@ -43,7 +40,7 @@ def command(
     show(compare(read(source, **data), policy, **sweep, folds=folds, **run), as_json)
 
 
-def _items(text: str | None, flag: str) -> list[Any] | None:
+def _items(text: str | None, option: str) -> list[Any] | None:
     from trynext.data.options import split_list
 
-    return None if text is None else split_list(text, flag)
+    return None if text is None else split_list(text, option)

@@ -5,6 +5,7 @@ import typer
 
 from trynext.cli.data_flags import data_flags
 from trynext.cli.output import JsonFlag, show
+from trynext.cli.run_flags import JobsFlag, SchedulerFlag
 from trynext.parallel import ALL_CORES
 
 _EXPERIMENTS = (
@@ -29,12 +30,8 @@ def command(
         typer.Option(metavar="TABLE", help="For 6: the treatments given, in order. Default: a simulated prescriber."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the draws, the splits and the fits.")] = 0,
-    jobs: Annotated[
-        int, typer.Option(metavar="N", help="Processes to run at once; -1 is one for each core.")
-    ] = ALL_CORES,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler. Needs trynext[cluster].")
-    ] = None,
+    jobs: JobsFlag = ALL_CORES,
+    scheduler: SchedulerFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's experiments, and check what its text claims."""

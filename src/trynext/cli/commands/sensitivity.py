@@ -26,12 +26,13 @@ def command(
 
     The data are read as the training data were. Data flags override that.
     """
+    from trynext.data.options import flag_of
     from trynext.evaluation.confounding import ALPHAS, sensitivity
     from trynext.evaluation.inputs import read_for
     from trynext.policy.search_policy import load
 
     if data and source is None:
-        raise InputError(f"--{next(iter(data)).replace('_', '-')} says how to read DATA, but no DATA is given.")
+        raise InputError(f"{flag_of(next(iter(data)))} says how to read DATA, but no DATA is given.")
     strengths = ALPHAS if alphas is None else number_list(alphas, "--alphas", "1,2,5")
     policy = load(policy_file)
     cohort = None if source is None else read_for(policy, source, **data)

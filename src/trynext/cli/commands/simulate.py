@@ -4,39 +4,36 @@ from typing import Annotated, Any
 import typer
 
 from trynext.cli.data_flags import data_flags
+from trynext.cli.flag_groups import flag
 from trynext.cli.output import JsonFlag, show
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 @data_flags
 def command(
     data: dict[str, Any],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where panel.csv and log.csv go.")],
-    world: Annotated[str | None, _option("NAME", "paper (the default: its Algorithm 1), hospital or traits.")] = None,
+    world: Annotated[str | None, flag("NAME", "paper (the default: its Algorithm 1), hospital or traits.")] = None,
     table: Annotated[
         Path | None,
         typer.Option("--from", metavar="TABLE", help="Simulate only the prescriber, over this complete table."),
     ] = None,
-    subjects: Annotated[int | None, _option("N", "How many subjects. Default: 1000, or all of the table's.")] = None,
-    seed: Annotated[int, _option("N", "Draws the subjects and the trials. Change it for held-out subjects.")] = 0,
-    world_seed: Annotated[int | None, _option("N", "Draws the parameters of paper or traits. Default: 0.")] = None,
-    n_treatments: Annotated[int | None, _option("N", "Treatments in paper or traits. Default: 5.")] = None,
-    n_levels: Annotated[int | None, _option("N", "Outcome levels in paper or traits. Default: 3.")] = None,
-    n_covariates: Annotated[int | None, _option("N", "Categorical covariates in paper or traits. Default: 1.")] = None,
-    n_numeric: Annotated[int | None, _option("N", "Numeric covariates in traits. Default: 0.")] = None,
-    n_hidden: Annotated[int | None, _option("N", "Hidden moderators in paper (3), or hidden traits (2).")] = None,
-    stop: Annotated[float | None, _option("P", "The chance of stopping after any trial. Default: 0.1.")] = None,
+    subjects: Annotated[int | None, flag("N", "How many subjects. Default: 1000, or all of the table's.")] = None,
+    seed: Annotated[int, flag("N", "Draws the subjects and the trials. Change it for held-out subjects.")] = 0,
+    world_seed: Annotated[int | None, flag("N", "Draws the parameters of paper or traits. Default: 0.")] = None,
+    n_treatments: Annotated[int | None, flag("N", "Treatments in paper or traits. Default: 5.")] = None,
+    n_levels: Annotated[int | None, flag("N", "Outcome levels in paper or traits. Default: 3.")] = None,
+    n_covariates: Annotated[int | None, flag("N", "Categorical covariates in paper or traits. Default: 1.")] = None,
+    n_numeric: Annotated[int | None, flag("N", "Numeric covariates in traits. Default: 0.")] = None,
+    n_hidden: Annotated[int | None, flag("N", "Hidden moderators in paper (3), or hidden traits (2).")] = None,
+    stop: Annotated[float | None, flag("P", "The chance of stopping after any trial. Default: 0.1.")] = None,
     stop_at_best: Annotated[
-        float | None, _option("P", "A further chance of stopping at the best level. Default: 0; 0.7 in hospital.")
+        float | None, flag("P", "A further chance of stopping at the best level. Default: 0; 0.7 in hospital.")
     ] = None,
     confounding: Annotated[
-        float | None, _option("STRENGTH", "Add a hidden confounder, which --alpha STRENGTH allows for. 1 is none.")
+        float | None, flag("STRENGTH", "Add a hidden confounder, which --alpha STRENGTH allows for. 1 is none.")
     ] = None,
     drift: Annotated[
-        float | None, _option("CHANGE", "What each step adds to the chance of the best level; 0.15 is 15 points.")
+        float | None, flag("CHANGE", "What each step adds to the chance of the best level; 0.15 is 15 points.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:

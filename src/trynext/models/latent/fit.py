@@ -4,10 +4,9 @@ import numpy as np
 
 from trynext.arrays import Ints, distinct_rows
 from trynext.data.cohort import Cohort
-from trynext.data.schema import MISSING
 from trynext.models.bins import Bins
 from trynext.models.canonical import canonical_order
-from trynext.models.latent.model import LatentModel, systematic_sample
+from trynext.models.latent.model import LatentModel, look_up, systematic_sample
 from trynext.models.latent.sampler import Shape, sample
 from trynext.models.latent.state import Data, pack
 
@@ -24,7 +23,7 @@ def fit(cohort: Cohort, seed: int) -> LatentModel:
     most_codes = _MOST_FACTORS // (shape.draws * (shape.classes + shape.treatments * levels))
     code_of, code_start = _numbering(cells, bins.sizes(schema), len(schema.categorical), most_codes)
     sizes = np.array(bins.sizes(schema), np.int64)
-    codes = code_of[np.cumsum(sizes + 1) - sizes - 1 + np.where(cells == MISSING, sizes, cells)]
+    codes = look_up(code_of, sizes, cells)
 
     treatments = canonical_order(cohort, use_steps=False)[1]
     outcomes = cohort.outcomes[:, treatments]

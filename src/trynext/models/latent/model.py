@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints, distinct_rows
+from trynext.arrays import Floats, Ints, distinct_rows, relative_exp
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.errors import InputError
@@ -73,7 +73,7 @@ class LatentModel(FittedModel):
         """The profile's codes, completed in each way that the training subjects suggest, and each way's share."""
         cell = self.bins.cells(profile.categories, profile.numbers)
         missing = cell == MISSING
-        codes = self.code_of[np.cumsum(self.sizes + 1) - self.sizes - 1 + cell.clip(min=0)]
+        codes = look_up(self.code_of, self.sizes, cell)
         if not missing.any():
             return codes[None], np.ones(1)
         known = np.flatnonzero(profile.categories != MISSING)
@@ -86,9 +86,9 @@ class LatentModel(FittedModel):
 
     def _mixture(self, kind: int, draws: Ints, codes: NDArray[np.int32], shares: Floats) -> Mixture:
         """The mixture of these draws, each at its own row of codes and with its own share."""
-        weights = self.pi[kind, draws] * _exp(self.gate[draws[:, None], codes].sum(axis=1, dtype=np.float64))
+        weights = self.pi[kind, draws] * relative_exp(self.gate[draws[:, None], codes].sum(axis=1, dtype=np.float64))
         weights *= (shares / shares.sum() / weights.sum(axis=1))[:, None]
-        factors = _exp(self.direct[draws[:, None], codes].sum(axis=1, dtype=np.float64))
+        factors = relative_exp(self.direct[draws[:, None], codes].sum(axis=1, dtype=np.float64))
         components = np.multiply(
             self.theta[kind, draws].transpose(1, 2, 0, 3), factors.transpose(1, 2, 0)[..., None], order="C"
         )
@@ -135,8 +135,9 @@ class LatentModel(FittedModel):
         )
 
 
-def _exp(logs: Floats) -> Floats:
-    return np.exp(logs - logs.max(axis=-1, keepdims=True))
+def look_up(code_of: NDArray[np.int32], sizes: Ints, cells: NDArray[np.int32]) -> NDArray[np.int32]:
+    """The codes of one cell or of many. A missing value has a code of its own."""
+    return code_of[np.cumsum(sizes + 1) - sizes - 1 + np.where(cells == MISSING, sizes, cells)]
 
 
 def systematic_sample(weights: Floats, most: int) -> tuple[Ints, Floats]:

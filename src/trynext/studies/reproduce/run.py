@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
+from trynext.arguments import whole_number
 from trynext.data.write import csv_text
 from trynext.errors import InputError
 from trynext.files import write_file, write_files
 from trynext.parallel import ALL_CORES, check_jobs
 from trynext.plotting import image_bytes
-from trynext.studies.chance import require_count
 from trynext.studies.reproduce.catalogue import ANTIBIOTICS, EXAMPLES, Entry, chosen
 from trynext.studies.reproduce.claims.evidence import Verdict
 from trynext.studies.reproduce.cohorts import load_cohorts
@@ -39,7 +39,7 @@ def reproduce(
 ) -> Reproduction:
     """Run the experiments with these names or numbers, or all. `data_flags` read the `log` and the `panel`."""
     entries, flags = chosen(experiments), data_flags or {}
-    require_count("--seed", seed, least=0)
+    whole_number("--seed", seed, least=0)
     check_jobs(jobs)
     if ANTIBIOTICS not in entries and (log or panel or given_flags(flags)):
         raise InputError(

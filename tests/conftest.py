@@ -1,0 +1,20 @@
+import shlex
+
+import pytest
+
+from trynext.cli.app import main
+
+
+@pytest.fixture
+def command_line(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder and checks its exit status. Returns its output, or its error if it failed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(shlex.split(command.removeprefix("trynext ")))
+        printed = capsys.readouterr()
+        assert (ended.value.code or 0) == status, printed.err
+        return printed.err if status else printed.out
+
+    return run

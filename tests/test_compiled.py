@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from plain_search import PlainSearch, random_search
@@ -16,3 +19,18 @@ def test_a_plan_has_the_same_bits_whether_its_kernels_are_compiled_or_not(seed, 
         choices = plan.choose(np.array(PlainSearch(search).histories(), np.int8))
         results.append((choices.tolist(), plan.totals(search.start).tolist()))
     assert results[0] == results[1]
+
+
+def test_a_cached_kernel_follows_a_change_to_a_helper_in_another_file(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from inner import inner\nfrom trynext.compiled import kernel\n@kernel\ndef outer():\n    return inner()\n"
+    )
+
+    def result_and_cache_hits(answer):
+        (tmp_path / "inner.py").write_text(
+            f"from trynext.compiled import helper\n@helper\ndef inner():\n    return {answer}\n"
+        )
+        script = "from outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+        return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).split()
+
+    assert [result_and_cache_hits(answer) for answer in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]

@@ -1,8 +1,10 @@
 """How kernels are compiled."""
 
 import sys
+import zlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,11 +30,19 @@ def _cached(function: Function, **options: Any) -> Function:
     import numba
 
     _listen_for_compiling()
+    # Numba watches only the kernel's own file, so after an upgrade it would run helpers that are gone.
+    function.__qualname__ = f"{function.__name__}_{_source_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
         # Neither place is writable, so every process compiles for itself.
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    """A kernel's helpers and constants live in its own folder."""
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):08x}"
 
 
 class CompileNote:

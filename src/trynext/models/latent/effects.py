@@ -14,7 +14,9 @@ from trynext.compiled import helper, kernel
 from trynext.models.latent.state import Data, Effects, Parameters
 
 _STRENGTHS = np.array([0.0, 16.0, 5.0, 1.5, 0.5])
-_CHANCE_ON = np.array([0.003, 0.04, 0.25, 0.6, 0.95])
+# The chance that a term is on, by relevance. A covariate that matters at all mostly shifts the classes.
+_GATE_ON = np.array([0.01, 0.25, 0.5, 0.8, 0.95])
+_DIRECT_ON = np.array([0.003, 0.04, 0.25, 0.6, 0.95])
 _RELEVANCE_PRIOR = np.array([0.3, 0.1, 0.2, 0.3, 0.3])
 _SMALLEST_FACTOR = 1e-6
 
@@ -77,29 +79,38 @@ def draw_effects(
                 direct_sums[0, treatment, code, level] += data.pair_counts[pair, level]
                 direct_sums[1, treatment, code, level] += pair_exposures[pair, level] * pair_factors[pair, level]
 
-    chance_on = _CHANCE_ON[parameters.relevance[covariate]]
-    gate_changes = _draw_terms(data, gate, covariate, gate_sums, chance_on, random)
-    direct_changes = _draw_terms(data, direct, covariate, direct_sums, chance_on, random)
+    relevance = parameters.relevance[covariate]
+    gate_changes = _draw_terms(data, gate, covariate, gate_sums, _GATE_ON[relevance], random)
+    direct_changes = _draw_terms(data, direct, covariate, direct_sums, _DIRECT_ON[relevance], random)
     _multiply(data, covariate, gate_changes, direct_changes, cell_factors, pair_factors)
 
     terms = len(gate.factors) if data.is_numeric[covariate] else 1
-    on = 0
-    for strengths in (gate.strengths, direct.strengths):
-        for term in range(terms):
-            for target in range(strengths.shape[1]):
-                on += strengths[term, target, covariate] > 0
-    _draw_relevance(parameters.relevance, covariate, on, terms * (1 + direct.factors.shape[1]) - on, random)
+    scores = np.zeros(len(_RELEVANCE_PRIOR))
+    _score_relevance(scores, gate, covariate, terms, _GATE_ON)
+    _score_relevance(scores, direct, covariate, terms, _DIRECT_ON)
+    _draw_relevance(parameters.relevance, covariate, scores, random)
 
 
 @helper
-def _draw_relevance(relevance: Ints, covariate: int, on: int, off: int, random: np.random.Generator) -> None:
+def _score_relevance(scores: Floats, effects: Effects, covariate: int, terms: int, chance_on: Floats) -> None:
+    """Add, for each relevance, the log likelihood of which terms are on."""
+    targets, on = effects.strengths.shape[1], 0
+    for term in range(terms):
+        for target in range(targets):
+            on += effects.strengths[term, target, covariate] > 0
+    for choice in range(len(scores)):
+        scores[choice] += on * math.log(chance_on[choice]) + (terms * targets - on) * math.log(1 - chance_on[choice])
+
+
+@helper
+def _draw_relevance(relevance: Ints, covariate: int, scores: Floats, random: np.random.Generator) -> None:
     """The prior leans toward the relevance of the other covariates."""
     shares = _RELEVANCE_PRIOR.copy()
     for other in range(len(relevance)):
         shares[relevance[other]] += other != covariate
     best = -np.inf
     for choice in range(len(shares)):
-        score = math.log(shares[choice]) + on * math.log(_CHANCE_ON[choice]) + off * math.log(1 - _CHANCE_ON[choice])
+        score = math.log(shares[choice]) + scores[choice]
         score -= math.log(random.standard_exponential())  # the Gumbel-max trick
         if score > best:
             best, relevance[covariate] = score, choice

@@ -22,7 +22,6 @@ from trynext.progress import track
 CHAINS = 4
 _MOST_SWEEPS = 600
 _ENOUGH_SWEEPS = 200
-_COVARIATES_PER_SWEEP = 6
 # Work is in units of about a nanosecond. A kernel returns this often, so that Ctrl-C is heard.
 _WORK_PER_CALL = 2e8
 
@@ -60,7 +59,7 @@ def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int
     # A first run compiles here, in the thread that hears Ctrl-C.
     unused = np.random.default_rng(0)
     start = initial_parameters(stages[0], shape.treatments, shape.classes, shape.terms, unused)
-    _sweep(stages[0], start, *_factors(stages[0], start), 0, 0, unused)
+    _sweep(stages[0], start, *_factors(stages[0], start), 0, 0, 0, unused)
     cancelled = threading.Event()
 
     def run(random: np.random.Generator) -> list[Draw]:
@@ -77,7 +76,13 @@ def sample(data: Data, thinned: Callable[[float], Data], shape: Shape, seed: int
 
 def _budget(data: Data, shape: Shape) -> float:
     for_results = 1_200 * max(shape.treatments, 10) * len(data.result_level)
-    return float(min(1.0e9 + 0.15e9 * len(data.codes) + for_results, 45e9))
+    return float(min(1.0e9 + 0.75e9 * len(data.codes) + for_results, 45e9))
+
+
+def _visits(data: Data) -> int:
+    """How many covariates a sweep draws. Chains mix best with all of them, but over many cells they take turns."""
+    covariates, cells = data.codes.shape
+    return min(covariates, int(np.clip(60_000 // cells, 6, 30)))
 
 
 def _work(data: Data, shape: Shape) -> float:
@@ -88,7 +93,7 @@ def _work(data: Data, shape: Shape) -> float:
     factors = data.code_start[-1] * (shape.classes + shape.treatments * levels)
     one_covariate = 1.0 * cells * shape.classes + 3 * pairs * levels + 2 * factors + 40 * factors / max(covariates, 1)
     prior = 200 * shape.classes * shape.treatments * levels
-    return float(classes + min(covariates, _COVARIATES_PER_SWEEP) * one_covariate + prior)
+    return float(classes + _visits(data) * one_covariate + prior)
 
 
 def _chain(
@@ -105,7 +110,8 @@ def _chain(
             for start in range(0, run, per_call):
                 if cancelled.is_set():
                     return
-                _sweep(data, parameters, cell_factors, pair_factors, done + start, min(per_call, run - start), random)
+                now = min(per_call, run - start)
+                _sweep(data, parameters, cell_factors, pair_factors, done + start, now, _visits(data), random)
             done += run
             if data is stages[-1]:
                 yield _snapshot(parameters)
@@ -132,6 +138,7 @@ def _sweep(
     pair_factors: Floats,
     done: int,
     sweeps: int,
+    visits: int,
     random: np.random.Generator,
 ) -> None:
     theta, pi = parameters.theta, parameters.pi
@@ -165,7 +172,6 @@ def _sweep(
             pair, c = divmod(owners[place], classes)
             for level in range(levels):
                 pair_exposures[pair, level] += draws[place] * theta[data.pair_treatment[pair], level, c]
-        visits = min(covariates, _COVARIATES_PER_SWEEP)
         for visit in range(sweep * visits, (sweep + 1) * visits):
             by_cell, by_pair = (cell_counts, cell_exposures, cell_factors), (pair_exposures, pair_factors)
             draw_effects(data, parameters, visit % covariates, by_cell, by_pair, random)

@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
+from trynext.progress import on_terminal
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -53,7 +55,7 @@ class CompileNote:
 
     @classmethod
     def show(cls) -> None:
-        if not cls._shown and sys.stderr and (cls.always or sys.stderr.isatty()):
+        if not cls._shown and sys.stderr and (cls.always or on_terminal()):
             cls._shown = True
             print(
                 "Compiling the numerical code for this machine, which can take half a minute. It is kept for reuse.",

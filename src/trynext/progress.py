@@ -11,10 +11,14 @@ _QUIET_SECONDS = 0.5
 _tracking = False
 
 
+def on_terminal() -> bool:
+    return bool(sys.stderr and sys.stderr.isatty())
+
+
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
     """Yield `items`, with a bar once the work proves slow. Only the outermost loop shows one."""
     global _tracking
-    if _tracking or not (sys.stderr and sys.stderr.isatty()):
+    if _tracking or not on_terminal():
         yield from items
         return
 

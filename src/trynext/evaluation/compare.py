@@ -1,5 +1,6 @@
 """Cross-validating the whole procedure over models, planners and δ, beside the baselines."""
 
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -19,12 +20,17 @@ from trynext.evaluation.comparison import Comparison, Difference, Row
 from trynext.evaluation.findings import ESTIMATED, REPLAY, best_by_trial, coverage_warnings, headline
 from trynext.evaluation.imputation import table_count
 from trynext.evaluation.inputs import size_warnings
+from trynext.evaluation.replay import same_covariates
 from trynext.evaluation.scores import Scores, left_out, score
 from trynext.evaluation.support import Support, never_seen, support
 from trynext.evaluation.tables import Tables, left_out_warnings
 from trynext.evaluation.verdict import Point, Verdict, judge, with_better_delta
 from trynext.parallel import run_all
 from trynext.policy.search_policy import SearchPolicy
+from trynext.progress import on_terminal
+
+# Solving this many states at each δ takes a minute or two. A plan costs at most about the second number.
+_SLOW_STATES, _STATES_OF_A_PLAN = 5e8, 5e6
 
 
 class _Gaps(NamedTuple):
@@ -60,6 +66,7 @@ def compare(
     lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
     held_out = split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else _Gaps(support(cohort), never_seen(cohort))
+    _say_if_slow(cohort, lineup)
     run_fold = partial(_run_fold, cohort, lineup, gaps)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
@@ -102,6 +109,19 @@ def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
     order = np.lexsort((np.random.default_rng(seed).permutation(len(sizes)), -sizes))
     fold_of = (np.argsort(order) % folds)[group]
     return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
+
+
+def _say_if_slow(cohort: Cohort, lineup: Lineup) -> None:
+    """The progress bar moves only when a fold ends."""
+    if not on_terminal() or all(candidate.planner == "greedy" for candidate in lineup.learners):
+        return
+    schema, profiles = cohort.schema, len(same_covariates(cohort))
+    if profiles * min(len(schema.scale.levels) ** len(schema.treatments), _STATES_OF_A_PLAN) > _SLOW_STATES:
+        print(
+            f"Planning for {profiles:,} distinct sets of covariates may take many minutes. "
+            "--planner greedy, or fewer levels, is much quicker.",
+            file=sys.stderr,
+        )
 
 
 def _run_fold(cohort: Cohort, lineup: Lineup, gaps: _Gaps | None, rows: Ints) -> _Fold:

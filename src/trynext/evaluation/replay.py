@@ -70,11 +70,16 @@ def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[In
 
 def alike(fitted: Fitted, cohort: Cohort) -> list[Ints]:
     """The rows of the subjects who share one plan."""
-    numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
     by_key = defaultdict(list)
-    for rows in members(distinct_rows(cohort.categories, numbers)[1]):
+    for rows in same_covariates(cohort):
         by_key[fitted.key(cohort.profile(rows[0]))].append(rows)
     return [np.concatenate(parts) for parts in by_key.values()]
+
+
+def same_covariates(cohort: Cohort) -> list[Ints]:
+    """The rows of each distinct set of covariates."""
+    numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
+    return members(distinct_rows(cohort.categories, numbers)[1])
 
 
 def follow(plan: Plan, outcomes: Histories) -> Replay:

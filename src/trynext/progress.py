@@ -1,7 +1,7 @@
 """Progress of long work, shown on standard error when that is a terminal."""
 
 import sys
-import time
+import threading
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -15,10 +15,17 @@ def on_terminal() -> bool:
     return bool(sys.stderr and sys.stderr.isatty())
 
 
+def _in_worker() -> bool:
+    """Workers share the terminal with their parent, whose bar theirs would overwrite."""
+    from multiprocessing import parent_process
+
+    return parent_process() is not None
+
+
 def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
     """Yield `items`, with a bar once the work proves slow. Only the outermost loop shows one."""
     global _tracking
-    if _tracking or not on_terminal():
+    if _tracking or not on_terminal() or _in_worker():
         yield from items
         return
 
@@ -28,15 +35,17 @@ def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(escape(label), total=total)
-    started = time.monotonic()
+    # On a timer, since the first item alone may take minutes.
+    opener = threading.Timer(_QUIET_SECONDS, bar.start)
     _tracking = True
+    opener.start()
     try:
         for item in items:
-            if time.monotonic() - started > _QUIET_SECONDS:
-                bar.start()
             yield item
             bar.advance(task)
     finally:
         _tracking = False
+        opener.cancel()
+        opener.join()
         if bar.live.is_started:
             bar.stop()

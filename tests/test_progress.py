@@ -5,6 +5,8 @@ from contextlib import suppress
 
 import pytest
 
+from trynext.progress import told_to, track
+
 pty = pytest.importorskip("pty")
 
 SETUP = """
@@ -49,3 +51,12 @@ def test_quick_work_shows_nothing():
 def test_a_pipe_gets_no_bar():
     done = subprocess.run([sys.executable, "-c", SETUP.format(quiet=0) + "work(0)"], capture_output=True, check=True)
     assert done.stderr == b"ended"
+
+
+def test_a_listener_hears_of_the_outermost_loops_only():
+    heard = []
+    with told_to(lambda *news: heard.append(news)):
+        for _ in track(range(2), "Outer", 2):
+            assert list(track("ab", "Inner", 2)) == ["a", "b"]
+    list(track("ab", "Later", 2))
+    assert heard == [("Outer", 0, 2), ("Outer", 1, 2), ("Outer", 2, 2)]

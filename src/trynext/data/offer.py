@@ -3,12 +3,11 @@
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 from trynext.data.cohort import Cohort
 from trynext.data.options import ReadOptions, flag_of, joined_list, typed_flag
-from trynext.data.reading.guess import Guess, guess_for
+from trynext.data.reading.guess import guess_for
 from trynext.data.reading.stages import read_cohort
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
@@ -35,11 +34,7 @@ class Offer:
 def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort, Offer | None]:
     """The cohort under the `given` opening options. If there is none, the error ends with the offer."""
     request = Request(ReadOptions.of(**given))
-    opened = open_source(path, request)
-    # Standard input can be read only once.
-    columns = cache(lambda: opened.load(range(len(opened.header))))
-    source = replace(opened, load=lambda places: [columns()[place] for place in places])
-    columns()
+    source = held(open_source(path, request))
     try:
         cohort = read_cohort(source, request)
     except InputError as error:
@@ -51,6 +46,12 @@ def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort, Offer 
         return cohort, None
 
 
+def held(source: Source) -> Source:
+    """The source with every column in memory. A guess loads them often, and standard input can be read only once."""
+    columns = source.load(range(len(source.header)))
+    return replace(source, load=lambda places: [columns[place] for place in places])
+
+
 def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
     guess = guess_for(source, dict(given))
     if guess is None:
@@ -59,18 +60,22 @@ def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
         read_cohort(source, Request(ReadOptions.of(**guess.options)))
     except InputError as error:
         # This fault lies beyond the columns' parts, so it is the one to mend first.
-        raise InputError(f"{error}\n\nThat is with these flags, which are a guess: {_flags(guess)}") from error
+        raise InputError(
+            f"{error}\n\nThat is with these flags, which are a guess: {typed_flags(guess.options)}"
+        ) from error
     name = f"./{path}" if path.startswith("-") and path != "-" else path
-    return Offer(f"trynext check {shlex.quote(name)} {_flags(guess)}", tuple(guess.remarks))
+    return Offer(f"trynext check {shlex.quote(name)} {typed_flags(guess.options)}", tuple(guess.remarks))
 
 
-def _flags(guess: Guess) -> str:
+def typed_flags(options: Mapping[str, Any]) -> str:
+    """`read`'s arguments as flags, ready to paste."""
     flags = []
-    for name, value in guess.options.items():
+    for name, value in options.items():
         if isinstance(value, bool):
             flags += [flag_of(name)] * value
         elif isinstance(value, dict):
-            flags += [typed_flag(flag_of(name), f"{old}={new}") for old, new in value.items()]
+            lists = {key: given if isinstance(given, list) else [given] for key, given in value.items()}
+            flags += [typed_flag(flag_of(name), f"{key}={item}") for key, items in lists.items() for item in items]
         else:
             is_one_column = name == "subject" and len(value) == 1
             text = value[0] if is_one_column else joined_list(value) if isinstance(value, list) else str(value)

@@ -141,9 +141,16 @@ class Advice:
         return "\n".join([str(self), *(f"Warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
+        headline, header, rows, notes = self.wording()
+        return html_table(header, rows, " ".join(headline), [*notes, *self.warnings])
+
+    def wording(self) -> tuple[list[str], list[str], list[list[str]], list[str]]:
+        """For a page: the first sentences, the header and the rows of the table, and the notes under it.
+
+        :meta private:
+        """
         header, rows = self._table()
-        notes = [*self._marks(rows), *self._details(), *self.warnings]
-        return html_table(header, rows, " ".join(self._headline()), notes)
+        return self._headline(), header, rows, [*self._marks(rows), *self._details()]
 
     def _headline(self) -> list[str]:
         best, levels = self.best_so_far, self._schema.scale.levels

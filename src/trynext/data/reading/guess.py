@@ -34,10 +34,11 @@ _MOST_CATEGORIES = 50
 
 @dataclass
 class Guess:
-    """`read`'s arguments, and sentences on what they assume."""
+    """`read`'s arguments, and sentences on what they assume. `panel` names a wide table's treatments by place."""
 
     options: dict[str, Any] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    panel: dict[int, str] = field(default_factory=dict)
 
 
 def guess_for(source: Source, given: dict[str, Any]) -> Guess | None:
@@ -49,7 +50,7 @@ def guess_for(source: Source, given: dict[str, Any]) -> Guess | None:
     columns = dict(_readable(table, request))
     refuse_summary(table, list(columns.values()), has_scale=False)
     guess, named = Guess(dict(given)), [each for each in columns.values() if _has_a_name(each.column, turned)]
-    if not request.options.transposed and looks_transposed(table[0], turned.header[1:]):
+    if "transposed" not in given and looks_transposed(table[0], turned.header[1:]):
         return guess_for(source, given | {"transposed": True})
     return guess if _stages(named, guess) or _long(named, guess) or _wide(table, columns, named, guess) else None
 
@@ -214,6 +215,7 @@ def _wide(table: Table, columns: dict[int, Outcomes], named: list[Outcomes], gue
     chosen = [names[each] for each in treatments]
     rest = [each for each in others if each not in (*treatments, *unused)]
     guess.options["treatments"] = chosen
+    guess.panel = {place: names[each] for place, each in columns.items() if each in treatments}
     _covariates([each for each in rest if each in features or _called([each], "organism", "baseline")], None, guess)
     if len(chosen) > _MOST_LISTED and not unused and len(rest) == len(guess.options.get("covariates", ())):
         guess.options["treatments"] = ["*"]

@@ -22,6 +22,14 @@ _MOST_LISTED = 40
 _MOST_CODES = 4
 
 
+class UnknownCodes(InputError):
+    """Outcomes that only the user can explain: `codes` with their counts, and the `levels` that they may stand for."""
+
+    def __init__(self, message: object, codes: Sequence[tuple[str, int]] = (), levels: Sequence[str] = ()) -> None:
+        super().__init__(*message.args if isinstance(message, InputError) else [message])
+        self.codes, self.levels = tuple(codes), tuple(levels)
+
+
 def tally(found: Sequence[tuple[Outcomes, Flags]]) -> list[tuple[str, int]]:
     """The marked values of all the columns in one spelling each, with their counts, the commonest first."""
     counts: Counter[str] = Counter()
@@ -79,12 +87,16 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
     else:
         cause = "is not a number." if scale.cuts else f"is not a known level. {_choices(text, scale, each.request)}"
         problem = f"{cause} {listing} {_what_to_do([text for text, _ in counts], columns, scale)}"
-    raise each.table.fault(each.column, rows, problem)
+    raise UnknownCodes(each.table.fault(each.column, rows, problem), counts, _possible_levels(scale, each.request))
+
+
+def _possible_levels(scale: Scale, request: Request) -> Sequence[str]:
+    return codes.SUSCEPTIBILITY if scale.is_susceptibility and not request.levels else scale.levels
 
 
 def _choices(text: str, scale: Scale, request: Request) -> str:
     """Only a slip of the keys gets a suggestion, since "not cured" is nearest to "cured" and "MS" to "S"."""
-    levels = codes.SUSCEPTIBILITY if scale.is_susceptibility and not request.levels else scale.levels
+    levels = _possible_levels(scale, request)
     alike = [level for level in levels if level[:3].isalpha() and len(level) > 2 and abs(len(level) - len(text)) < 2]
     meant = "".join(f"Did you mean {level!r}? " for level in get_close_matches(text, alike, n=1))
     return f"{meant}Choose from {listed(levels, 12)}."
@@ -114,7 +126,9 @@ def unordered_words(columns: Sequence[Outcomes]) -> InputError:
         f"is an outcome whose rank is not known. The outcomes, with their counts: {with_counts(counts)}. Put them in "
         "order from worst to best with --levels, or say what each means with --recode CODE=LEVEL."
     )
-    return filled[0].table.fault(filled[0].column, filled[0].filled[filled[0].column.codes], problem)
+    return UnknownCodes(
+        filled[0].table.fault(filled[0].column, filled[0].filled[filled[0].column.codes], problem), counts
+    )
 
 
 def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale: Scale, request: Request) -> None:

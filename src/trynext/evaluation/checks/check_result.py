@@ -110,7 +110,11 @@ class Check:
             "warnings": list(self.warnings),
         }
 
-    def _sections(self) -> list[Section]:
+    def sections(self) -> list[Section]:
+        """What follows the facts, in words and tables.
+
+        :meta private:
+        """
         return [
             *_change_sections(self.reading),
             _treatment_section(self),
@@ -121,7 +125,7 @@ class Check:
 
     def __str__(self) -> str:
         parts = ["\n".join(_wrapped(f"{label + ':':<12}{text}", "", 12) for label, text in self.facts)]
-        for title, sentences, header, rows in self._sections():
+        for title, sentences, header, rows in self.sections():
             table = [textwrap.indent(text_table(header, rows), "  ")] if rows else []
             parts.append("\n".join([title, *(_wrapped(sentence, "  ", 2) for sentence in sentences), *table]))
         return "\n\n".join(parts)
@@ -130,7 +134,7 @@ class Check:
         return f"<Check of {counted(self.subjects, 'subject')}, with {counted(len(self.warnings), 'warning')}>"
 
     def _repr_html_(self) -> str:
-        parts = [html_table(part.header, part.rows, part.title, part.sentences) for part in self._sections()]
+        parts = [html_table(part.header, part.rows, part.title, part.sentences) for part in self.sections()]
         return html_table(("Data", ""), self.facts, notes=self.warnings) + "".join(parts)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.arrays import Floats
+from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.models.saved_arrays import Arrays, stored
 
@@ -47,6 +48,11 @@ class Bins:
 
     def cell(self, profile: Profile) -> NDArray[np.int32]:
         return np.where(profile.unknown, UNKNOWN, self.cells(profile.categories, profile.numbers)).astype(np.int32)
+
+    def cells_of(self, cohort: Cohort) -> NDArray[np.int32]:
+        """`cell` for every subject."""
+        cells = self.cells(cohort.categories, cohort.numbers)
+        return cells if cohort.unknown is None else np.where(cohort.unknown & (cells == MISSING), UNKNOWN, cells)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:

@@ -16,6 +16,7 @@ from trynext.models.repeats import ALONE, count_groups, shared_groups, worth
 from trynext.models.saved_arrays import Arrays, stored
 
 Codes = NDArray[np.int32]
+_MOST_MATCHED = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,25 @@ class Records:
             counts * worth(cohort.outcomes, groups)[0][first],
         )
 
-    def matching(self, cell: Codes) -> "Records":
-        """The records that share the cell's values. An unknown value matches all."""
+    def matches(self, cell: Codes) -> Flags:
+        """Which records share the cell's values. An unknown value matches all."""
         known = cell != UNKNOWN
-        return self.take((self.cells[:, known] == cell[known]).all(axis=1)) if known.any() else self
+        return np.asarray((self.cells[:, known] == cell[known]).all(axis=1))
+
+    def matching(self, cell: Codes) -> "Records":
+        """Those records. They are kept, since subjects who differ only in their numbers share them."""
+        if (cell == UNKNOWN).all():
+            return self
+        kept, key = self._matched, cell.tobytes()
+        if (found := kept.get(key)) is None:
+            if len(kept) >= _MOST_MATCHED or sum(len(one.counts) for one in kept.values()) > 2 * len(self.counts):
+                kept.clear()
+            found = kept[key] = self.take(self.matches(cell))
+        return found
+
+    @cached_property
+    def _matched(self) -> dict[bytes, "Records"]:
+        return {}
 
     def take(self, rows: Flags | Ints) -> "Records":
         return Records(*(None if array is None else array[rows] for array in self._arrays().values()))  # type: ignore[arg-type]

@@ -1,6 +1,8 @@
 """The fitted latent model. The average of its posterior draws is again a mixture."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,7 +15,7 @@ from trynext.errors import InputError
 from trynext.models.bins import UNKNOWN, Bins
 from trynext.models.caution import raised
 from trynext.models.latent.own_results import OwnResults, held_kinds
-from trynext.models.latent.posterior import CHAINS, DRAWN, MEAN, Posterior, look_up
+from trynext.models.latent.posterior import CHAINS, DRAWN, MEAN, Posterior
 from trynext.models.mixture import Mixture
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Records
@@ -23,6 +25,10 @@ from trynext.threads import serial_arithmetic
 
 # Intervals average an unknown covariate over this many donors in each draw, which bounds their work.
 _DONORS_PER_DRAW = 16
+# Half precision is slow to read. Up to this many factors, a copy in double precision takes a few milliseconds.
+_MOST_COPIED = 1_000_000
+# Subjects at once: enough to share the cost of each call of NumPy, and few enough to stay in the processor's cache.
+_BLOCK = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +53,26 @@ class LatentModel(Posterior, FittedModel):
         return self.pooled_belief(profile, None)
 
     def pooled_belief(self, profile: Profile, failing: Failing | None) -> Mixture:
-        codes, shares = self._completions(self.bins.cell(profile))
+        return self._belief_in(self.bins.cell(profile), failing)
+
+    def beliefs(self, cohort: Cohort, failing: Failing | None) -> Iterator[Mixture]:
+        """`pooled_belief` for every subject in turn, in half of the time."""
+        cells, draws, shares = self.bins.cells_of(cohort), np.arange(self.draw_count), np.ones(self.draw_count)
+        for start in range(0, len(cells), _BLOCK):
+            block = cells[start : start + _BLOCK]
+            codes, pools = self.codes(block), (block == UNKNOWN).any(axis=1).tolist()
+            weights, factors = self._weights_and_factors(MEAN, draws, shares, *self._summed(codes))
+            for place, cell in enumerate(block):
+                if pools[place]:
+                    yield self._belief_in(cell, failing)
+                else:
+                    yield self._assembled(MEAN, draws, codes[place, None], weights[place], factors[place], failing)
+
+    def _belief_in(self, cell: NDArray[np.int32], failing: Failing | None) -> Mixture:
+        codes, shares = self._completions(cell)
         draws = self.draw_count
         if len(codes) == 1:
-            return self._mixture(MEAN, np.arange(draws), codes.repeat(draws, axis=0), np.ones(draws), failing)
+            return self._mixture(MEAN, np.arange(draws), codes, np.ones(draws), failing)
         # Every draw with every completion would multiply the planner's work, so each completion gets some draws.
         kept, shares = systematic_sample(shares, 2 * draws)
         repeats = np.clip((shares * 2 * draws).round().astype(np.int64), 1, draws)
@@ -59,6 +81,10 @@ class LatentModel(Posterior, FittedModel):
 
     def key(self, profile: Profile) -> bytes:
         return self.bins.cell(profile).tobytes()
+
+    def keys(self, cohort: Cohort) -> Ints:
+        """A number for each subject, equal where `key` is."""
+        return distinct_rows(self.bins.cells_of(cohort))[1]
 
     def draws(self, profile: Profile, failing: Failing | None) -> Mixture:
         return self._every_draw(DRAWN, self.bins.cell(profile), failing)
@@ -88,13 +114,15 @@ class LatentModel(Posterior, FittedModel):
         codes, shares = self._completions(cell)
         kept, shares = systematic_sample(shares, _DONORS_PER_DRAW)
         draws = np.arange(self.draw_count)
+        if len(kept) == 1:
+            return self._mixture(kind, draws, codes[kept], np.ones(len(draws)), failing)
         rows = np.tile(np.arange(len(kept)), len(draws))
         return self._mixture(kind, draws.repeat(len(kept)), codes[kept[rows]], shares[rows], failing)
 
     def _completions(self, cell: NDArray[np.int32]) -> tuple[NDArray[np.int32], Floats]:
         """The cell's codes, completed in each way that the training subjects suggest, and each way's share."""
         unknown = cell == UNKNOWN
-        codes = look_up(self.code_of, self.sizes, cell)
+        codes = self.codes(cell)
         if not unknown.any():
             return codes[None], np.ones(1)
         known = np.flatnonzero(~unknown[: len(cell) - len(self.bins.edges)])
@@ -108,25 +136,70 @@ class LatentModel(Posterior, FittedModel):
     def _mixture(
         self, kind: int, draws: Ints, codes: NDArray[np.int32], shares: Floats, failing: Failing | None
     ) -> Mixture:
-        """The mixture of these draws, each at its own row of codes and with its own share."""
-        weights = self.pi[kind, draws] * relative_exp(self.gate[draws[:, None], codes].sum(axis=1, dtype=np.float64))
-        weights *= (shares / shares.sum() / weights.sum(axis=1))[:, None]
-        factors = relative_exp(self.direct[draws[:, None], codes].sum(axis=1, dtype=np.float64))
-        components = np.multiply(
-            self.theta[kind, draws].transpose(1, 2, 0, 3), factors.transpose(1, 2, 0)[..., None], order="C"
-        )
-        components /= components.sum(axis=1, keepdims=True)
+        """The mixture of these draws, each with its share and its row of codes. A single row stands for every draw."""
+        weights, factors = self._weights_and_factors(kind, draws, shares, *self._log_factors(draws, codes))
+        return self._assembled(kind, draws, codes, weights, factors, failing)
+
+    def _weights_and_factors(
+        self, kind: int, draws: Ints, shares: Floats, gate: Floats, direct: Floats
+    ) -> tuple[Floats, Floats]:
+        """From log factors (..., rows, C) and (..., k, m, rows)."""
+        weights = self.pi[kind, draws] * relative_exp(gate)
+        weights *= (shares / shares.sum() / weights.sum(axis=-1))[..., None]
+        return weights, np.exp(direct - direct.max(axis=-2, keepdims=True))
+
+    def _assembled(
+        self,
+        kind: int,
+        draws: Ints,
+        codes: NDArray[np.int32],
+        weights: Floats,
+        factors: Floats,
+        failing: Failing | None,
+    ) -> Mixture:
+        theta = self._theta[kind] if len(codes) == 1 else self._theta[kind].take(draws, axis=2)
+        components = factors.repeat(weights.shape[1]).reshape(theta.shape)
+        components *= theta
+        components *= 1 / components.sum(axis=1, keepdims=True)
         self.own.apply(components, draws, codes)
         components *= 1 - self.doubt
         components += self.doubt / components.shape[1]
         for covariate, by_value in failing.by_value.items() if failing else ():
             values = (self._codes_by_covariate()[covariate] == codes[:, covariate, None]).argmax(axis=1)
-            rows, treatments = np.nonzero(by_value[values])
+            rows, treatments = np.nonzero(by_value[np.broadcast_to(values, draws.shape)])
             components[treatments, :, rows] = (np.arange(components.shape[1]) == 0)[:, None]
         components = components.reshape(*components.shape[:2], -1)
         if failing and failing.further.any():
             components = raised(components.swapaxes(0, 1), failing.further[:, None], level=0).swapaxes(0, 1)
         return Mixture(weights.ravel(), components, draws.repeat(weights.shape[1]))
+
+    def _log_factors(self, draws: Ints, codes: NDArray[np.int32]) -> tuple[Floats, Floats]:
+        """The gate's (rows, C) and the direct ones (k, m, rows). What all rows share is summed once for each draw."""
+        if len(codes) == 1:
+            return self._summed(codes[0])
+        shared = (codes == codes[0]).all(axis=0)
+        gate, direct = self._summed(codes[0, shared])
+        own_gate, own_direct = (
+            table[draws[:, None], codes[:, ~shared]].sum(axis=1, dtype=np.float64) for table in (self.gate, self.direct)
+        )
+        return gate[draws] + own_gate, direct.take(draws, axis=2) + own_direct.transpose(1, 2, 0)
+
+    def _summed(self, codes: NDArray[np.int32]) -> tuple[Floats, Floats]:
+        """Every draw's log factors for codes (..., p). Sums of half-precision numbers are exact in any order."""
+        gate, direct = (table[codes.T].sum(axis=0, dtype=np.float64) for table in self._by_code)
+        return gate, direct
+
+    @cached_property
+    def _by_code(self) -> list[NDArray[np.floating]]:
+        """The log factors as (codes, S, C) and (codes, k, m, S)."""
+        tables = self.gate.swapaxes(0, 1), np.moveaxis(self.direct, 0, -1)
+        is_small = self.gate.size + self.direct.size <= _MOST_COPIED
+        return [np.ascontiguousarray(table, np.float64) if is_small else table for table in tables]
+
+    @cached_property
+    def _theta(self) -> Floats:
+        """θ as (2, k, m, S, C)."""
+        return np.ascontiguousarray(self.theta.transpose(0, 2, 3, 1, 4), np.float64)
 
     def notes(self, schema: Schema) -> list[str]:
         return [

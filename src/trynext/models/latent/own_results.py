@@ -7,7 +7,8 @@ A kind whose counts still contradict the model also gets *tilts*, which `anchori
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -53,17 +54,26 @@ class OwnResults:
 
     def apply(self, components: Floats, draws: Ints, codes: NDArray[np.int32]) -> None:
         """Change components (k, m, rows, C) in place. Each row is one draw at one row of codes."""
-        for code in np.intersect1d(codes, np.append(self.bounded[:, 0], self.tilted[:, 0])):
-            rows = np.flatnonzero((codes == code).any(axis=1))
-            own, bounded, tilted = components[:, :, rows], self.bounded[:, 0] == code, self.tilted[:, 0] == code
+        for code in sorted(self._places.keys() & set(codes.ravel().tolist())) if self._places else ():
+            has_code = (codes == code).any(axis=1)
+            rows = slice(None) if has_code.all() else np.flatnonzero(has_code)
+            own, (bounded, tilted) = components[:, :, rows], self._places[code]
             treatments = self.bounded[bounded, 1]
             own[treatments] = _within(own[treatments], self.bounds[bounded][:, :, draws[rows]].astype(np.float64))
             treatments = self.tilted[tilted, 1]
-            own[treatments] *= np.exp(self.tilts[tilted][:, :, draws[rows]], dtype=np.float64)
-            components[:, :, rows] = own / own.sum(axis=1, keepdims=True)
+            moved = own[treatments] * np.exp(self.tilts[tilted][:, :, draws[rows]], dtype=np.float64)
+            own[treatments] = moved / moved.sum(axis=1, keepdims=True)
+            components[:, :, rows] = own
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[Ints, Ints]]:
+        """Where each code's bounds and tilts are."""
+        bounded, tilted = self.bounded[:, 0], self.tilted[:, 0]
+        codes = {*bounded.tolist(), *tilted.tolist()}
+        return {code: (np.flatnonzero(bounded == code), np.flatnonzero(tilted == code)) for code in codes}
 
     def to_arrays(self) -> Arrays:
-        return dict(vars(self))
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, codes: int, treatments: int, shape: tuple[int, int, int]) -> Self:
@@ -123,7 +133,7 @@ def held_kinds(
         binds, moves = (abs(held - components) > 1e-3).any(axis=(1, 2)), tilts.any(axis=(1, 2))
         kept = [part.reshape(*part.shape[:2], draws, classes).astype(np.float16) for part in (bounds, tilts)]
         parts.append(OwnResults(names[binds], kept[0][binds], names[moves], kept[1][moves]))
-    return OwnResults(*(np.concatenate([vars(part)[name] for part in parts]) for name in vars(empty)))
+    return OwnResults(*(np.concatenate([getattr(part, name) for part in parts]) for name in empty.to_arrays()))
 
 
 def _spread(code: int, value: int, records: Records, mixture: Mixture, draws: int) -> _Kind:

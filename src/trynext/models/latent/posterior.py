@@ -49,6 +49,9 @@ class Posterior:
     def draw_count(self) -> int:
         return len(self.gate)
 
+    def codes(self, cells: NDArray[np.int32]) -> NDArray[np.int32]:
+        return look_up(self.code_of, self.sizes, cells)
+
     def drawn(self, draw: int, cells: NDArray[np.int32]) -> Drawn:
         """One draw as the sampler made it, for subjects in these cells. A missing covariate is a value of its own."""
         theta, pi, gate, direct = (
@@ -56,7 +59,7 @@ class Posterior:
             for part in (self.theta[DRAWN, draw], self.pi[DRAWN, draw], self.gate[draw], self.direct[draw])
         )
         gates, directs = np.zeros((len(cells), *gate.shape[1:])), np.zeros((len(cells), *direct.shape[1:]))
-        for codes in look_up(self.code_of, self.sizes, cells).T:
+        for codes in self.codes(cells).T:
             gates += gate[codes]
             directs += direct[codes]
         return Drawn(theta, np.log(pi) + gates, relative_exp(directs))

@@ -1,12 +1,13 @@
 """What a cohort shows about subjects like a given one."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.models.bins import UNKNOWN, Bins, category_cell
@@ -26,6 +27,8 @@ _COMMON_SHARE = 0.05
 _SMALLEST_SHARE = 0.02
 _MOST_KEPT = 256
 
+Answer = TypeVar("Answer")
+
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -40,7 +43,7 @@ class Evidence:
     segments: Ints
     strata: Strata
     panels: Panels
-    _kept: dict[Any, Any] = field(default_factory=dict, repr=False)
+    _kept: dict[str, dict[Hashable, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
@@ -69,24 +72,54 @@ class Evidence:
 
     def known_part(self, profile: Profile) -> Profile:
         """The profile without the values that no subject has, and without the blanks that few have."""
-        cell = self.panels.bins.cells(profile.categories, profile.numbers)
-        seen, count = (cell != MISSING) & (self.panels.subjects[self.panels.rows(cell)] > 0), len(profile.categories)
-        categories = np.where(seen[:count], profile.categories, MISSING).astype(np.int32)
-        blank = (cell == MISSING) & profile.blank & self.common_blanks
-        return Profile(categories, np.where(seen[count:], profile.numbers, np.nan), blank)
+
+        def find() -> Profile:
+            known = Profile(*self._known(profile.categories, profile.numbers, profile.blank))
+            return self._keep("known", _name(known), lambda: known)
+
+        return self._keep("known", _name(profile), find)
+
+    def known_parts(self, cohort: Cohort) -> Cohort:
+        """The cohort whose profiles are the `known_part` of this one's, which is in this schema."""
+        recorded = cohort.unknown is None or ~cohort.unknown
+        categories, numbers, blank = self._known(cohort.categories, cohort.numbers, recorded)
+        unknown = np.hstack([categories == MISSING, np.isnan(numbers)]) & ~blank
+        return replace(cohort, categories=categories, numbers=numbers, unknown=unknown)
+
+    def _known(self, categories: Codes, numbers: Floats, blank: Flags | bool) -> tuple[Codes, Floats, Flags]:
+        cells, count = self.panels.bins.cells(categories, numbers), categories.shape[-1]
+        lacking = cells == MISSING
+        seen = ~lacking & (self.panels.subjects[self.panels.rows(cells)] > 0)
+        return (
+            np.where(seen[..., :count], categories, MISSING).astype(np.int32),
+            np.where(seen[..., count:], numbers, np.nan),
+            lacking & blank & self.common_blanks,
+        )
 
     def cell(self, profile: Profile) -> Codes:
-        known = self.known_part(profile)
-        possible = np.flatnonzero(self.strata.possible(known))
-        return np.append(self.panels.bins.cell(known), possible[0] if len(possible) == 1 else UNKNOWN).astype(np.int32)
+        def find() -> Codes:
+            known = self.known_part(profile)
+            possible = np.flatnonzero(self.strata.possible(known))
+            return np.append(self.panels.bins.cell(known), possible[0] if len(possible) == 1 else UNKNOWN)
+
+        return self._keep("cell", _name(profile), find).astype(np.int32)
 
     def cells(self, cohort: Cohort) -> Codes:
         """`cell` for every subject of a cohort in this schema."""
-        cells = self.panels.bins.cells(cohort.categories, cohort.numbers)
-        unknown = np.where(cells == MISSING, ~self.common_blanks, self.panels.subjects[self.panels.rows(cells)] == 0)
-        unknown = unknown if cohort.unknown is None else unknown | cohort.unknown
-        segments = self.strata.segments(cohort.categories, cohort.numbers, unknown)
-        return np.column_stack([np.where(unknown, UNKNOWN, cells), np.where(segments < 0, UNKNOWN, segments)])
+        known = self.known_parts(cohort)
+        segments = self.strata.segments(known.categories, known.numbers, known.unknown)
+        return np.column_stack([self.panels.bins.cells_of(known), np.where(segments < 0, UNKNOWN, segments)])
+
+    def kinds(self, cohort: Cohort) -> Ints:
+        """A number for each subject. Those who share one have the same categories and the same possible segments.
+
+        So their known parts have the same `left_out`, `failing`, `spots_for` and `alike`.
+        """
+        known, cells = self.known_parts(cohort), self.cells(cohort)
+        segments, ranges = cells[:, -1], dict[bytes, int]()
+        for row in np.flatnonzero(segments == UNKNOWN).tolist():
+            segments[row] = -1 - ranges.setdefault(self.strata.possible(known.profile(row)).tobytes(), len(ranges))
+        return distinct_rows(cells[:, : len(self.schema.categorical)], segments[:, None])[1]
 
     def left_out(self, cells: Codes) -> Flags:
         """The treatments (..., k) that lack evidence for the subjects in these cells."""
@@ -114,6 +147,11 @@ class Evidence:
 
     def failing(self, profile: Profile) -> Failing | None:
         """What would be left out for some of the subjects over whom this one's unknown covariates are pooled."""
+        if not self.panels.deciding:
+            return None
+        return self._keep("failing", self._kind(profile), lambda: self._failing(profile))
+
+    def _failing(self, profile: Profile) -> Failing | None:
         cell, count = self.cell(profile), len(profile.categories)
         unknown = [place for place in self.panels.deciding if cell[place] == UNKNOWN]
         if not unknown:
@@ -128,25 +166,23 @@ class Evidence:
 
     def alike(self, profile: Profile) -> Records:
         """The subjects who share the profile's known categories."""
-        return self.records.take(self._alike_rows(profile))
+        return self.records.matching(category_cell(profile))
 
     def treated_alike(self, profile: Profile) -> Records:
         """Those of them who were treated under a practice that such a subject may be."""
         strata = self.strata.of_segment
-        same = np.isin(strata, strata[self.strata.possible(profile)])[self.segments]
-        return self.records.take(self._alike_rows(profile) & same)
+        same = np.isin(strata, strata[self.strata.possible(profile)])
+        if same.all():
+            return self.alike(profile)
+        return self.records.take(self.records.matches(category_cell(profile)) & same[self.segments])
 
     def pooled(self, profile: Profile) -> Records:
         """The subjects who show what the profile's unknown covariates may be."""
         return self.records.take(self._pooled_rows(profile))
 
-    def _alike_rows(self, profile: Profile) -> Flags:
-        cell, cells = category_cell(profile), self.records.cells
-        return np.asarray(self._keep(cell.tobytes(), lambda: ((cells == cell) | (cell == UNKNOWN)).all(axis=1)))
-
     def _pooled_rows(self, profile: Profile) -> Flags:
         possible = self.strata.possible(profile)[self.segments]
-        alike = self._alike_rows(profile) & possible
+        alike = self.records.matches(category_cell(profile)) & possible
         return alike if self.records.take(alike).support >= ENOUGH_SUBJECTS else possible | ~possible.any()
 
     def stratum_shares(self, profile: Profile) -> dict[int, float]:
@@ -164,6 +200,10 @@ class Evidence:
     def stratum_count(self) -> int:
         return int(self.strata.of_segment.max()) + 1
 
+    @cached_property
+    def _stratum_sizes(self) -> Floats:
+        return np.asarray(np.bincount(self.strata.of_segment[self.segments], self.records.counts, self.stratum_count))
+
     def rows_of(self, stratum: int) -> Flags:
         return np.asarray(self.strata.of_segment[self.segments] == stratum)
 
@@ -175,13 +215,16 @@ class Evidence:
             on_panel = ~self.left_out(self.record_cells[self.rows_of(stratum)])
             return blind_spots(self.records_of(stratum), on_panel, len(self.schema.scale.levels))
 
-        return self._keep(("spots", stratum), find)
+        return self._keep("spots", stratum, find)
 
     def spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
         """The blind spots of every stratum in which such a subject may lie."""
+        return self._keep("spots for", self._kind(profile), lambda: self._spots_for(profile))
+
+    def _spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
         spots = []
         for stratum, share in self.stratum_shares(profile).items():
-            size = self.records.counts @ self.rows_of(stratum)
+            size = self._stratum_sizes[stratum]
             own = [
                 spot
                 for spot in self.blind_spots(stratum)
@@ -190,12 +233,24 @@ class Evidence:
             spots += [replace(spot, stratum=stratum, share=share) for spot in own]
         return tuple(spots)
 
-    def _keep(self, key: Any, make: Any) -> Any:
-        if (value := self._kept.get(key)) is None:
-            if len(self._kept) >= _MOST_KEPT:
-                self._kept.clear()
-            value = self._kept[key] = make()
-        return value
+    def _kind(self, profile: Profile) -> bytes:
+        return self._keep(
+            "kind", _name(profile), lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes()
+        )
+
+    def _keep(self, question: str, key: Hashable, make: Callable[[], Answer]) -> Answer:
+        """Each question has a store of its own, so that many subjects' cheap answers push out no dear one."""
+        kept = self._kept.setdefault(question, {})
+        if key not in kept:
+            answer = make()
+            if len(kept) >= _MOST_KEPT:
+                kept.clear()
+            kept[key] = answer
+        return cast(Answer, kept[key])
+
+
+def _name(profile: Profile) -> bytes:
+    return profile.categories.tobytes() + profile.numbers.tobytes() + np.asarray(profile.blank).tobytes()
 
 
 def next_results(records: Records, history: Histories, levels: int) -> Floats:

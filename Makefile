@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# make bench DATA=FOLDER adds the rows that need the public data.
+# make bench DATA=FOLDER adds the rows that need the public data. ONLY="NAME ..." picks parts or rows.
 
 .PHONY: demo test quick coverage lint docs bench
 
@@ -29,7 +29,7 @@ lint: .venv/.tests
 	$(BIN)/lint-imports
 
 bench: .venv/.benchmarks
-	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA)) $(addprefix --only ,$(ONLY))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

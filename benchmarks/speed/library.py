@@ -1,11 +1,14 @@
 """Jobs that call the library, on simulated cohorts. Each loads the kernels before its clock starts."""
 
 import copy
-from pathlib import Path
+import math
+from dataclasses import replace
+
+import numpy as np
 
 import trynext
-from benchmarks.speed.measure import Measured, median_seconds
-from trynext import SearchPolicy
+from benchmarks.speed.measure import Measured, median_run
+from trynext import Cohort, InputError, SearchPolicy
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.traits import TraitWorld
 
@@ -26,43 +29,63 @@ def whole_job(model: str) -> Measured:
             policy.next({name: cell})
 
     work()
-    return Measured(median_seconds(work, 21), "")
+    return median_run(work, 21)
 
 
 def first_advice(treatments: int, levels: int, planner: str) -> Measured:
     """A copy of the policy has no plans yet, so every repeat solves afresh."""
     load_kernels()
-    policy = SearchPolicy(planner=planner).fit(TraitWorld(0, treatments, levels).log(2000, 0))
-    repeats = 3 if planner == "exact" and levels**treatments > 1e7 else 7
-    copies = [copy.deepcopy(policy) for _ in range(repeats)]
-    seconds = median_seconds(lambda: copies.pop().next(_GIVEN), repeats)
-    return Measured(seconds, f"chose `{policy.to_dict()['chosen_planner']}`" if planner == "auto" else "")
+    try:
+        policy = SearchPolicy(planner=planner).fit(TraitWorld(0, treatments, levels).log(2000, 0))
+        copies, advice = [copy.deepcopy(policy) for _ in range(7)], []
+        measured = median_run(lambda: advice.append(copies.pop().next(_GIVEN)), len(copies))
+    except InputError:
+        return Measured(math.nan, math.nan)
+    chosen = f"chose `{advice[0].planner}`; " if planner == "auto" else ""
+    return measured.noting(f"{chosen}{advice[0].expected_trials:.1f} trials expected")
 
 
 def fit_paper(subjects: int) -> Measured:
     load_kernels()
     log = PaperWorld(0).log(subjects, 0)
-    return Measured(median_seconds(lambda: SearchPolicy().fit(log), 5))
+    return median_run(lambda: SearchPolicy().fit(log), 5)
 
 
 def fit_many_covariates() -> Measured:
     load_kernels()
     log = TraitWorld(0, treatments=20, traits=3, categorical=10, numeric=10).log(100_000, 0)
-    return Measured(median_seconds(lambda: SearchPolicy().fit(log), 1), f"{log.results:,} results")
+    return median_run(lambda: SearchPolicy().fit(log), 1).noting(f"{log.results:,} results")
 
 
-def evaluate_one_by_one() -> Measured:
+def wide_panel(subjects: int, treatments: int, numeric: int, seed: int = 0) -> Cohort:
+    """Up to ten covariates matter. The others are noisy mixtures of those, as an instance's many features are."""
+    real = min(numeric, 10)
+    panel = TraitWorld(seed, treatments, levels=2, categorical=0, numeric=real).panel(subjects, seed)
+    random = np.random.default_rng([seed, 2])
+    mixing = random.normal(size=(real, numeric - real)) * (random.random((real, numeric - real)) < 0.1)
+    numbers = np.hstack([panel.numbers, panel.numbers @ mixing + random.normal(size=(subjects, numeric - real))])
+    names = tuple(f"size{place}" for place in range(numeric))
+    return replace(panel, schema=replace(panel.schema, numeric=names), numbers=numbers)
+
+
+def fit_wide(treatments: int, numeric: int) -> Measured:
     load_kernels()
-    world = TraitWorld(0, treatments=8, categorical=0, numeric=6)
-    policy, held_out = SearchPolicy(planner="exact").fit(world.log(2000, 0)), world.panel(10_000, 1)
-    return Measured(median_seconds(lambda: trynext.evaluate(policy, held_out), 1), "6 numeric covariates")
+    panel = wide_panel(400, treatments, numeric)
+    return median_run(lambda: SearchPolicy().fit(panel), 3)
 
 
-def write_log(path: Path, rows: int) -> str:
-    """At least this many rows, of whole subjects and in no order. Returns the covariates."""
-    world = TraitWorld(0, treatments=8, categorical=4)
-    results_each = world.log(20_000, 0).results / 20_000
-    table = world.log(int(1.01 * rows / results_each), 0).to_frame("long")
-    assert len(table) >= rows
-    table.sample(fraction=1, shuffle=True, seed=0).write_csv(path)
-    return ",".join(world.schema.covariates)
+def advise_wide(treatments: int, numeric: int) -> Measured:
+    load_kernels()
+    panel = wide_panel(421, treatments, numeric)
+    policy = SearchPolicy().fit(panel.take(np.arange(400)))
+    new = [panel.schema.given(panel.profile(row)) for row in range(400, len(panel))]
+    return median_run(lambda: policy.next(new.pop()), len(new))
+
+
+def evaluate_many(numeric: int) -> Measured:
+    """With numeric covariates all subjects differ, and without them they are of three kinds."""
+    load_kernels()
+    world = TraitWorld(0, treatments=8, categorical=int(not numeric), numeric=numeric)
+    policy, held_out = SearchPolicy().fit(world.log(2000, 0)), world.panel(10_000, 1)
+    copies = [copy.deepcopy(policy) for _ in range(3)]
+    return median_run(lambda: trynext.evaluate(copies.pop(), held_out), len(copies))

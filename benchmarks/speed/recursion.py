@@ -6,7 +6,7 @@ import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 
-from benchmarks.speed.measure import Measured, median_seconds
+from benchmarks.speed.measure import Measured, median_run
 from trynext import SearchPolicy
 from trynext.models.lattice import StateTable
 from trynext.planning.recursion import Solution
@@ -22,14 +22,14 @@ def beside_quantecon() -> Measured:
     search = advisor.fitted.plan(advisor.settings, log.profile(0)).search
     ((table, _, root),) = search.belief.tables(search.start[None], search.allowed, search.ceilings, search.open_levels)
     solution = Solution(table, search, search.costs, np.zeros(len(search.values)), search.rule.limit)
-    ours = median_seconds(solution.recurse, 21)
+    ours = median_run(solution.recurse, 21)
 
     problem = _decision_problem(table, search.rule.limit)
     their_value = -backward_induction(problem, TREATMENTS)[0][0, 0]
-    theirs = median_seconds(lambda: backward_induction(problem, TREATMENTS), 5)
+    theirs = median_run(lambda: backward_induction(problem, TREATMENTS), 5).seconds
     difference = abs(solution.totals(root)[0, 0] - their_value)
-    return Measured(
-        ours, f"{theirs / ours:.0f} times faster than its {theirs:.2f} s; values differ by {difference:.0e}"
+    return ours.noting(
+        f"{theirs / ours.seconds:.0f} times faster than its {theirs:.2f} s; values differ by {difference:.0e}"
     )
 
 

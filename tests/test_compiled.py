@@ -17,7 +17,7 @@ def test_a_plan_has_the_same_bits_whether_its_kernels_are_compiled_or_not(seed, 
         search = random_search(seed, stepwise=seed % 3 == 0)
         plan = (PenaltyPlan if seed % 4 == 0 else ExactPlan)(search)
         choices = plan.choose(np.array(PlainSearch(search).histories(), np.int8))
-        results.append((choices.tolist(), plan.totals(search.start).tolist()))
+        results.append((choices.tolist(), plan.remaining(search.start, search.cap).totals[:4].tolist()))
     assert results[0] == results[1]
 
 

@@ -11,8 +11,9 @@ from trynext.parallel import run_all
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import COST, sampled_walk
+from trynext.planning.plan import sampled_walk
 from trynext.planning.search import TOLERANCE, Search, StopRule
+from trynext.planning.totals import COST
 from trynext.policy.search_policy import advisor_of
 from trynext.studies.worlds.traits import TraitWorld
 
@@ -54,9 +55,10 @@ def excess_costs(problem: Problem) -> tuple[float, float]:
     costs = random.uniform(1, 5, problem.treatments) if problem.with_costs else np.ones(problem.treatments)
     rule = StopRule(random.choice([0.01, 0.05, 0.1, 0.2]))
     search = Search(belief, np.arange(belief.levels, dtype=float), np.ones(problem.treatments, bool), costs, rule)
-    least = ExactPlan(search).remaining(search.start).cost
+    least = ExactPlan(search).remaining(search.start, search.cap).cost
     ahead, greedy = (
-        sampled_walk(plan(search), search.start[None], grain=0).totals[0, COST] for plan in (LookaheadPlan, GreedyPlan)
+        sampled_walk(plan(search), search.start[None], search.cap, grain=0).totals[0, COST]
+        for plan in (LookaheadPlan, GreedyPlan)
     )
     return ahead / least - 1, greedy / least - 1
 

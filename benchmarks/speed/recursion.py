@@ -9,7 +9,7 @@ from scipy import sparse
 from benchmarks.speed.measure import Measured, median_run
 from trynext import SearchPolicy
 from trynext.models.lattice import StateTable
-from trynext.planning.recursion import Solution
+from trynext.planning.solution import Solution
 from trynext.policy.search_policy import advisor_of
 from trynext.studies.worlds.traits import TraitWorld
 
@@ -19,15 +19,16 @@ TREATMENTS = 12
 def beside_quantecon() -> Measured:
     log = TraitWorld(0, TREATMENTS).log(2000, 0)
     advisor = advisor_of(SearchPolicy(planner="exact").fit(log))
-    search = advisor.fitted.plan(advisor.settings, log.profile(0)).search
+    plan = advisor.fitted.plan(advisor.settings, log.profile(0))
+    search = plan.search
     ((table, _, root),) = search.belief.tables(search.start[None], search.allowed, search.ceilings, search.open_levels)
-    solution = Solution(table, search, search.costs, np.zeros(len(search.values)), search.rule.limit)
+    solution = Solution(table, search, plan.weights, search.rule.limit)
     ours = median_run(solution.recurse, 21)
 
     problem = _decision_problem(table, search.rule.limit)
     their_value = -backward_induction(problem, TREATMENTS)[0][0, 0]
     theirs = median_run(lambda: backward_induction(problem, TREATMENTS), 5).seconds
-    difference = abs(solution.totals(root)[0, 0] - their_value)
+    difference = abs(solution.totals(root, search.cap)[0, 0] - their_value)
     return ours.noting(
         f"{theirs / ours.seconds:.0f} times faster than its {theirs:.2f} s; values differ by {difference:.0e}"
     )

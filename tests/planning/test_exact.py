@@ -6,8 +6,9 @@ from trynext import InputError
 from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan, PenaltyPlan
 from trynext.planning.greedy import GreedyPlan
-from trynext.planning.plan import BEST, COST, MISS, STOP
+from trynext.planning.plan import STOP
 from trynext.planning.search import Search, StopRule
+from trynext.planning.totals import BEST, COST, MISS
 
 both_kinds = pytest.mark.parametrize("stepwise", [False, True])
 
@@ -46,14 +47,19 @@ def test_its_totals_are_those_of_following_it_whatever_was_asked_before(seed, st
     histories = [history for history in plain.histories() if plain.open(history)]
     np.random.default_rng(seed).shuffle(histories)
     for history in [*histories[:5], plain.start]:
-        assert plan.totals(np.array(history, np.int8)) == pytest.approx(plain.follow(plan, history), abs=1e-9)
+        assert plan.remaining(np.array(history, np.int8), search.cap).totals[:4] == pytest.approx(
+            plain.follow(plan, history), abs=1e-9
+        )
 
 
 @both_kinds
 @pytest.mark.parametrize("seed", range(20))
 def test_greedy_is_never_cheaper(seed, stepwise):
     search = random_search(seed, stepwise, treatments=5, levels=3)
-    assert ExactPlan(search).remaining(search.start).cost <= GreedyPlan(search).remaining(search.start).cost + 1e-9
+    assert (
+        ExactPlan(search).remaining(search.start, search.cap).cost
+        <= GreedyPlan(search).remaining(search.start, search.cap).cost + 1e-9
+    )
 
 
 @both_kinds
@@ -69,7 +75,9 @@ def test_independent_treatments_go_by_chance_for_each_unit_of_cost():
     works, costs = np.array([0.3, 0.5, 0.2, 0.6]), np.array([1, 4, 0.5, 3])
     belief = Mixture(np.ones(1), np.stack([1 - works, works], axis=1)[..., None])
     search = Search(belief, np.arange(2.0), np.ones(4, bool), costs, StopRule(0))
-    assert ExactPlan(search).remaining(search.start).cost == pytest.approx(0.5 + 0.8 * (1 + 0.7 * (3 + 0.4 * 4)))
+    assert ExactPlan(search).remaining(search.start, search.cap).cost == pytest.approx(
+        0.5 + 0.8 * (1 + 0.7 * (3 + 0.4 * 4))
+    )
 
 
 def test_equal_treatments_go_in_the_order_of_their_names():
@@ -83,7 +91,7 @@ def test_a_history_that_the_model_calls_impossible_gets_an_answer():
     search = Search(always_works, np.arange(2.0), np.ones(12, bool), np.ones(12), StopRule(0))
     plan = ExactPlan(search)
     assert plan.choose(search.start[None])[0] == 0
-    assert plan.remaining(np.array([0] * 10 + [-1, -1], np.int8)).trials == pytest.approx(1)
+    assert plan.remaining(np.array([0] * 10 + [-1, -1], np.int8), search.cap).trials == pytest.approx(1)
 
 
 def test_a_table_beyond_the_memory_is_refused_before_it_is_built():

@@ -6,9 +6,10 @@ from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import COST, STOP, walk
+from trynext.planning.plan import STOP, walk
 from trynext.planning.planners import auto
 from trynext.planning.search import Search, StopRule
+from trynext.planning.totals import COST
 
 
 def search_of(belief, delta=0.05, costs=None):
@@ -18,7 +19,7 @@ def search_of(belief, delta=0.05, costs=None):
 
 
 def cost_of(plan):
-    return walk(plan, plan.search.start[None]).totals[0, COST]
+    return walk(plan, plan.search.start[None], plan.search.cap).totals[0, COST]
 
 
 @pytest.mark.slow
@@ -39,15 +40,15 @@ def test_it_avoids_the_trap_of_example_1_among_many_useless_treatments():
     works = np.zeros((30, 4))
     works[:3] = [[1, 0, 1, 0], [0, 1, 0, 1], [1, 0, 0, 1]]
     search = search_of(Mixture(np.array([0.2, 0.15, 0.2, 0.45]), np.stack([1 - works, works], axis=1)), delta=0)
-    assert GreedyPlan(search).remaining(search.start).trials == pytest.approx(1.5)
-    assert LookaheadPlan(search).remaining(search.start).trials == pytest.approx(1.4)
+    assert GreedyPlan(search).remaining(search.start, search.cap).trials == pytest.approx(1.5)
+    assert LookaheadPlan(search).remaining(search.start, search.cap).trials == pytest.approx(1.4)
 
 
 def test_with_a_hundred_treatments_it_obeys_the_stop_rule_and_builds_no_table():
     search = search_of(random_mixture(np.random.default_rng(0), 100, 3), delta=0.3)
     plan, history = auto(search), search.start
     assert plan.name == "lookahead"
-    assert plan.remaining(history).is_estimate
+    assert plan.remaining(history, search.cap).is_estimate
     for _ in range(5):
         choice = plan.choose(history[None])[0]
         assert (choice == STOP) == search.look(history[None]).may_stop[0]
@@ -59,7 +60,7 @@ def test_with_a_hundred_treatments_it_obeys_the_stop_rule_and_builds_no_table():
 def test_expected_trials_that_are_not_called_an_estimate_are_exact():
     search = search_of(random_mixture(np.random.default_rng(3), 10, 3))
     plan = LookaheadPlan(search)
-    remaining = plan.remaining(search.start)
+    remaining = plan.remaining(search.start, search.cap)
     assert not remaining.is_estimate
     assert remaining.cost == pytest.approx(cost_of(plan))
 

@@ -35,7 +35,6 @@ CERTIFICATE = Certificate(max_miss=0.1, confidence=0.95, delta=0.2, subjects=500
         ({"alpha": 0.5}, "alpha must be a number of at least 1"),
         ({"alpha": float("inf")}, "alpha"),
         ({"planner": "penalty"}, "needs `penalty`"),
-        ({"max_trials": 2}, "caps only"),
         ({"planner": "ranked", "max_trials": 0}, "max_trials"),
         ({"costs": {"t9": 1}}, "Unknown treatment 't9'"),
         ({"costs": {"t1": 0}}, "above 0"),

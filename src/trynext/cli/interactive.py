@@ -29,11 +29,15 @@ _INTERRUPTED = 130
 
 
 class Answers(NamedTuple):
-    """`SearchPolicy.next`'s arguments. None in `given` was asked for and is not known, which is not a blank value."""
+    """`SearchPolicy.next`'s arguments. None in `given` was asked for and is not known, which is not a blank value.
+
+    `trial` is the latest advised one. All results of a combination come before any new advice.
+    """
 
     given: Mapping[str, str | None]
     tried: dict[str, str]
     exclude: list[str]
+    trial: tuple[str, ...] = ()
 
     @property
     def known(self) -> dict[str, str]:
@@ -86,8 +90,11 @@ class _Walk:
 
     def turn(self) -> bool:
         """Ask one question and act on the answer. Returns whether to go on."""
-        covariate = next((name for name in self._schema.covariates if name not in self.now.given), None)
-        treatment = None if covariate else self._advise().treatment
+        awaited = [name for name in self.now.trial if name not in self.now.tried and name not in self.now.exclude]
+        late = self._advisor.settings.is_late & (not self.now.tried or bool(awaited))
+        unasked = (name for name, waits in zip(self._schema.covariates, late, strict=True) if not waits)
+        covariate = next((name for name in unasked if name not in self.now.given), None)
+        treatment = None if covariate else next(iter(awaited or self._advise().treatments), None)
         if covariate:
             names = self._schema.categorical.get(covariate, ())
             answer = _ask(f"{covariate} ({_choices(names) or 'a number'}; Enter if not known): ")
@@ -144,7 +151,10 @@ class _Walk:
             raise InputError(f"Nothing is recorded for {treatment}. Until its result is in, wait, or quit for now.")
         if treatment in self.now.tried:
             print(printable(f"This replaces {self.now.tried[treatment]} as the outcome of {treatment}."))
-        self._move(self.now._replace(tried={**self.now.tried, treatment: outcome.strip()}))
+        trial = (
+            tuple(self._advice.treatments) if self._advice and treatment in self._advice.treatments else self.now.trial
+        )
+        self._move(self.now._replace(tried={**self.now.tried, treatment: outcome.strip()}, trial=trial))
 
     def _move(self, answers: Answers) -> None:
         self._case(answers)
@@ -153,8 +163,8 @@ class _Walk:
 
     def _case(self, answers: Answers) -> Case:
         """Refuses answers that leave no advice, so that the last good ones stand."""
-        case = Case.named(self._schema, answers.known, answers.tried, answers.exclude)
-        if not self._advisor.allowed(case).any():
+        case = self._advisor.case(answers.known, answers.tried, answers.exclude)
+        if not self._advisor.allowed(self._advisor.as_known(case)).any():
             raise InputError(NOTHING_LEFT)
         return case
 

@@ -28,7 +28,15 @@ def _collect(
     cost: Annotated[
         list[str] | None, flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
     ] = None,
-    max_trials: Annotated[int | None, flag("N", "For the planners ranked and logged: the most trials.")] = None,
+    max_trials: Annotated[int | None, flag("N", "The most trials for one subject.")] = None,
+    quota: Annotated[
+        list[str] | None, flag("A,B=SHARE", "At most this share of subjects gets any of these; repeat for each group.")
+    ] = None,
+    together: Annotated[int, flag("N", "One trial may combine any treatments, up to this many.")] = 1,
+    regimen: Annotated[list[str] | None, flag("A,B", "A combination to try as one trial; repeat for each.")] = None,
+    late: Annotated[
+        list[str] | None, flag("COLUMN", "A covariate that is known only after the first trial; repeat for each.")
+    ] = None,
     allow_unobserved: Annotated[
         bool, typer.Option("--allow-unobserved", help="Lift the rules of evidence, and advise from the model alone.")
     ] = False,
@@ -44,25 +52,31 @@ def _collect(
         alpha=alpha,
         bound=bound,
         penalty=penalty,
-        costs=_costs(cost) if cost else None,
+        costs=_numbers(cost, "--cost takes TREATMENT=NUMBER, such as meropenem=5", "costs") if cost else None,
         allow_unobserved=allow_unobserved,
         random_state=seed,
         max_trials=max_trials,
+        quotas=_numbers(quota, "--quota takes TREATMENTS=SHARE, such as meropenem=0.1", "quotas") if quota else None,
+        together=together,
+        regimens=regimen or None,
+        late=late or None,
     )
 
 
-def _costs(typed: list[str]) -> dict[str, float]:
+def _numbers(typed: list[str], usage: str, kind: str) -> dict[str, float]:
     from trynext.data.cells.text import typed_number
 
-    costs: dict[str, float] = {}
+    numbers: dict[str, float] = {}
     for item in typed:
         name, _, text = item.rpartition("=")
-        number = typed_number(text)
+        is_percent = kind == "quotas" and text.strip().endswith("%")
+        number = typed_number(text.strip()[:-1] if is_percent else text)
         if not name.strip() or number is None:
-            raise InputError(f"--cost takes TREATMENT=NUMBER, such as meropenem=5, not {item!r}.")
-        if costs.setdefault(name, number) != number:
-            raise InputError(f"{name!r} has two costs, {costs[name]:g} and {number:g}.")
-    return costs
+            raise InputError(f"{usage}, not {item!r}.")
+        number = round(number / 100, 12) if is_percent else number
+        if numbers.setdefault(name, number) != number:
+            raise InputError(f"{name!r} has two {kind}, {numbers[name]:g} and {number:g}.")
+    return numbers
 
 
 policy_flags = flag_group("policy", _collect)

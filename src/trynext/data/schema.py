@@ -1,6 +1,6 @@
 """The names behind a cohort's integers, and the way from a typed name to its integer."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -79,8 +79,8 @@ class Schema:
         code = meaning_of(value, self._category_places[covariate])
         return MISSING if code is None and _is_missing(value) else code
 
-    def profile(self, given: Mapping[str, Any]) -> tuple[Profile, list[str]]:
-        """Typed covariates as codes and numbers, with a warning for each one that is not given or unseen."""
+    def profile(self, given: Mapping[str, Any], awaited: Container[str] = ()) -> tuple[Profile, list[str]]:
+        """Typed covariates as codes and numbers, with a warning for each that is unseen, or not given or `awaited`."""
         values = self._by_covariate(given)
         blank = {name: name in values and _is_missing(values[name]) for name in self.covariates}
         warnings = []
@@ -93,12 +93,14 @@ class Schema:
                     f"No training subject has {bare(name)} {as_text(value)!r}, so {_POOLED}. {nearest(value, known)}"
                 )
             elif name not in values:
-                warnings.append(f"No value is given for {name!r}, so {_POOLED}. {nearest('', known)}")
+                warnings += [f"No value is given for {name!r}, so {_POOLED}. {nearest('', known)}"] * (
+                    name not in awaited
+                )
             else:
                 categories[place] = code
                 blank[name] = code == MISSING
         numbers = np.array([_number(name, values.get(name)) for name in self.numeric], np.float64)
-        if absent := [repr(name) for name in self.numeric if name not in values]:
+        if absent := [repr(name) for name in self.numeric if name not in values and name not in awaited]:
             warnings.append(f"No value is given for {', '.join(absent)}, so {_POOLED}.")
         return Profile(categories, numbers, np.array(list(blank.values()), bool)), warnings
 

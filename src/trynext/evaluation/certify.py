@@ -28,6 +28,7 @@ from trynext.evaluation.scoring.replay import Replay, replay
 from trynext.naming import bare, worded
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
+from trynext.policy.quotas import QuotaError
 from trynext.policy.search_policy import SearchPolicy, advisor_of, certified, lock_of
 
 DELTAS = tuple(n / 1000 for n in (0, 1, 2, 5, *range(10, 200, 10), *range(200, 500, 20), *range(500, 1001, 50)))
@@ -126,7 +127,7 @@ def certification(
     first = next(sequence)
     for category, rows in failures(first[1])[:1]:
         who = counted(len(rows), unit) + (f" with {bare(by)} {category!r}" if category else "")
-        raise InputError(_why_none_passes(advisor, first[1].missed[rows], who, unit, max_miss, confidence))
+        raise InputError(_why_none_passes(advisor, first[0], first[1].missed[rows], who, unit, max_miss, confidence))
     delta, played = [first, *takewhile(lambda tested: not failures(tested[1]), sequence)][-1]
     rows, promised = everyone.rows, tuple(str(sample.category) for sample in samples[1:])
     certificate = Certificate(max_miss, confidence, delta, len(rows), int(played.missed[rows].sum()), by, promised)
@@ -142,7 +143,7 @@ def certification(
         Misses.of(played, rows),
         by_category,
         max_delta,
-        [*held_out.warnings, *_group_warnings(advisor, held_out, len(rows)), *_stop_warnings(played)],
+        [*held_out.warnings, *_group_warnings(advisor, held_out, len(rows)), *_stop_warnings(played, delta)],
     )
 
 
@@ -246,23 +247,34 @@ def _held_out(advisor: Advisor, cohort: Cohort) -> Cohort:
 
 
 def _replay_each(policy: SearchPolicy, held_out: Cohort, deltas: list[float]) -> Iterator[tuple[float, Replay]]:
+    """A δ at which the quotas cannot be met is passed over. Only the training data decide that, so the test stands."""
+    any_met = False
     for start in range(0, len(deltas), _BATCH):
-        batch = deltas[start : start + _BATCH]
-        yield from zip(batch, replay([policy.with_settings(delta=delta) for delta in batch], held_out), strict=True)
+        batch = {}
+        for delta in deltas[start : start + _BATCH]:
+            try:
+                batch[delta], any_met = policy.with_settings(delta=delta), True
+            except QuotaError:
+                if delta == deltas[-1] and not any_met:
+                    raise
+        yield from zip(batch, replay(list(batch.values()), held_out), strict=True)
 
 
-def _stop_warnings(played: Replay) -> list[str]:
-    if not (likely := int((played.chance > 0.5).sum())):
+def _stop_warnings(played: Replay, delta: float) -> list[str]:
+    """A stop above δ is for the cap, which no δ would change."""
+    if not (likely := int(((played.chance > 0.5) & (played.chance <= delta + 1e-9)).sum())):
         return []
     subjects = counted(likely, "subject")
     return [worded(f"The policy stopped for {subjects} although better was likelier than not. Lower --max-delta.")]
 
 
-def _why_none_passes(advisor: Advisor, missed: Flags, who: str, unit: str, max_miss: float, confidence: float) -> str:
+def _why_none_passes(
+    advisor: Advisor, delta: float, missed: Flags, who: str, unit: str, max_miss: float, confidence: float
+) -> str:
     misses, size = int(missed.sum()), len(missed)
     bound = 1.0 if misses == size else float(bdtri(misses, size, 1 - confidence))
     message = (
-        f"No δ can be certified. Even at δ = 0 the policy missed for {misses:,} of {who} "
+        f"No δ can be certified. Even at δ = {delta:g} the policy missed for {misses:,} of {who} "
         f"({percent(misses / size)}), which supports a --max-miss of {math.ceil(1000 * bound) / 1000:g} but not "
         f"{max_miss:g}."
     )
@@ -270,6 +282,10 @@ def _why_none_passes(advisor: Advisor, missed: Flags, who: str, unit: str, max_m
     enough = sizes[bdtr(np.ceil(sizes * misses / size), sizes, max_miss) <= 1 - confidence]
     if len(enough):
         message += f" At that rate, about {counted(int(enough[0]), unit)} would be needed."
+    if delta > 0:
+        return f"{message} At a lower δ, the quotas cannot be met."
+    if advisor.settings.max_trials:
+        return f"{message} The cap stops searches whatever δ is, so raise --max-trials."
     evidence = advisor.fitted.evidence
     if not advisor.settings.allow_unobserved and (evidence.panels.deciding or not evidence.results.all()):
         return (

@@ -34,6 +34,8 @@ class Misses(NamedTuple):
 class Certification:
     """The certified `policy`, with its mean trials on the held-out subjects and those that δ = 0 would take.
 
+    Under a quota, that is the `lowest_delta` at which it can be met.
+
     `by_category` has the misses for each value of each covariate that is shown.
     """
 
@@ -66,7 +68,7 @@ class Certification:
         lines = [
             f"The largest δ that passed is {found.delta:g}{limit}, and the policy now uses it.",
             f"It missed for {found.misses:,} of {found.subjects:,} subjects ({percent(found.misses / found.subjects)}),"
-            f" in {self.trials:.2f} trials each, against {self.trials_at_zero:.2f} at δ = 0.",
+            f" in {self.trials:.2f} trials each, against {self.trials_at_zero:.2f} at δ = {self.lowest_delta:g}.",
         ]
         if early:
             missed = percent(found.misses / early)

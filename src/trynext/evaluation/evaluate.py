@@ -14,6 +14,7 @@ from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
+from trynext.evaluation.use import first_choice, quota_use, quota_warnings, treatment_use
 from trynext.parallel import ALL_CORES, check_jobs
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
@@ -85,7 +86,7 @@ def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = A
 
 
 def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: list[str]) -> Evaluation:
-    calibration = Calibration.of(scores)
+    calibration, quotas = Calibration.of(scores), quota_use(scores, settings.quotas, cohort.schema)
     return Evaluation(
         len(cohort),
         REPLAY if cohort.complete else ESTIMATED,
@@ -93,9 +94,12 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
         best_by_trial(scores, cohort.schema.scale),
         calibration,
         scores.poorly_covered,
-        [*warnings, *coverage_warnings(scores.poorly_covered), *calibration.warnings],
+        [*warnings, *coverage_warnings(scores.poorly_covered), *calibration.warnings, *quota_warnings(quotas)],
         cohort.schema.scale,
         settings.rule.epsilon,
+        first_choice(scores),
+        treatment_use(scores, cohort.schema),
+        quotas,
     )
 
 

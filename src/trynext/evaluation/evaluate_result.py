@@ -11,6 +11,7 @@ from trynext.display import Rows, counted, html_table, percent, text_table
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.scores import Scores
+from trynext.evaluation.use import QuotaUse, use_rows
 from trynext.policy.settings import Settings
 from trynext.rates import FEW_SUBJECTS
 
@@ -50,6 +51,12 @@ class Evaluation:
         The share of the subjects who end with their best possible outcome, to within ε.
     trials, cost : Estimate
         The mean for one subject.
+    first_choice : Estimate
+        The share of the subjects whose first trial gives the best level.
+    use : dict
+        For each treatment, the `Estimate` of the share of the subjects who get it.
+    quotas : tuple of QuotaUse
+        For each quota: its `treatments`, its `share`, and the `use` of any of them.
     best_by_trial : tuple of AfterTrial
         After each `trial`: the mean `best` outcome so far, the share whose best is each of the `levels`, and the
         share still `searching`.
@@ -82,6 +89,9 @@ class Evaluation:
     warnings: list[str]
     _scale: Scale
     _epsilon: float
+    first_choice: Estimate
+    use: dict[str, Estimate]
+    quotas: tuple[QuotaUse, ...]
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext evaluate --json` prints them."""
@@ -91,6 +101,9 @@ class Evaluation:
             "efficacy": self.efficacy.to_dict(),
             "trials": self.trials.to_dict(),
             "cost": self.cost.to_dict(),
+            "first_choice": self.first_choice.to_dict(),
+            "use": {name: use.to_dict() for name, use in self.use.items()},
+            "quotas": [quota.to_dict() for quota in self.quotas],
             "best_by_trial": [after.to_dict() for after in self.best_by_trial],
             "calibration": self.calibration.to_dict(),
             "poorly_covered": self.poorly_covered,
@@ -123,6 +136,10 @@ class Evaluation:
         ]
         if self.cost != self.trials:
             figures.append(("Cost", f"{self.cost.text(cost_style(self.cost))} for each subject"))
+        figures.append(("First choice", f"{self.first_choice.text('.1%')} reach {self._scale.levels[-1]} at once"))
+        figures += [
+            ("Quota", f"{one.use.text('.1%')} get {one.name}, of {100 * one.share:g}% allowed") for one in self.quotas
+        ]
         predicted, missed = self.calibration.predicted, self.calibration.missed
         figures.append(("Misses", f"{missed.estimate:.1%}, where the policy expects {predicted:.1%}"))
         if self.method == ESTIMATED:
@@ -141,6 +158,7 @@ class Evaluation:
         ]
         tables: list[tuple[str, tuple[str, ...], Rows]] = [
             (f"Best outcome so far{units}", ("Trial", "Mean", f"At {top} (best)", "Go on"), progress),
+            ("Use", ("Treatment", "Subjects who get it"), use_rows([self.use])),
             ("Stops while something could be better", ("Chance of better", "Subjects", "Expected", "Missed"), stops),
         ]
         return [table for table in tables if table[2]]
@@ -158,12 +176,14 @@ def cost_style(cost: Estimate) -> str:
 
 def headline(scores: Scores, settings: Settings) -> tuple[Estimate, Estimate, Estimate]:
     """Efficacy, trials and cost."""
-    costs = np.sort(settings.costs)
+    costs, widest, dearest = np.sort(settings.costs), settings.actions.widest, float(settings.actions.costs.max())
     most = min(settings.max_trials or len(costs), len(costs))
     return (
         scores.measure(~scores.missed).share(),
         scores.measure(scores.trials).estimate(1.0, float(most)),
-        scores.measure(scores.cost).estimate(float(costs[0]), float(costs[-most:].sum()), float(costs[-1])),
+        scores.measure(scores.cost).estimate(
+            float(costs[0]), min(float(costs[-most * widest :].sum()), most * dearest), dearest
+        ),
     )
 
 

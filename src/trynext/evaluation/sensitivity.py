@@ -146,6 +146,8 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
     variants = [by_alpha[alpha] for alpha in strengths]
     limits = [(alpha, min(rule.delta * alpha / rule.alpha, 1.0), rule.delta / alpha) for alpha in strengths]
     method, warnings = MODEL, list(advisor.settings.warnings)
+    if advisor.settings.max_trials:
+        warnings.append("The guarantee covers only the stops that δ allows, not those at the cap on trials.")
     if cohort is None:
         with lock_of(policy):
             forecasts = list(track(map(_forecast_trials, variants), "Varying α", len(variants)))
@@ -175,7 +177,11 @@ def _forecast_trials(policy: SearchPolicy) -> float:
     numbers = np.full(len(fitted.schema.numeric), np.nan)
     blank = np.arange(len(fitted.schema.covariates)) < len(fitted.schema.categorical)
     plans = (fitted.plan(advisor.settings, Profile(records.cells[row], numbers, blank)) for row in first[weights > 0])
-    return float(np.average([plan.remaining(plan.search.start).trials for plan in plans], weights=weights[weights > 0]))
+    return float(
+        np.average(
+            [plan.remaining(plan.search.start, plan.search.cap).trials for plan in plans], weights=weights[weights > 0]
+        )
+    )
 
 
 def _cells(row: AtAlpha) -> list[str]:

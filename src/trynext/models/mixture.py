@@ -4,11 +4,13 @@ Given a history, the classes are reweighted, and ρ(h) = 1 − Σ_c P(c | h) Π_
 The probabilities of all states of a lattice are one matrix product of two half-tables.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.arrays import Flags, Floats, Histories, Ints, systematic_sample
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import Lattice, StateTable, best_levels
@@ -18,6 +20,7 @@ from trynext.models.table_size import TableSize
 _FLOOR = 1e-30
 # Histories at once, which bounds the memory of their weights over all classes.
 _BATCH = 2048
+_FEWEST_POOLED = 50
 
 
 class Mixture(Belief):
@@ -88,6 +91,26 @@ class Mixture(Belief):
         flat = posterior @ self.components.reshape(-1, len(self.weights)).T
         return flat.reshape(len(posterior), self.treatments, self.levels)
 
+    def all_at_most(self, parts: Ints) -> Floats:
+        """Within each class, the chance (sets, m − 1, C) that no treatment in a row of `parts` tops each level.
+
+        A treatment that repeats the one before it in its row counts once.
+        """
+        at_most = self.components[:, :-1].cumsum(axis=1)
+        together = at_most[parts[:, 0]]
+        for before, part in pairwise(parts.T):
+            together[part != before] *= at_most[part[part != before]]
+        return together
+
+    def any_at_top(self, parts: Sequence[int]) -> Floats:
+        """Within each class, the chance that one of these treatments gives the top level."""
+        return np.asarray(1 - (1 - self.components[list(parts), -1]).prod(axis=0))
+
+    def best_chances(self, posterior: Floats, at_most: Floats) -> Floats:
+        """The chances (n, sets, m) of each set's best result, from `all_at_most`."""
+        flat = posterior @ at_most.reshape(-1, len(self.weights)).T
+        return np.diff(flat.reshape(len(posterior), *at_most.shape[:2]), prepend=0, append=1).clip(min=0)
+
     def _size(self, lattice: Lattice) -> TableSize:
         half_table = lattice.radix ** ((len(lattice.free) + 1) // 2) * len(self.weights)
         return TableSize(lattice.size, 17 * lattice.size + 32 * half_table, lattice.size)
@@ -115,6 +138,19 @@ class Mixture(Belief):
         if root_best == UNTRIED:
             chance[0] = 1
         return StateTable(lattice, chance, mass, weights, components, np.empty((0, 0, 0)))
+
+
+def pooled(mixtures: Sequence[Mixture], shares: Floats, most: int) -> Mixture:
+    """One mixture for a subject who follows each of these with its share, thinned to about `most` components."""
+    weights, components, draws = [], [], []
+    room = most / sum(len(mixture.weights) for mixture in mixtures)
+    for mixture, share in zip(mixtures, shares, strict=True):
+        size = len(mixture.weights) if room >= 1 else max(round(share * most), _FEWEST_POOLED)
+        kept, own = systematic_sample(mixture.weights, size)
+        weights.append(share * own / own.sum())
+        components.append(mixture.components[:, :, kept])
+        draws.append(mixture.draw[kept])
+    return Mixture(np.concatenate(weights), np.concatenate(components, axis=2), np.concatenate(draws))
 
 
 def _batches(histories: Histories) -> list[Histories]:

@@ -150,10 +150,19 @@ class Practice:
     def alike(self) -> Records:
         return self.everyone.matching(self.cell)
 
-    def success_rates(self, level: int) -> Floats:
-        """The share of results at this level or above. The overall share counts as one more result."""
+    def success_rates(self, level: int, parts: Ints) -> Floats:
+        """For each row of treatments: of the subjects with all its results, the share with one at this level or above.
+
+        The overall share counts as one more subject. For a combination, that is the share of its best part.
+        """
         overall = self.everyone.at_least(level) / np.maximum(self.everyone.results, 1)
-        return (self.alike.at_least(level) + overall) / (self.alike.results + 1)
+        alone = (self.alike.at_least(level) + overall) / (self.alike.results + 1)
+        rates, outcomes, counts = alone[parts].max(axis=1), self.alike.outcomes, self.alike.counts
+        for row in np.flatnonzero((parts[:, 0] != parts[:, -1]) & (self.alike.results[parts] > 0).all(axis=1)):
+            own = outcomes[:, parts[row]]
+            tested = counts * (own.min(axis=1) != UNTRIED)
+            rates[row] = (tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1)
+        return np.asarray(rates)
 
     def next_choice_ranks(self, history: Histories) -> Ints:
         """Ranks by how often a treatment came next in the cell, then among all subjects, then by its use overall."""

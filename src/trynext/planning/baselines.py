@@ -1,6 +1,7 @@
 """Today's practice. These planners ignore the model and δ, and go on until the top level or a cap on trials."""
 
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,15 @@ from trynext.arrays import Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.records import Practice
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.totals import COST, MISS, no_totals
+
+_OFF_THE_LIST = 1e9
+
+
+def whole_moves(prices: Floats, actions: int) -> Floats:
+    """A list's prices as places. The extra half settles ties, and twice the list's length takes a group off it."""
+    places = np.floor(prices).clip(max=actions)
+    return np.where(prices > 2 * actions + 1, _OFF_THE_LIST, places + 0.5 * (places > 0))
 
 
 class _Baseline(Plan):
@@ -16,28 +26,49 @@ class _Baseline(Plan):
 
     @abstractmethod
     def _preferences(self, practice: Practice, histories: Histories) -> Floats:
-        """Scores of at least 0, as (n, k) or (k,)."""
+        """Scores (n, actions) or (actions,). An action with minus infinity is only for want of any result."""
+
+    @cached_property
+    def weights(self) -> Floats:
+        weights = no_totals(self.search, 1)[0]
+        weights[COST], weights[MISS] = 1, self.search.miss_cost
+        return np.asarray(weights)
 
     def choose(self, histories: Histories) -> Ints:
         search = self.search
         assert search.practice is not None
-        stops = search.finished(histories)
-        if search.max_trials is not None:
-            stops |= ((histories != UNTRIED).sum(axis=1) >= search.max_trials) & (search.best(histories) != UNTRIED)
-        choices = np.full(len(histories), STOP)
-        going = histories[~stops]
-        choices[~stops] = np.where(search.open(going), self._preferences(search.practice, going), -1).argmax(axis=1)
+        going, choices = ~search.finished(histories), np.full(len(histories), STOP)
+        own = histories[going]
+        is_open = search.actions.within(search.open(own))
+        scores = np.where(is_open, self._preferences(search.practice, own), -np.inf)
+        last_resort = np.where(search.best(own) == UNTRIED, is_open.argmax(axis=1), STOP)
+        choices[going] = np.where(np.isfinite(scores).any(axis=1), scores.argmax(axis=1), last_resort)
         return choices
 
 
 class RankedPlan(_Baseline):
-    """A fixed list by observed success rate, as an antibiogram gives it."""
+    """A fixed list by observed success rate, as an antibiogram gives it.
+
+    A reserved group's price moves its first use down the list by that many places, and at last off the list.
+    """
 
     name = "ranked"
     reason = "The planner follows a fixed list by observed success."
+    weighs_actions = True
+
+    def _merits(self, practice: Practice) -> Floats:
+        return practice.success_rates(self.search.open_levels, self.search.actions.parts)
+
+    @cached_property
+    def _places(self) -> Ints:
+        assert self.search.practice is not None
+        merits = np.where(self.search.actions.within(self.search.allowed), self._merits(self.search.practice), -np.inf)
+        return np.argsort(np.argsort(-merits, kind="stable"))
 
     def _preferences(self, practice: Practice, histories: Histories) -> Floats:
-        return practice.success_rates(self.search.open_levels)
+        search = self.search
+        moves = (search.unused(histories) * whole_moves(search.prices, len(search.actions))) @ search.reserving
+        return np.where(moves >= _OFF_THE_LIST, -np.inf, -(self._places + moves))
 
 
 class LoggedPlan(_Baseline):

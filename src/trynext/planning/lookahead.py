@@ -1,4 +1,4 @@
-"""A planner for problems too large for `exact`: try each promising treatment in thought, and follow `greedy` after it.
+"""A planner for problems too large for `exact`: try each promising action in thought, and follow `greedy` after it.
 
 Choosing the best of these plans at every step is never worse than `greedy`, which is one of them. Once few treatments
 are left, the search goes to the end and is exact. Where even greedy's tree is too large to follow in full, it is
@@ -12,24 +12,10 @@ import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
 from trynext.planning.exact import ExactPlan
-from trynext.planning.greedy import GreedyPlan, most_promising
-from trynext.planning.plan import (
-    BEST,
-    COST,
-    MISS,
-    NEGLIGIBLE,
-    PILOT_GRAIN,
-    STOP,
-    TRIALS,
-    Plan,
-    Remaining,
-    Walk,
-    branches,
-    sampled_walk,
-    totals_through,
-    walk,
-)
-from trynext.planning.search import TOLERANCE, Search
+from trynext.planning.greedy import GreedyPlan, greedy_scores, most_promising
+from trynext.planning.plan import PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
+from trynext.planning.search import Outlook, Search
+from trynext.planning.totals import TRIALS, Results, least, no_totals
 
 # A table this small is less work to solve than one decision is to think through.
 _ENDGAME_STATES = 7_000
@@ -47,7 +33,7 @@ _MOST_DECISIONS_KEPT = 20_000
 class _Decision(NamedTuple):
     """`totals` assume greedy after this trial. `branches` hold the chance, history and totals of each open result.
 
-    `rivals` holds the totals of every treatment that was thought through.
+    `rivals` holds the totals of every action that was thought through.
     """
 
     choice: int
@@ -58,7 +44,7 @@ class _Decision(NamedTuple):
     rivals: dict[int, Floats] | None = None
 
 
-class LookaheadPlan(Plan):
+class LookaheadPlan(CountingPlan):
     name = "lookahead"
     reason = ExactPlan.reason
     thinks_anew = True
@@ -66,101 +52,104 @@ class LookaheadPlan(Plan):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._greedy, self._endgame = GreedyPlan(search), ExactPlan(search)
-        self._decisions: dict[bytes, _Decision] = {}
+        self._decisions: dict[tuple[bytes, int], _Decision] = {}
 
-    def choose(self, histories: Histories) -> Ints:
-        choices = self._greedy.choose(histories)
+    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
+        choices = self._greedy.act(histories, left, outlook)
         for row in np.flatnonzero(choices != STOP):
-            choices[row] = self._decide(histories[row]).choice
+            choices[row] = self._decide(histories[row], left).choice
         return choices
 
-    def remaining(self, history: Histories) -> Remaining:
+    def remaining(self, history: Histories, left: int) -> Remaining:
         """Start from the value of greedy after this trial, and put our own choices in, likeliest history first."""
-        if self._greedy.choose(history[None])[0] == STOP:
-            return Remaining(0.0, 0.0)
-        totals, work, sampled = np.zeros(4), 0, False
-        frontier = [(-1.0, history.tobytes(), 0, np.zeros(4))]
+        if self._greedy.act(history[None], left)[0] == STOP:
+            return self._greedy.remaining(history, left)
+        totals, work, sampled = no_totals(self.search, 1)[0], 0, False
+        frontier = [(-1.0, history.tobytes(), 0, left, totals.copy())]
         while frontier and work < _REFINING_WORK and not sampled:
-            weight, key, _, assumed = heapq.heappop(frontier)
-            decision = self._decide(np.frombuffer(key, np.int8))
+            weight, key, _, left, assumed = heapq.heappop(frontier)
+            decision = self._decide(np.frombuffer(key, np.int8), left)
             totals -= weight * (decision.totals - assumed)
             work, sampled = work + decision.work, decision.sampled
             for chance, branch, branch_totals in decision.branches:
-                heapq.heappush(frontier, (weight * chance, branch.tobytes(), work, branch_totals))
-        return Remaining(float(totals[TRIALS]), float(totals[COST]), sampled or bool(frontier))
+                heapq.heappush(frontier, (weight * chance, branch.tobytes(), work, left - 1, branch_totals))
+        return Remaining(totals, sampled or bool(frontier))
 
-    def totals_after(self, history: Histories, candidates: Ints) -> Floats | None:
-        """As the decision saw them. A treatment that it did not think through costs infinitely much."""
-        rivals = self._decide(history).rivals
+    def totals_from(self, histories: Histories, left: int) -> Remaining:
+        if len(histories) and self._endgame.size(self.search.start).states <= _ENDGAME_STATES:
+            return self._endgame.totals_from(histories, left)
+        greedy = self._greedy.totals_from(histories, left)
+        return Remaining(greedy.totals, greedy.is_estimate or left > 0)
+
+    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
+        """As the decision saw them. An action that it did not think through has NaN."""
+        rivals = self._decide(history, left).rivals
         if rivals is None:
-            return self._endgame.totals_after(history, candidates)
-        return np.array([rivals.get(candidate, np.full(4, np.inf)) for candidate in candidates.tolist()])
+            return self._endgame.rival_totals(history, left, candidates)
+        return np.array([rivals.get(one, np.full(len(self.weights), np.nan)) for one in candidates.tolist()])
 
-    def _decide(self, history: Histories) -> _Decision:
-        key = history.tobytes()
+    def _decide(self, history: Histories, left: int) -> _Decision:
+        left = min(left, int(self.search.open(history).sum()) + 1)
+        key = history.tobytes(), left
         if key not in self._decisions:
             if len(self._decisions) >= _MOST_DECISIONS_KEPT:
                 self._decisions.clear()
-            states = self._endgame.size(history).states
+            states, endgame = self._endgame.size(history).states, self._endgame
             if states <= _ENDGAME_STATES:
-                decision = _Decision(int(self._endgame.choose(history[None])[0]), self._endgame.totals(history))
+                decision = _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
             else:
-                decision = self._roll_out(history, exhaustive=states <= _EXHAUSTIVE_STATES)
+                decision = self._roll_out(history, left, states)
             self._decisions[key] = decision
         return self._decisions[key]
 
-    def _roll_out(self, history: Histories, exhaustive: bool) -> _Decision:
-        search, levels = self.search, self.search.open_levels
-        outlook = search.look(history[None])
-        greedy_choice = int(self._greedy.choose_seeing(history[None], outlook)[0])
-        candidates = most_promising(search, outlook, greedy_choice)
+    def _roll_out(self, history: Histories, left: int, states: int) -> _Decision:
+        search, outlook = self.search, self.search.look(history[None])
+        greedy_choice = int(self._greedy.act(history[None], left, outlook)[0])
+        candidates = most_promising(greedy_scores(search, history[None], left, outlook)[0], greedy_choice)
 
-        if exhaustive:
-            walked = sampled_walk(self._greedy, branches(self.search, history, candidates), grain=0)
-        else:
-            candidates, walked = self._walk_within_budget(history, candidates, outlook.outcomes[0, :, :levels])
+        exhaustive = self._is_small(len(candidates), left, states)
+        pilot = None if exhaustive else sampled_walk(self._greedy, history[None], left, grain=PILOT_GRAIN)
+        candidates = candidates[: pilot and self._affordable(pilot)]
+        results = self.results(history, candidates, outlook)
+        walked = self._walk(results, left, pilot)
+        totals = results.followed_by(walked.totals)
 
-        outcomes = outlook.outcomes[0, candidates]
-        later = walked.totals.reshape(len(candidates), levels, 4)
-        totals = totals_through(search, candidates, outcomes, later)
-
-        place = _least(totals, candidates)
-        noise = walked.noise / np.sqrt(len(candidates))
-        if noise and totals[place, COST] > totals[0, COST] * (1 - noise):
+        losses = totals @ self.weights
+        place, noise = least(search, totals, losses, candidates), walked.noise / np.sqrt(len(candidates))
+        if noise and losses[place] > losses[0] * (1 - noise):
             place = 0
-        onward = zip(outcomes[place], branches(search, history, candidates[place, None]), later[place], strict=False)
-        going = [(chance, after, rest) for chance, after, rest in onward if rest[TRIALS] > 0 and chance > NEGLIGIBLE]
+        going = (results.parents == place) & (walked.totals[:, TRIALS] > 0)
         return _Decision(
             int(candidates[place]),
             totals[place],
-            tuple(going),
+            tuple(zip(results.shares[going], results.after[going], walked.totals[going], strict=True)),
             noise > 0,
-            _OVERHEAD_WORK + walked.nodes * len(history) if exhaustive else _REFINING_WORK,
+            _OVERHEAD_WORK + walked.nodes * search.breadth if exhaustive else _REFINING_WORK,
             dict(zip(candidates.tolist(), totals, strict=True)),
         )
 
-    def _walk_within_budget(self, history: Histories, candidates: Ints, outcomes: Floats) -> tuple[Ints, Walk]:
-        """As many of the candidates as the budget allows, and their walk: in full if that fits, else sampled."""
-        nodes = _DECISION_WORK // len(history)
-        pilot = sampled_walk(self._greedy, history[None], grain=PILOT_GRAIN)
+    def _is_small(self, candidates: int, left: int, states: int) -> bool:
+        """Whether greedy's tree can be followed in full from every candidate."""
+        search = self.search
+        if search.actions.widest == 1 and states <= _EXHAUSTIVE_STATES:
+            return True
+        ends = min(max(search.open_levels, 1) ** (search.actions.widest * min(left, 64)), states)
+        breadth = search.breadth if left > 1 else len(search.allowed)
+        return search.max_trials is not None and candidates * ends * left * breadth <= _REFINING_WORK
+
+    def _affordable(self, pilot: Walk) -> int:
+        """How many candidates the budget allows."""
+        nodes = _DECISION_WORK // self.search.breadth
         if pilot.noise == 0 and pilot.nodes > 1 / PILOT_GRAIN:
             # A long tree that needed no sampling is a chain, as with two levels, and so are its rivals.
-            candidates = candidates[: max(nodes // pilot.nodes, _FEWEST_CANDIDATES)]
-        else:
-            affordable = nodes / _PATHS_EACH / pilot.totals[0, TRIALS]
-            candidates = candidates[: int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))]
-        roots = branches(self.search, history, candidates)
-        if self.search.open_levels == 1:
-            return candidates, sampled_walk(self._greedy, roots, grain=0)
-        if (walked := walk(self._greedy, roots, most_nodes=nodes // 3)) is not None:
-            return candidates, walked
-        grain = pilot.totals[0, TRIALS] * len(candidates) / nodes
-        return candidates, sampled_walk(self._greedy, roots, grain, weights=outcomes[candidates].ravel())
+            return max(nodes // pilot.nodes, _FEWEST_CANDIDATES)
+        return int(np.clip(nodes / _PATHS_EACH / pilot.totals[0, TRIALS], _FEWEST_CANDIDATES, _MOST_CANDIDATES))
 
-
-def _least(totals: Floats, candidates: Ints) -> int:
-    """The place of the lowest cost, then the fewest misses, then the highest best value, then the first name."""
-    places = np.argsort(candidates)
-    for loss in (totals[:, COST] / totals[:, COST].min(), totals[:, MISS], -totals[:, BEST]):
-        places = places[loss[places] <= loss[places].min() + TOLERANCE]
-    return int(places[0])
+    def _walk(self, results: Results, left: int, pilot: Walk | None) -> Walk:
+        """Greedy after these results: in full if that fits the budget, or there is no pilot, and else sampled."""
+        nodes = _DECISION_WORK // self.search.breadth
+        if pilot is None or self.search.open_levels == 1:
+            return sampled_walk(self._greedy, results.after, left - 1, grain=0)
+        walked = walk(self._greedy, results.after, left - 1, most_nodes=nodes // 3)
+        grain = pilot.totals[0, TRIALS] * len(results.totals) / nodes
+        return walked or sampled_walk(self._greedy, results.after, left - 1, grain, weights=results.shares)

@@ -1,31 +1,41 @@
-"""What every planner gives, and how a plan's expected trials are found by following it."""
+"""What every planner gives, and how a plan's totals are found by following it.
+
+Throughout, `left` is the number of trials that the cap still allows after the histories.
+"""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
 from trynext.planning.search import Outlook, Search
+from trynext.planning.totals import COST, CUT, TRIALS, USE, Results, no_totals, results_of, stop_totals
 
 STOP = -1
-# The columns of `Walk.totals`.
-COST, TRIALS, MISS, BEST = range(4)
 # A walk looks at about this many (history, treatment) pairs before it turns to sampling.
 _EXACT_WORK = 400_000
 _SAMPLED_WORK = 150_000
+# The same for a walk that only ranks candidates, and its grain after that.
+_RIVALS_WORK, _RIVALS_GRAIN = 50_000, 0.05
 # A pilot walk of about ten paths shows how deep a plan goes. A walk whose figures are shown has at least a hundred.
 PILOT_GRAIN, _COARSEST_GRAIN = 0.1, 0.01
-# A result less likely than this is not followed.
-NEGLIGIBLE = 1e-14
 
 
 class Remaining(NamedTuple):
-    """The expected trials and cost still to come."""
+    """The totals still to come."""
 
-    trials: float
-    cost: float
+    totals: Floats
     is_estimate: bool = False
+
+    @property
+    def trials(self) -> float:
+        return float(self.totals[TRIALS])
+
+    @property
+    def cost(self) -> float:
+        return float(self.totals[COST])
 
 
 class Plan(ABC):
@@ -38,7 +48,7 @@ class Plan(ABC):
     # What advice says when the choice is not the treatment likeliest to reach the best level.
     reason: str | None = None
     obeys_stop_rule = True
-    # A baseline imitates today's practice. It ignores the model and the costs, and takes a cap on trials.
+    # A baseline imitates today's practice. It ignores the model and the costs.
     is_baseline = False
     needs_penalty = False
     needs_ordered_log = False
@@ -46,21 +56,38 @@ class Plan(ABC):
     looks_ahead = True
     # It keeps no solution, so every history costs as much as the first.
     thinks_anew = False
+    # It chooses among all of `search.actions`, and heeds `search.prices`.
+    weighs_actions = False
 
     def __init__(self, search: Search) -> None:
         self.search = search
 
     @abstractmethod
     def choose(self, histories: Histories) -> Ints:
-        """The treatment to try after each of the (n, k) histories, or STOP."""
+        """The action to try after each of the (n, k) histories, or STOP. A treatment's number is an action."""
 
-    def choose_seeing(self, histories: Histories, outlook: Outlook) -> Ints:
-        """`choose`, for a caller that has already asked the model."""
+    def act(self, histories: Histories, left: int, outlook: Outlook | None = None) -> Ints:
+        """`choose` under the cap, which is how the rest of trynext asks. `outlook` spares asking the model again."""
+        return self.choose_within(histories, left, outlook) if left > 0 else np.full(len(histories), STOP)
+
+    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         return self.choose(histories)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The plan's loss, as a weight for each column of its totals."""
+        search, weights = self.search, no_totals(self.search, 1)[0]
+        weights[COST], weights[CUT], weights[USE:] = 1, search.miss_cost, search.group_costs
+        return np.asarray(weights)
+
+    @property
+    def open_levels(self) -> int:
+        """The plan never goes on after a result at this level or above."""
+        return self.search.open_levels
 
     @property
     def nbytes(self) -> int:
-        return self.search.belief.nbytes
+        return self.search.nbytes
 
     @property
     def table_work(self) -> int:
@@ -74,35 +101,58 @@ class Plan(ABC):
             size = search.belief.table_size(search.start, search.allowed, search.ceilings, search.open_levels)
             size.require_room(search.belief.too_large)
 
-    def totals_after(self, history: Histories, candidates: Ints) -> Floats | None:
-        """The totals (candidates, 4) of trying each one next and then following the plan, if the planner can say."""
+    def results(self, history: Histories, candidates: Ints, outlook: Outlook | None = None) -> Results:
+        """What each candidate may give after one history."""
+        search = self.search
+        outcomes = (outlook or search.look(history[None])).outcomes[0, search.actions.parts[candidates, 0]]
+        return results_of(search, np.tile(history, (len(candidates), 1)), candidates, outcomes, self.open_levels)
+
+    def totals_from(self, histories: Histories, left: int) -> Remaining:
+        """The totals (n, columns) of following the plan, well enough to rank candidates."""
+        walked = walk(self, histories, left, most_nodes=_RIVALS_WORK // self.search.breadth)
+        walked = walked or sampled_walk(self, histories, left, grain=_RIVALS_GRAIN)
+        return Remaining(walked.totals, walked.noise > 0)
+
+    def totals_trying(self, history: Histories, left: int, candidates: Ints) -> Remaining:
+        """The totals (candidates, columns) of trying each one next, and then following the plan."""
+        results = self.results(history, candidates)
+        later = self.totals_from(results.after, left - 1)
+        return Remaining(results.followed_by(later.totals), later.is_estimate)
+
+    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
+        """`totals_trying`, if the planner's choice rests on such totals."""
         return None
 
-    def remaining(self, history: Histories) -> Remaining:
-        roots, treatments = history[None], len(history)
-        walked = walk(self, roots, most_nodes=_EXACT_WORK // treatments)
+    def remaining(self, history: Histories, left: int) -> Remaining:
+        roots, breadth = history[None], self.search.breadth
+        walked = walk(self, roots, left, most_nodes=_EXACT_WORK // breadth)
         if walked is None:
-            depth = sampled_walk(self, roots, grain=PILOT_GRAIN).totals[0, TRIALS]
-            walked = sampled_walk(self, roots, grain=min(_COARSEST_GRAIN, depth * treatments / _SAMPLED_WORK))
-        return Remaining(float(walked.totals[0, TRIALS]), float(walked.totals[0, COST]), walked.noise > 0)
+            depth = sampled_walk(self, roots, left, grain=PILOT_GRAIN).totals[0, TRIALS]
+            walked = sampled_walk(self, roots, left, grain=min(_COARSEST_GRAIN, depth * breadth / _SAMPLED_WORK))
+        return Remaining(walked.totals[0], walked.noise > 0)
+
+
+class CountingPlan(Plan):
+    """A plan that makes the best of the trials that are left, rather than just being cut off."""
+
+    weighs_actions = True
+
+    def choose(self, histories: Histories) -> Ints:
+        return self.act(histories, self.search.cap)
+
+    @abstractmethod
+    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints: ...
+
+    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
+        return self.totals_trying(history, left, candidates).totals
 
 
 class Walk(NamedTuple):
-    """`totals` (roots, 4): the expected cost, trials, ρ at the stop and best value. `noise` is 0 if they are exact."""
+    """`totals` is (roots, columns). `noise` is 0 if they are exact."""
 
     totals: Floats
     nodes: int
     noise: float
-
-
-class _Trial(NamedTuple):
-    """Each history's own `totals`, and the parent, treatment, level and chance of every result that goes on."""
-
-    totals: Floats
-    parents: Ints
-    treatments: Ints
-    levels: Ints
-    shares: Floats
 
 
 class _Layer(NamedTuple):
@@ -112,32 +162,20 @@ class _Layer(NamedTuple):
     shares: Floats
 
 
-def branches(search: Search, history: Histories, candidates: Ints) -> Histories:
-    """The history after each candidate and each result that leaves room for something better."""
-    levels = search.open_levels
-    after = np.tile(history, (len(candidates) * levels, 1))
-    after[np.arange(len(after)), candidates.repeat(levels)] = np.tile(np.arange(levels), len(candidates))
-    return after
-
-
-def totals_through(search: Search, candidates: Ints, outcomes: Floats, later: Floats) -> Floats:
-    """Each candidate's totals, from its chances (candidates, m) and the totals of its `branches`."""
-    levels = search.open_levels
-    totals = np.einsum("cl,clt->ct", outcomes[:, :levels], later.reshape(len(candidates), levels, 4))
-    totals[:, COST] += search.costs[candidates]
-    totals[:, TRIALS] += 1
-    totals[:, BEST] += outcomes[:, levels:] @ search.values[levels:]
-    return np.asarray(totals)
-
-
-def sampled_walk(plan: Plan, roots: Histories, grain: float, weights: Floats | None = None) -> Walk:
-    walked = walk(plan, roots, grain=grain, weights=weights)
+def sampled_walk(plan: Plan, roots: Histories, left: int, grain: float, weights: Floats | None = None) -> Walk:
+    walked = walk(plan, roots, left, grain=grain, weights=weights)
     assert walked is not None
     return walked
 
 
 def walk(
-    plan: Plan, roots: Histories, *, most_nodes: float = np.inf, grain: float = 0.0, weights: Floats | None = None
+    plan: Plan,
+    roots: Histories,
+    left: int,
+    *,
+    most_nodes: float = np.inf,
+    grain: float = 0.0,
+    weights: Floats | None = None,
 ) -> Walk | None:
     """Follow a plan from several histories at once, a trial at a time. Gives up with None after `most_nodes`.
 
@@ -147,17 +185,15 @@ def walk(
     search = plan.search
     random = np.random.default_rng(0)
     result_keys = random.integers(2**63, size=(len(search.allowed), len(search.values) + 1), dtype=np.uint64)
-    histories, keys = roots, result_keys[np.arange(roots.shape[1]), roots].sum(axis=1)
-    mass = np.ones(len(roots)) if weights is None else weights
+    histories, mass = roots, np.ones(len(roots)) if weights is None else weights
     layers: list[_Layer] = []
     nodes, variance = 0, 0.0
     while len(histories):
         nodes += len(histories)
         if nodes > most_nodes:
             return None
-        totals, parents, treatments, levels, shares = _next_trial(plan, histories)
-        keys = keys[parents] + result_keys[treatments, levels] - result_keys[treatments, -1]
-        first, children = _merge(keys)
+        totals, parents, after, shares = _next_trial(plan, histories, left - len(layers))
+        first, children = _merge(result_keys[np.arange(after.shape[1]), after].sum(axis=1))
         mass = np.bincount(children, mass[parents] * shares, len(first)).astype(float)
 
         survival = np.minimum(mass / grain, 1) if grain else np.ones(len(mass))
@@ -167,31 +203,25 @@ def walk(
         edges = kept[children]
         renumbered = np.cumsum(kept) - 1
         layers.append(_Layer(totals, parents[edges], renumbered[children[edges]], (shares / survival[children])[edges]))
+        histories, mass = after[first[kept]], mass[kept] / survival[kept]
 
-        first = first[kept]
-        histories, keys, mass = histories[parents[first]], keys[first], mass[kept] / survival[kept]
-        histories[np.arange(len(first)), treatments[first]] = levels[first]
-
-    later = np.zeros((0, 4))
+    later = no_totals(search, 0)
     for layer in reversed(layers):
         np.add.at(layer.totals, layer.parents, layer.shares[:, None] * later[layer.children])
         later = layer.totals
     return Walk(later, nodes, variance**0.5)
 
 
-def _next_trial(plan: Plan, histories: Histories) -> _Trial:
+def _next_trial(plan: Plan, histories: Histories, left: int) -> Results:
     search = plan.search
     outlook = search.look(histories)
-    choices = plan.choose_seeing(histories, outlook)
+    choices = plan.act(histories, left, outlook)
     going = np.flatnonzero(choices != STOP)
-    outcomes = outlook.outcomes[going, choices[going]]
-
-    totals = np.zeros((len(histories), 4))
-    totals[:, MISS], totals[:, BEST] = outlook.chance, search.values[outlook.best]
-    totals[going, COST], totals[going, TRIALS], totals[going, MISS] = search.costs[choices[going]], 1, 0
-    totals[going, BEST] = outcomes[:, search.open_levels :] @ search.values[search.open_levels :]
-    rows, levels = np.nonzero(outcomes[:, : search.open_levels] > NEGLIGIBLE)
-    return _Trial(totals, going[rows], choices[going[rows]], levels, outcomes[rows, levels])
+    outcomes = outlook.outcomes[going, search.actions.parts[choices[going], 0]]
+    results = results_of(search, histories[going], choices[going], outcomes, plan.open_levels)
+    totals = stop_totals(search, outlook, left)
+    totals[going] = results.totals
+    return results._replace(totals=totals, parents=going[results.parents])
 
 
 def _merge(keys: np.ndarray) -> tuple[Ints, Ints]:

@@ -6,7 +6,7 @@ from trynext.planning.baselines import LoggedPlan, RankedPlan
 from trynext.planning.exact import ExactPlan, PenaltyPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import Plan
+from trynext.planning.plan import CountingPlan, Plan
 from trynext.planning.search import Search
 
 Planner = Callable[[Search], Plan]
@@ -31,5 +31,7 @@ PLANNERS: dict[str, Planner] = {
 
 
 def plan_class(planner: Planner | None) -> type[Plan]:
-    """The class that says what a planner can do. A function, such as `auto`, has the defaults of `Plan`."""
+    """The class that says what a planner can do. A function of the user's own has the defaults of `Plan`."""
+    if planner is auto:
+        return CountingPlan
     return planner if isinstance(planner, type) and issubclass(planner, Plan) else Plan

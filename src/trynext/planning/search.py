@@ -4,7 +4,7 @@
 Stopping is allowed when ρ(h) ≤ δ/α, but never before the first trial.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,11 +14,16 @@ from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import best_levels
+from trynext.models.mixture import Mixture
 from trynext.models.records import Practice
+from trynext.planning.actions import Actions
 
 BOUNDS = ("exact", "upper", "lower")
 # Rounding must not decide whether δ = 0 stops, or which of two equal plans is chosen.
 TOLERANCE = 1e-10
+# Under a cap, a miss counts as this many of the dearest trials. A fitted model's chances are not good to four digits,
+# so a higher price would spend real trials on its noise. A stated distribution has none.
+LEARNED_MISS_PRICE, STATED_MISS_PRICE = 1e3, 1e6
 
 
 @dataclass(frozen=True)
@@ -49,13 +54,18 @@ class Outlook(NamedTuple):
     chance: Floats
     may_stop: Flags
 
+    def take(self, rows: Flags) -> "Outlook":
+        return self if rows.all() else Outlook(*(array[rows] for array in self))  # type: ignore[arg-type]
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
     """`values` (m,) are the levels' worth, and `allowed` and `costs` are (k,).
 
     A result of a treatment that is not allowed informs the model, but nobody can stay with that treatment.
-    `practice` is what the baselines imitate, `max_trials` is their cap, and `penalty` is the penalty planner's λ.
+    `practice` is what the baselines imitate, and `penalty` is the penalty planner's λ. `combined` holds the actions,
+    if some are combinations. The first treatment that a subject gets of each `reserved` group (groups, k) adds that
+    group's price, which is in cheapest trials.
     """
 
     belief: Belief
@@ -66,6 +76,79 @@ class Search:
     practice: Practice | None = None
     max_trials: int | None = None
     penalty: float = 0.0
+    combined: Actions | None = None
+    reserved: Flags | None = None
+    prices: Floats = field(default_factory=lambda: np.zeros(0))
+    miss_price: float = STATED_MISS_PRICE
+
+    @cached_property
+    def actions(self) -> Actions:
+        return self.combined or Actions.single(self.costs)
+
+    @property
+    def cap(self) -> int:
+        """The trials that are left at the start. Without a cap, one more than any search can take."""
+        return min(self.max_trials or len(self.allowed) + 1, len(self.allowed) + 1)
+
+    @cached_property
+    def miss_cost(self) -> float:
+        return self.miss_price * float(self.actions.costs.max())
+
+    @cached_property
+    def groups(self) -> Flags:
+        return np.zeros((0, len(self.allowed)), bool) if self.reserved is None else self.reserved
+
+    @cached_property
+    def group_costs(self) -> Floats:
+        return self.prices * self.costs.min()
+
+    @cached_property
+    def reserving(self) -> Flags:
+        """The actions (groups, actions) that give a treatment of each reserved group."""
+        return self.actions.touching(self.groups)
+
+    def unused(self, histories: Histories) -> Flags:
+        """The reserved groups (n, groups) of which nothing has been given."""
+        return ~((histories != UNTRIED) @ self.groups.T)
+
+    def spared(self, history: Histories) -> Flags:
+        """The treatments that carry a price after this history."""
+        return np.asarray((self.unused(history) & (self.prices > 0)) @ self.groups)
+
+    def prices_after(self, histories: Histories) -> Floats:
+        """Each action's cost, with the prices of the groups that it would be the first to use."""
+        if not self.prices.any():
+            return self.actions.costs
+        return self.actions.costs + (self.unused(histories) * self.group_costs) @ self.reserving
+
+    @cached_property
+    def _combinations(self) -> Ints:
+        treatments = len(self.allowed)
+        return treatments + np.flatnonzero(self.actions.within(self.allowed)[treatments:])
+
+    @cached_property
+    def _at_most(self) -> Floats:
+        assert isinstance(self.belief, Mixture)
+        return self.belief.all_at_most(self.actions.parts[self._combinations])
+
+    def best_of_parts(self, histories: Histories, outcomes: Floats) -> Floats:
+        """The chances (n, actions, m) of each open action's best result, from the treatments' `outcomes`."""
+        if self.actions.widest == 1:
+            return outcomes
+        assert isinstance(self.belief, Mixture)
+        chances = np.zeros((len(histories), len(self.actions), len(self.values)))
+        chances[:, : len(self.allowed)] = outcomes
+        chances[:, self._combinations] = self.belief.best_chances(self.belief.posterior(histories), self._at_most)
+        return chances
+
+    @property
+    def breadth(self) -> int:
+        """The work of one greedy choice, in treatments."""
+        return len(self.allowed) + len(self._combinations) // 4
+
+    @property
+    def nbytes(self) -> int:
+        return self.belief.nbytes + (self._at_most.nbytes if "_at_most" in vars(self) else 0)
 
     @cached_property
     def ceilings(self) -> Ints:

@@ -43,13 +43,15 @@ class Intervals(NamedTuple):
 
     chance_of_better: Interval
     outcomes: dict[str, dict[str, Interval]]
+    chance_of_best_level: Interval | None = None
 
     def to_dict(self) -> dict[str, object]:
         outcomes = {
             treatment: {level: interval._asdict() for level, interval in levels.items()}
             for treatment, levels in self.outcomes.items()
         }
-        return {"chance_of_better": self.chance_of_better._asdict(), "outcomes": outcomes}
+        top = _plain(self.chance_of_best_level)
+        return {"chance_of_better": self.chance_of_better._asdict(), "outcomes": outcomes, "chance_of_best_level": top}
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +63,13 @@ class Advice:
     action : {"try", "stop"}
         Whether to make another trial.
     treatment : str or None
-        The treatment to try. None on a stop.
+        The treatment to try, or a combination as in "a + b". None on a stop.
+    treatments : list of str
+        What to try now: one name, several for a combination, and none on a stop.
+    chance_of_best_level : float or None
+        The chance that this trial gives the best level, in any of its parts. None on a stop.
+    capped : bool
+        Whether the search stops only because it has had its `max_trials`. The chance of better may then be above δ.
     best_so_far : Best or None
         The `treatment` to stay with, and its `outcome`. None before the first result.
     chance_of_better : float
@@ -73,12 +81,12 @@ class Advice:
     outcomes : dict
         For each treatment that may still be tried, the chance of each level.
     intervals : Intervals or None
-        95% intervals, each with `low` and `high`, for `chance_of_better` and `outcomes`. Only the model "latent"
-        has them.
+        95% intervals, each with `low` and `high`, for `chance_of_better`, `chance_of_best_level` and `outcomes`. Only
+        the model "latent" has them.
     support : int
         The training subjects with these categories and results. A group counts once.
     treatment_support : int or None
-        Those of them who had a result for `treatment`. None on a stop.
+        Those of them who had a result for all of `treatments`. None on a stop.
     planner : str
         The planner that chose.
     certificate : Certificate or None
@@ -94,7 +102,7 @@ class Advice:
         The treatments that were tried only after certain results. Each has the range, `low` to `high`, that the
         data allow for its chance of the best level. Trust that range over its figure in `outcomes`.
     close_calls : list of str
-        The treatments that are about as good a choice as the advised one.
+        The treatments and combinations that are about as good a choice as the advised one.
 
     Examples
     --------
@@ -124,6 +132,10 @@ class Advice:
     thin: list[str] = field(default_factory=list)
     uncovered: dict[str, Interval] = field(default_factory=dict)
     close_calls: list[str] = field(default_factory=list)
+    treatments: list[str] = field(default_factory=list)
+    chance_of_best_level: float | None = None
+    capped: bool = False
+    _spared: list[str] = field(default_factory=list, compare=False)
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext next --json` prints them."""
@@ -158,14 +170,22 @@ class Advice:
             after_a_trial = [self._chance(), f"Best so far: {best.treatment} ({best.outcome})."] if best else []
             return [self._proposal(self.treatment) + self._lesser_gain(self.treatment), *self._rivals(), *after_a_trial]
         assert best is not None
+        cap = counted(self._settings.max_trials or 0, "trial")
+        why = [f"This stop is for the cap of {cap}, not because more trials are unlikely to help."] * self.capped
         if best.outcome == levels[0] and len(levels) > 1:
             stay = f"If you must stay with one, {best.treatment} is as good as any tried."
-            return [f"Stop. Nothing tried did better than {best.outcome}, the worst level. {stay}", self._chance()]
-        return [f"Stop, and stay with {best.treatment} ({best.outcome}).", self._chance()]
+            return [
+                f"Stop. Nothing tried did better than {best.outcome}, the worst level. {stay}",
+                *why,
+                self._chance(),
+            ]
+        return [f"Stop, and stay with {best.treatment} ({best.outcome}).", *why, self._chance()]
 
     def _proposal(self, treatment: str) -> str:
         top = self._schema.scale.levels[-1]
         does = f"works ({top})" if self._schema.scale.is_susceptibility else f"reaches the best level ({top})"
+        if len(self.treatments) > 1:
+            return f"Try {treatment} together. {self._together(does)}"
         interval = self.intervals.outcomes[treatment][top]._aside() if self.intervals else ""
         if treatment in self.uncovered:
             reach = self._range(treatment)
@@ -173,6 +193,21 @@ class Advice:
         thin = " Few such subjects had it." if treatment in self.thin else ""
         chance = percent(self.outcomes[treatment][top])
         return f"Try {treatment}. It {does} for {chance} of such subjects{interval}.{thin}"
+
+    def _together(self, does: str) -> str:
+        interval = self.intervals and self.intervals.chance_of_best_level
+        if unsure := [name for name in self.treatments if name in self.uncovered]:
+            low = max(self.uncovered[name].low if name in unsure else self._top(name) for name in self.treatments)
+            reach = f"somewhere from {interval}" if interval else f"{percent(low)} or more"
+            return f"The data show only that at least one {does} for {reach} of such subjects."
+        chance, best = percent(self.chance_of_best_level or 0), max(self.treatments, key=self._top)
+        return (
+            f"At least one {does} for {chance} of such subjects{interval._aside() if interval else ''}, against "
+            f"{percent(self._top(best))} for {best} alone."
+        )
+
+    def _top(self, treatment: str) -> float:
+        return self.outcomes[treatment][self._schema.scale.levels[-1]]
 
     def _range(self, treatment: str) -> Interval:
         top = self._schema.scale.levels[-1]
@@ -185,7 +220,7 @@ class Advice:
 
     def _lesser_gain(self, treatment: str) -> str:
         """Late in a search, a trial is often worth it for a level under the best."""
-        if self.best_so_far is None or treatment in self.uncovered:
+        if self.best_so_far is None or treatment in self.uncovered or len(self.treatments) > 1:
             return ""
         ceilings = level_ceilings(np.array(self._schema.scale.values), self._settings.rule.epsilon)
         better = self._schema.scale.levels[ceilings[self._schema.scale.levels.index(self.best_so_far.outcome)] + 1 :]
@@ -213,17 +248,17 @@ class Advice:
         return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
-        lines = [] if self.treatment is None else [*self._why_not(self.treatment), self._expectation()]
+        lines = [] if self.treatment is None else [*self._why_not(), self._expectation()]
         lines += [self._support(), *self._left_out(), f"Levels: {self._schema.scale.describe()}."]
         return [*lines, str(self.certificate)] if self.certificate else lines
 
-    def _why_not(self, treatment: str) -> list[str]:
+    def _why_not(self) -> list[str]:
         """Readers expect the treatment that is likeliest to reach the best level."""
-        chances = {name: levels[self._schema.scale.levels[-1]] for name, levels in self.outcomes.items()}
-        rival = max(chances, key=chances.__getitem__)
-        plans = plan_class(PLANNERS.get(self.planner))
-        if chances[rival] <= chances[treatment] + 0.01 or not plans.reason:
+        rival, plans = max(self.outcomes, key=self._top), plan_class(PLANNERS.get(self.planner))
+        if self._top(rival) <= (self.chance_of_best_level or 0) + 0.01 or not plans.reason:
             return []
+        if rival in self._spared:
+            return [f"Why not {rival}? It has a quota, and is kept for those who need it more."]
         if rival in self.uncovered and not self._settings.allow_unobserved and not plans.is_baseline:
             return [f"Why not {rival}? The data do not show that it does better at this point."]
         costs = " It also weighs costs." if self._settings.has_costs and not plans.is_baseline else ""
@@ -242,7 +277,7 @@ class Advice:
         if self.treatment_support in (None, self.support):
             return line
         some = f"{self.treatment_support:,}" if self.treatment_support else "None"
-        return f"{line} {some} of them had a result for {self.treatment}."
+        return f"{line} {some} of them had a result for {' and '.join(self.treatments)}."
 
     def _left_out(self) -> list[str]:
         by_reason: dict[str, list[str]] = {}
@@ -262,7 +297,7 @@ class Advice:
                 chances = [*[_UNKNOWN] * (len(levels) - 1), str(self._range(name))]
             return [name + _THIN * (name in self.thin), *chances]
 
-        ranked = sorted(self.outcomes, key=lambda name: (name != self.treatment, -promise(name)))
+        ranked = sorted(self.outcomes, key=lambda name: (name not in self.treatments, -promise(name)))
         return ["Untried", *levels], list(map(row, ranked))
 
     def _marks(self, rows: list[list[str]]) -> list[str]:

@@ -1,16 +1,21 @@
 """From a subject's case, through a plan, to advice in the user's own names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, Histories, distinct_rows
+from trynext.arrays import Flags, Floats, Histories, distinct_rows
 from trynext.data.cells.text import as_text, fold
 from trynext.data.schema import UNTRIED, Profile
+from trynext.display import counted
 from trynext.errors import InputError, listed
+from trynext.models.mixture import Mixture
+from trynext.naming import worded
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.search import Search
 from trynext.policy.advice import DIGITS, Advice, Best, Interval, Intervals
 from trynext.policy.backing import Backing
 from trynext.policy.cache import Cache
@@ -18,7 +23,8 @@ from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.close_calls import close_calls
 from trynext.policy.fitted import Fitted
-from trynext.policy.intervals import Counts, Figures, drawn_figures, posterior_intervals
+from trynext.policy.intervals import Counts, Drawn, drawn_figures, posterior_intervals, top_interval
+from trynext.policy.population import hidden
 from trynext.policy.settings import Settings
 
 
@@ -29,67 +35,131 @@ class Advisor:
     certificate: Certificate | None = None
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
+    def case(self, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> Case:
+        return Case.named(self.fitted.schema, given, tried, exclude, self.settings.late)
+
     def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.
         return (self.fitted.with_evidence(self.settings, case.profile) | (case.history != UNTRIED)) & ~case.excluded
 
+    def as_known(self, case: Case) -> Case:
+        """Before the first trial, the late covariates are not known."""
+        if not self.settings.late or case.has_started:
+            return case
+        return replace(case, profile=hidden(case.profile, self.settings.is_late))
+
+    def plan_key(self, case: Case) -> tuple[bytes, bytes, bytes | None]:
+        """Equal for cases that share a plan."""
+        key = self.fitted.key(case.profile, bool(self.settings.late))
+        has_opening = bool(self.settings.late or self.settings.quotas) and not case.has_started
+        return key, self.allowed(case).tobytes(), case.excluded.tobytes() if has_opening else None
+
     def plan(self, case: Case) -> Plan:
-        allowed = self.allowed(case)
-        key = self.fitted.key(case.profile), allowed.tobytes()
-        return self._plans.get(key, lambda: self.fitted.plan(self.settings, case.profile, allowed))
+        """The plan from the case's history on."""
+        fitted, settings = self.fitted, self.settings
+
+        def make() -> Plan:
+            if not case.has_started:
+                return fitted.plan(settings, case.profile, case.excluded)
+            prices = fitted.terms(settings, case.profile).prices
+            return fitted.later_plan(settings, case.profile, prices, self.allowed(case))
+
+        return self._plans.get(self.plan_key(case), make)
 
     def backing(self, profile: Profile) -> Backing:
         return Backing(self.fitted, self.settings, profile)
 
-    def advise(self, case: Case) -> Advice:
+    def advise(self, given: Case) -> Advice:
         """The advice with its intervals and close calls, which take longer than the rest."""
-        advice, plan = next(self.advise_alike([case])), self.plan(case)
+        case = self.as_known(given)
+        plan, backing, (left, _) = self.plan(case), self.backing(case.profile), self.trials_left(case)
+        advice, choice = next(self.advise_alike([given], backing)), int(plan.act(case.history[None], left)[0])
         drawn = self.drawn(case.profile, plan, case.history)
         if drawn is not None:
-            advice = replace(advice, intervals=self._intervals(case, drawn, advice.support))
-        if advice.treatment is None:
+            advice = replace(advice, intervals=self._intervals(case, backing, drawn, choice))
+        if choice == STOP:
             return advice
-        return replace(advice, close_calls=self.rivals(plan, case.history, advice.treatment, drawn))
+        return replace(advice, close_calls=self.rivals(plan, case.history, left, choice, drawn))
 
-    def drawn(self, profile: Profile, plan: Plan, history: Histories) -> Figures | None:
+    def drawn(self, profile: Profile, plan: Plan, history: Histories) -> Drawn | None:
         """The figures in each draw of the posterior, where the model has one."""
         fitted = self.fitted
         draws = fitted.model.draws(fitted.evidence.known_part(profile), fitted.failing(self.settings, profile))
         return None if draws is None else drawn_figures(plan.search, draws, history)
 
-    def rivals(self, plan: Plan, history: Histories, treatment: str, drawn: Figures | None) -> list[str]:
-        """The treatments that are about as good as the advised one."""
-        names = self.fitted.schema.treatments
-        successes = None if drawn is None else self.fitted.model.widening * drawn.outcomes[:, :, -1]
-        return [names[place] for place in close_calls(plan, history, names.index(treatment), successes)]
+    def rivals(self, plan: Plan, history: Histories, left: int, choice: int, drawn: Drawn | None) -> list[str]:
+        """The actions that are about as good as the advised one."""
+        found = close_calls(plan, history, left, choice, drawn, self.fitted.model.widening)
+        return [self.settings.label(self.fitted.schema, action) for action in found.tolist()]
 
-    def advise_alike(self, cases: Sequence[Case]) -> Iterator[Advice]:
+    def trials_left(self, case: Case) -> tuple[int, list[str]]:
+        """What the cap still allows, with a warning if the number of trials so far is a guess."""
+        settings, tried, warnings = self.settings, case.history != UNTRIED, []
+        if settings.max_trials is None:
+            return len(tried) + 1, []
+        trials = int(tried.sum())
+        if settings.combining_flag and trials > 1:
+            trials, followed = self._as_advised(case)
+            if (rest := tried & ~followed).any():
+                trials += settings.actions.fewest_trials(rest)
+                warnings += [
+                    f"These are not the advised trials, so for the cap they count as {counted(trials, 'trial')}."
+                ]
+        # Someone whose every trial was of an excluded treatment has nothing to stay with yet.
+        return max(min(settings.max_trials, len(tried) + 1) - trials, int(not (tried & ~case.excluded).any())), warnings
+
+    def _as_advised(self, case: Case) -> tuple[int, Flags]:
+        """How many of the case's trials are those that the policy advises from the start, and their treatments."""
+        tried, path = case.history != UNTRIED, np.full_like(case.history, UNTRIED)
+        start = replace(case, history=path, excluded=case.excluded & ~tried)
+        if not case.has_started or not self.allowed(self.as_known(start)).any():
+            return 0, path != UNTRIED
+        plan, trials = self.plan(start), 0
+        while (choice := int(plan.act(path[None], plan.search.cap - trials)[0])) != STOP:
+            if not tried[parts := self.settings.actions.parts[choice]].all():
+                break
+            path, trials = np.where(np.isin(np.arange(len(path)), parts), case.history, path), trials + 1
+            if (path == case.history).all():
+                break
+        return trials, path != UNTRIED
+
+    def advise_alike(self, given: Sequence[Case], backing: Backing | None = None) -> Iterator[Advice]:
         """Advice without intervals and close calls, for subjects who share one plan."""
+        cases = list(map(self.as_known, given))
         plan, histories = self.plan(cases[0]), np.array([case.history for case in cases])
-        first, kind_of, _ = distinct_rows(histories)
-        backing, names = self.backing(cases[0].profile), self.fitted.schema.treatments
-        kinds = list(self._figures(plan, backing, histories[first]))
+        backing, names = backing or self.backing(cases[0].profile), self.fitted.schema.treatments
+        lefts, guesses = zip(*map(self.trials_left, cases), strict=True)
+        first, kind_of, _ = distinct_rows(np.array(lefts)[:, None], histories)
+        kinds: list[Advice] = []
+        for left, rows in groupby(first.tolist(), lefts.__getitem__):
+            kinds += self._figures(plan, backing, histories[list(rows)], left)
         reasons = {} if self.settings.allow_unobserved else backing.reasons_left_out
-        for case, kind in zip(cases, kind_of, strict=True):
-            certificate, uncovered = self.cover(case, plan)
-            warnings = [*self.warnings(case, backing), *kinds[kind].warnings, *uncovered]
+        for case, whole, kind, guess in zip(cases, given, kind_of, guesses, strict=True):
+            certificate, uncovered = self.cover(case)
+            early = self.early_warnings(whole, kinds[kind].treatments)
+            warnings = [*self.warnings(case, backing), *early, *guess, *kinds[kind].warnings, *uncovered]
             concerned = (case.history == UNTRIED) & ~case.excluded
             left_out = {names[place]: reason for place, reason in reasons.items() if concerned[place]}
             yield replace(kinds[kind], left_out=left_out, certificate=certificate, warnings=warnings)
 
-    def _figures(self, plan: Plan, backing: Backing, histories: Histories) -> Iterator[Advice]:
+    def _figures(self, plan: Plan, backing: Backing, histories: Histories, left: int) -> Iterator[Advice]:
         """The part of the advice that only the plan and the history decide."""
-        schema, search = self.fitted.schema, plan.search
-        choices, outlook = plan.choose(histories), search.look(histories)
+        schema, search, settings = self.fitted.schema, plan.search, self.settings
+        outlook = search.look(histories)
+        choices = plan.act(histories, left, outlook)
         outcomes, chances = search.estimates(histories, outlook).round(DIGITS), outlook.chance.round(DIGITS).tolist()
         for row, (history, choice) in enumerate(zip(histories, choices.tolist(), strict=True)):
             best, choosable = self.best(plan, history), outlook.open[row]
-            if not (best if choice == STOP else 0 <= choice < len(history) and choosable[choice]):
+            if not (
+                best
+                if choice == STOP
+                else 0 <= choice < len(search.actions) and search.actions.within(choosable)[choice]
+            ):
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
-            remaining = plan.remaining(history)
+            remaining, parts = plan.remaining(history, left), [] if choice == STOP else search.actions.parts_of(choice)
             yield Advice(
                 action="stop" if choice == STOP else "try",
-                treatment=None if choice == STOP else schema.treatments[choice],
+                treatment=settings.label(schema, choice) or None,
                 best_so_far=best,
                 chance_of_better=chances[row],
                 expected_trials=round(remaining.trials, DIGITS),
@@ -98,7 +168,7 @@ class Advisor:
                 outcomes=self._by_name(outcomes[row].tolist(), choosable),
                 intervals=None,
                 support=backing.support(history),
-                treatment_support=None if choice == STOP else int(backing.results(history)[choice]),
+                treatment_support=backing.results_for_all(history, parts) if parts else None,
                 planner=plan.name,
                 certificate=None,
                 warnings=backing.warnings(search, history, choice, chances[row]),
@@ -110,9 +180,25 @@ class Advisor:
                     if choosable[place]
                 },
                 close_calls=[],
+                treatments=settings.names(schema, choice),
+                chance_of_best_level=_chance_of_top(search, history, outcomes[row], parts),
+                capped=bool(is_capped(plan, histories[[row]], left)[0]),
                 _schema=schema,
-                _settings=self.settings,
+                _settings=settings,
+                _spared=[schema.treatments[place] for place in np.flatnonzero(search.spared(history))],
             )
+
+    def early_warnings(self, case: Case, advised: Sequence[str]) -> list[str]:
+        """For a first choice that is made without covariates which the case gives all the same."""
+        schema, known = self.fitted.schema, self.settings.is_late & ~case.profile.lacking
+        if case.has_started or not known.any():
+            return []
+        kept = self.fitted.with_evidence(self.settings, case.profile)
+        lacking = [name for name in advised if not kept[schema.treatment_index(name)]]
+        note = f" For this subject, {listed(lacking)} lacks evidence and counts as not working." if lacking else ""
+        late = listed([schema.covariates[place] for place in np.flatnonzero(known)])
+        remedy = worded("If that is known before the first trial, use a policy without --late.")
+        return [f"This policy makes its first choice without {late}.{note} {remedy}"]
 
     def warnings(self, case: Case, backing: Backing) -> list[str]:
         """Those that do not depend on the plan."""
@@ -144,38 +230,55 @@ class Advisor:
             for place in np.flatnonzero(wanted)
         }
 
-    def _intervals(self, case: Case, drawn: Figures, support: int) -> Intervals:
-        fitted, search = self.fitted, self.plan(case).search
-        cautious = fitted.cautious(self.settings, case.profile)
-        backing, widening = self.backing(case.profile), fitted.model.widening
-        counts = Counts(fitted.evidence.own_results(case.profile), backing.direct(case.history), support)
-        chance, outcomes = posterior_intervals(search, cautious, drawn, case.history, widening, counts)
-        for treatment, counted in backing.overruled(case.history).items():
-            outcomes[treatment] = np.sort(np.hstack([outcomes[treatment], counted.round(DIGITS)]))[:, [0, -1]]
+    def _intervals(self, case: Case, backing: Backing, drawn: Drawn, choice: int) -> Intervals:
+        fitted, search, history = self.fitted, self.plan(case).search, case.history
+        cautious, widening = fitted.cautious(self.settings, case.profile), fitted.model.widening
+        counts = Counts(fitted.evidence.own_results(case.profile), backing.direct(history), backing.support(history))
+        chance, outcomes = posterior_intervals(search, cautious, drawn.figures, history, widening, counts)
+        for treatment, own in backing.overruled(history).items():
+            outcomes[treatment] = np.sort(np.hstack([outcomes[treatment], own.round(DIGITS)]))[:, [0, -1]]
         by_level = [[Interval(*ends) for ends in levels] for levels in outcomes.tolist()]
-        return Intervals(Interval(*chance.tolist()), self._by_name(by_level, search.open(case.history)))
+        top = None
+        if choice != STOP:
+            parts = search.actions.parts_of(choice)
+            together = backing.results_for_all(history, parts)
+            top = Interval(*top_interval(cautious, drawn, history, parts, outcomes[parts, -1], widening, together))
+        return Intervals(Interval(*chance.tolist()), self._by_name(by_level, search.open(history)), top)
 
-    def cover(self, case: Case, plan: Plan) -> tuple[Certificate | None, list[str]]:
+    def cover(self, case: Case) -> tuple[Certificate | None, list[str]]:
         """The certificate if it covers this subject, and otherwise a warning that says why not."""
-        if self.certificate and (reason := self._why_not_certified(case, plan)):
+        if self.certificate and (reason := self._why_not_certified(case)):
             return None, [f"The policy's certificate does not cover this subject: {reason}."]
         return self.certificate, []
 
-    def _why_not_certified(self, case: Case, plan: Plan) -> str | None:
+    def _why_not_certified(self, case: Case) -> str | None:
         assert self.certificate
         if self.certificate.outdated:
             return "it was made for advice that has since been corrected, so certify the policy again"
         if case.excluded.any():
             return "it was made without exclusions"
-        if (case.profile.lacking & self.fitted.evidence.known_part(case.profile).unknown).any():
+        missing = case.profile.lacking & self.fitted.evidence.known_part(case.profile).unknown
+        if (missing & ~(self.settings.is_late & (not case.has_started))).any():
             return "a covariate is missing or unseen"
         value = self.fitted.schema.given(case.profile).get(self.certificate.by or "")
         if value is not None and fold(as_text(value)) not in map(fold, self.certificate.categories):
             return f"it was tested on no subject with {self.certificate.by} {value!r}"
-        path = plan.search.start
-        while (path != case.history).any():
-            choice = plan.choose(path[None])[0]
-            if choice == STOP or case.history[choice] == UNTRIED:
-                return "the trials so far are not those that the policy advises"
-            path[choice] = case.history[choice]
+        if (self._as_advised(case)[1] != (case.history != UNTRIED)).any():
+            return "the trials so far are not those that the policy advises"
         return None
+
+
+def is_capped(plan: Plan, histories: Histories, left: int) -> Flags:
+    """Whether only the cap ends these searches."""
+    search = plan.search
+    if left > 0:
+        return np.zeros(len(histories), bool)
+    return np.asarray(plan.act(histories, 1) != STOP) & ~search.finished(histories)
+
+
+def _chance_of_top(search: Search, history: Histories, outcomes: Floats, parts: list[int]) -> float | None:
+    if len(parts) < 2:
+        return float(outcomes[parts[0], -1]) if parts else None
+    estimate = search.belief.estimate or search.belief
+    assert isinstance(estimate, Mixture)
+    return round(float(estimate.posterior(history[None])[0] @ estimate.any_at_top(parts)), DIGITS)

@@ -46,6 +46,12 @@ class Backing:
         """For each treatment, those of the `support` who also have a result for it."""
         return self._counts(history)[1]
 
+    def results_for_all(self, history: Histories, treatments: list[int]) -> int:
+        if len(treatments) == 1:
+            return int(self.results(history)[treatments[0]])
+        records = self._alike.having(history)
+        return records.take((records.outcomes[:, treatments] != UNTRIED).all(axis=1)).support
+
     def thin(self, history: Histories) -> Flags:
         return (self.results(history) < ENOUGH_SUBJECTS) & self._fitted.is_learned
 
@@ -88,12 +94,17 @@ class Backing:
         doubts: list[Doubt] = [LikelyMiss(chance)] if choice == STOP and chance > LIKELY else []
         if not self._fitted.is_learned:
             return doubts
-        lacking = self._scarcity(history, choice)
-        if choice != STOP:
-            lacking += self._blindness(history, choice)
-            doubts += self._pooling(choice)
-        doubts += lacking or self._disagreement(search, history, choice)
-        return [*doubts, *self._contradiction(search, history, choice)]
+        # Each part of a combination must stand on its own evidence.
+        for part in [STOP] if choice == STOP else search.actions.parts_of(choice):
+            lacking = self._scarcity(history, part)
+            if part != STOP:
+                lacking += self._blindness(history, part)
+                doubts += self._pooling(part)
+            doubts += [
+                *(lacking or self._disagreement(search, history, part)),
+                *self._contradiction(search, history, part),
+            ]
+        return list(dict.fromkeys(doubts))
 
     def _counts(self, history: Histories) -> tuple[int, Ints]:
         if (key := history.tobytes()) not in self._counted:

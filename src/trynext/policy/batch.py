@@ -3,14 +3,14 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from trynext.arrays import distinct_rows
+from trynext.arrays import Flags, distinct_rows
 from trynext.data.read import read_cases
 from trynext.data.schema import Profile, Schema
 from trynext.data.write import csv_text
@@ -42,6 +42,7 @@ _COLUMNS = pl.Schema(
         "treatment_support": pl.Int64,
         "certified": pl.Boolean,
         "warnings": pl.String,
+        "capped": pl.Boolean,
     }
 )
 
@@ -101,7 +102,9 @@ def advise_table(
     cases = []
     for row in first:
         profile = Profile(table.categories[row], table.numbers[row], ~table.unknown[row])
-        cases.append(Case(profile, table.outcomes[row], table.excluded[row] | excluded, _pooling(schema, profile)))
+        case = Case(profile, table.outcomes[row], table.excluded[row] | excluded)
+        absent = profile.unknown & ~(advisor.settings.is_late & (not case.has_started))
+        cases.append(replace(case, warnings=_pooling(schema, absent)))
     # The plans are many small matrix products, on which threads mostly wait for each other.
     with serial_arithmetic():
         rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
@@ -111,28 +114,27 @@ def advise_table(
 
 
 def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
-    by_plan: dict[tuple[bytes, bytes], list[Case]] = {}
+    by_plan: dict[object, list[Case]] = {}
     for case in cases:
-        allowed = advisor.allowed(case)
-        if allowed.any():
-            by_plan.setdefault((advisor.fitted.key(case.profile), allowed.tobytes()), []).append(case)
+        if advisor.allowed(known := advisor.as_known(case)).any():
+            by_plan.setdefault(advisor.plan_key(known), []).append(case)
         else:
-            yield case, (*[None] * (len(_COLUMNS) - 1), worded(NOTHING_LEFT))
+            yield case, (*[None] * (len(_COLUMNS) - 2), worded(NOTHING_LEFT), None)
     for alike in by_plan.values():
         for case, advice in zip(alike, advisor.advise_alike(alike), strict=True):
-            yield case, _row(advice, advisor.fitted.schema)
+            yield case, _row(advice)
 
 
-def _pooling(schema: Schema, profile: Profile) -> tuple[str, ...]:
-    absent = [name for name, unknown in zip(schema.covariates, profile.unknown, strict=True) if unknown]
+def _pooling(schema: Schema, unknowns: Flags) -> tuple[str, ...]:
+    absent = [name for name, unknown in zip(schema.covariates, unknowns, strict=True) if unknown]
     return (f"{listed(absent)}: missing or unseen, so the advice falls back on the pooled subjects.",) if absent else ()
 
 
-def _row(advice: Advice, schema: Schema) -> Row:
+def _row(advice: Advice) -> Row:
     return (
         advice.action,
         advice.treatment,
-        None if advice.treatment is None else advice.outcomes[advice.treatment][schema.scale.levels[-1]],
+        advice.chance_of_best_level,
         *(advice.best_so_far or (None, None)),
         advice.chance_of_better,
         advice.expected_trials,
@@ -142,4 +144,5 @@ def _row(advice: Advice, schema: Schema) -> Row:
         advice.treatment_support,
         advice.certificate is not None,
         " ".join(advice.warnings) or None,
+        advice.capped,
     )

@@ -20,14 +20,23 @@ class Case:
     excluded: Flags
     warnings: tuple[str, ...] = ()
 
+    @property
+    def has_started(self) -> bool:
+        return bool((self.history != UNTRIED).any())
+
     @classmethod
-    def named(cls, schema: Schema, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> "Case":
-        profile, warnings = schema.profile({} if given is None else given)
+    def named(
+        cls, schema: Schema, given: Any, tried: Any, exclude: str | Iterable[str] | None, late: Iterable[int] = ()
+    ) -> "Case":
+        """Before the first trial, it is no cause for a warning that the `late` covariates are not given."""
+        history = _history(schema, {} if tried is None else tried)
+        awaited = [schema.covariates[place] for place in late] if (history == UNTRIED).all() else []
+        profile, warnings = schema.profile({} if given is None else given, awaited)
         excluded = np.zeros(len(schema.treatments), bool)
         if exclude is not None:
             names = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
             excluded[[schema.treatment_index(name) for name in names]] = True
-        return cls(profile, _history(schema, {} if tried is None else tried), excluded, tuple(warnings))
+        return cls(profile, history, excluded, tuple(warnings))
 
 
 def _history(schema: Schema, tried: Mapping[str, Any]) -> Histories:

@@ -5,6 +5,7 @@ import numpy as np
 from trynext.arrays import Floats, Histories
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.errors import InputError
+from trynext.models.mixture import Mixture
 from trynext.models.model import FittedModel
 from trynext.models.stepwise import StepwiseBelief
 from trynext.policy.fitted import Fitted
@@ -19,7 +20,16 @@ def feasible_planner(fitted: Fitted, settings: Settings) -> str:
         )
     schema = fitted.schema
     anyone = Profile(np.full(len(schema.categorical), MISSING, np.int32), np.full(len(schema.numeric), np.nan))
-    plan = fitted.plan(settings, anyone)
+    if settings.late:
+        fitted.population("--late")
+    flag = settings.combining_flag or ("--late" if settings.late else None)
+    if flag and not isinstance(fitted.estimate(settings, anyone), Mixture):
+        raise InputError(
+            f"{flag} does not go with this --model, which predicts only one outcome at a time. It needs the joint "
+            "chances that the model 'latent' gives."
+        )
+    prices = np.zeros(len(settings.quotas))
+    plan = fitted.later_plan(settings, anyone, prices, fitted.with_evidence(settings, anyone))
     plan.require_room()
     return plan.name
 

@@ -2,22 +2,27 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from trynext.arrays import Flags
+from trynext.arrays import Flags, Floats
 from trynext.data.options import ReadOptions
 from trynext.data.schema import Profile, Schema
 from trynext.errors import InputError
 from trynext.models.belief import Belief
 from trynext.models.bins import category_cell
-from trynext.models.caution import BlindSpot, cautious
+from trynext.models.caution import BlindSpot, cautious, failing_for
+from trynext.models.mixture import Mixture, pooled
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Practice
-from trynext.planning.plan import Plan
-from trynext.planning.search import Search
+from trynext.planning.opening import Opening, OpeningPlan, Sequel, best_first, contenders, weighed
+from trynext.planning.plan import STOP, Plan
+from trynext.planning.search import LEARNED_MISS_PRICE, STATED_MISS_PRICE, Search
 from trynext.policy.cache import Cache
 from trynext.policy.evidence.support import Evidence
+from trynext.policy.population import Population, hidden
+from trynext.policy.pricing import Terms
 from trynext.policy.settings import Settings
 from trynext.policy.training import Training
 from trynext.threads import Lock
@@ -26,6 +31,8 @@ NOTHING_LEFT = (
     "No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this one "
     "(see --allow-unobserved)."
 )
+_MOST_POOLED_COMPONENTS = 6_000
+_MOST_OPENINGS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,7 @@ class Fitted:
     training: Training
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
+    _openings: dict[tuple[Settings, bytes, bytes], Opening] = field(default_factory=dict, repr=False)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Fitted":
         with self.lock:
@@ -51,13 +59,36 @@ class Fitted:
     def evidence(self) -> Evidence:
         return self.training.evidence
 
+    @property
+    def miss_price(self) -> float:
+        return LEARNED_MISS_PRICE if self.is_learned else STATED_MISS_PRICE
+
+    def population(self, flag: str) -> Population:
+        if self.training.population is None:
+            raise InputError(
+                f"{flag} needs to know how the training subjects' numbers were spread, which this policy's file is too "
+                "old to say. Fit it again."
+            )
+        return self.training.population
+
     def heeds_evidence(self, settings: Settings) -> bool:
         return self.is_learned and not settings.allow_unobserved
 
-    def key(self, profile: Profile) -> bytes:
+    def key(self, profile: Profile, has_late: bool = False) -> bytes:
         """Equal for subjects whom neither the model, the baselines nor the rules of evidence can tell apart."""
         known = self.evidence.known_part(profile)
-        return category_cell(known).tobytes() + self.model.key(known) + self.evidence.strata.possible(known).tobytes()
+        key = category_cell(known).tobytes() + self.model.key(known) + self.evidence.strata.possible(known).tobytes()
+        return key + self.population("--late").coarse_cell(known).tobytes() if has_late else key
+
+    def unheeded(self, settings: Settings) -> Flags:
+        """The covariates that play no part in the first choice. A baseline heeds a number only if practice does."""
+        places = np.arange(len(self.schema.covariates))
+        idle = (places >= len(self.schema.categorical)) & ~np.isin(places, self.evidence.strata.covariates)
+        return np.asarray(settings.is_late | (idle & settings.plans.is_baseline))
+
+    def kind(self, settings: Settings, profile: Profile) -> bytes:
+        """Equal for subjects who get the same first choice."""
+        return self.key(hidden(profile, self.unheeded(settings)), bool(settings.late))
 
     def with_evidence(self, settings: Settings, profile: Profile) -> Flags:
         """The treatments that may be advised for such a subject."""
@@ -69,27 +100,67 @@ class Fitted:
     def blind_spots(self, profile: Profile) -> tuple[BlindSpot, ...]:
         return self.evidence.spots_for(self.evidence.known_part(profile)) if self.is_learned else ()
 
+    def completions(self, settings: Settings, profile: Profile) -> list[tuple[float, Profile]]:
+        """What the subject may turn out to be once the late covariates are known, with the chances."""
+        known = self.evidence.known_part(profile)
+        if not (settings.is_late & known.unknown).any():
+            return [(1.0, profile)]
+        return self.population("--late").completions(known, settings.is_late)
+
     def estimate(self, settings: Settings, profile: Profile) -> Belief:
         """The model's own belief. The work is kept, so the same profile under another δ costs little."""
-        known = self.evidence.known_part(profile)
-
-        def make() -> Belief:
-            failing = self.failing(settings, known)
-            return self.model.belief(known) if failing is None else self.model.pooled_belief(known, failing)
-
-        return self._beliefs.get((self.key(known), self.heeds_evidence(settings)), make)
+        return self._beliefs.get(self._belief_key(settings, profile), lambda: self._estimate(settings, profile))
 
     def cautious(self, settings: Settings, profile: Profile) -> Belief:
         """The belief at the ends of what the data allow."""
         estimate, spots = self.estimate(settings, profile), self.blind_spots(profile)
         if not spots:
             return estimate
-        key = self.key(profile), self.heeds_evidence(settings), "cautious"
-        return self._beliefs.get(key, lambda: cautious(estimate, spots))
+        return self._beliefs.get((*self._belief_key(settings, profile), "cautious"), lambda: cautious(estimate, spots))
 
-    def plan(self, settings: Settings, profile: Profile, allowed: Flags | None = None) -> Plan:
-        """A new plan."""
-        allowed = self.with_evidence(settings, profile) if allowed is None else allowed
+    def _belief_key(self, settings: Settings, profile: Profile) -> tuple[object, ...]:
+        return self.key(profile, bool(settings.late)), self.heeds_evidence(settings), settings.late
+
+    def _estimate(self, settings: Settings, profile: Profile) -> Belief:
+        shares, profiles = zip(*self.completions(settings, profile), strict=True)
+        beliefs = [self._estimate_as_is(settings, one) for one in profiles]
+        mixtures = [belief for belief in beliefs if isinstance(belief, Mixture)]
+        return pooled(mixtures, np.array(shares), _MOST_POOLED_COMPONENTS) if len(mixtures) > 1 else beliefs[0]
+
+    def _estimate_as_is(self, settings: Settings, profile: Profile) -> Belief:
+        known = self.evidence.known_part(profile)
+        failing = self.failing(settings, known)
+        belief = self.model.belief(known) if failing is None else self.model.pooled_belief(known, failing)
+        # A first choice may hold a treatment that turns out to be left out, and it then counts as not working.
+        if settings.late and not (kept := self.with_evidence(settings, known)).all():
+            return failing_for(belief, (~kept).astype(np.float64))
+        return belief
+
+    def terms(self, settings: Settings, profile: Profile) -> Terms:
+        if settings.pricing is None:
+            return Terms(np.zeros(len(settings.quotas)))
+        return settings.pricing.terms(profile, partial(self.kind, settings))
+
+    def plan(self, settings: Settings, profile: Profile, excluded: Flags | None = None) -> Plan:
+        """A new plan from the start. Its first choice is made without the late covariates, even if they are given."""
+        excluded = np.zeros(len(settings.costs), bool) if excluded is None else excluded
+        allowed, (prices, first) = self.with_evidence(settings, profile) & ~excluded, self.terms(settings, profile)
+        if not settings.late:
+            plan = self.later_plan(settings, profile, prices, allowed)
+            return OpeningPlan(plan, first) if first != STOP and settings.actions.within(allowed)[first] else plan
+
+        key = settings, self.kind(settings, profile), excluded.tobytes()
+        if key not in self._openings:
+            if len(self._openings) >= _MOST_OPENINGS:
+                self._openings.clear()
+            self._openings[key] = self.first_choices(settings, profile, Terms(prices, first), excluded)[0]
+        opening = self._openings[key]
+        first, is_unknown = int(opening.actions[0]), profile.unknown[settings.is_late].all()
+        later = self.later_plan(settings, profile, prices, allowed | settings.actions.flags(first))
+        return OpeningPlan(later, first, opening if is_unknown else None)
+
+    def later_plan(self, settings: Settings, profile: Profile, prices: Floats, allowed: Flags) -> Plan:
+        """A new plan that takes the profile as it is."""
         if not allowed.any():
             raise InputError(NOTHING_LEFT)
         search = Search(
@@ -101,5 +172,38 @@ class Fitted:
             Practice(self.evidence.records, category_cell(self.evidence.known_part(profile))),
             settings.max_trials,
             settings.penalty or 0.0,
+            settings.actions,
+            settings.reserved,
+            prices,
+            self.miss_price,
         )
         return settings.planner(search)
+
+    def first_choices(
+        self, settings: Settings, profile: Profile, terms: Terms, excluded: Flags | None = None, rivals: bool = False
+    ) -> tuple[Opening, Floats]:
+        """The first choice for such a subject, with its totals and perhaps its rivals', and the weights of the loss."""
+        early, kept = hidden(profile, self.unheeded(settings)), True if excluded is None else ~excluded
+        plan = self.later_plan(settings, early, terms.prices, self.with_evidence(settings, early) & kept)
+        search, first = plan.search, terms.first
+        is_free = first == STOP or not search.actions.within(search.allowed)[first]
+        # A planner that looks ahead chooses by what each value of the late covariates leads to. The others need not.
+        weighs = is_free and bool(settings.late) and plan.looks_ahead and plan.weighs_actions
+        if is_free and not weighs:
+            first = int(plan.act(search.start[None], search.cap)[0])
+            if not 0 <= first < len(search.actions):
+                raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
+        rivals = rivals and not plan.is_baseline and not plan.thinks_anew
+        if not settings.late and not rivals:
+            totals, is_estimate = plan.remaining(search.start, search.cap)
+            return Opening(np.array([first]), totals[None], is_estimate), plan.weights
+
+        sequels = (
+            Sequel(
+                share, self.with_evidence(settings, one) & kept, partial(self.later_plan, settings, one, terms.prices)
+            )
+            for share, one in self.completions(settings, early)
+        )
+        candidates = contenders(search, STOP if weighs else first) if weighs or rivals else np.array([first])
+        opening = weighed(search, candidates, sequels)
+        return best_first(plan, opening) if weighs else opening, plan.weights

@@ -1,5 +1,6 @@
 """95% intervals for the advice's figures: normal on the arcsine scale, since the draws are too few for quantiles."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,8 +35,44 @@ class Figures(NamedTuple):
     chance: Floats
 
 
-def drawn_figures(search: Search, draws: Mixture, history: Histories) -> Figures:
-    return _figures(search, draws, draws.by_draw(history, draws.draw), history)
+class Drawn(NamedTuple):
+    """One history in each of the posterior's `draws`: the classes' `weights` (draws, C) there, and the `figures`."""
+
+    draws: Mixture
+    weights: Floats
+    figures: Figures
+
+    def tops(self, parts: Sequence[int]) -> Floats:
+        """In each draw, the chance that one of these treatments gives the top level."""
+        return self.weights @ self.draws.any_at_top(parts)
+
+
+def drawn_figures(search: Search, draws: Mixture, history: Histories) -> Drawn:
+    weights = draws.by_draw(history, draws.draw)
+    return Drawn(draws, weights, _figures(search, draws, weights, history))
+
+
+def top_interval(
+    cautious: Belief, drawn: Drawn, history: Histories, parts: list[int], each: Floats, widening: float, results: int
+) -> list[float]:
+    """For the chance that one of the parts gives the top level. `each` (parts, 2) holds their own intervals.
+
+    `results` counts the subjects who had them all. The parts' ends limit the whole, however they go together.
+    """
+    if len(parts) == 1:
+        return list(each[0].tolist())
+    estimate = cautious.estimate or cautious
+    assert isinstance(estimate, Mixture)
+    own = estimate.posterior(history[None])[0] @ estimate.any_at_top(parts)
+    spread = max(widening * float(_spread(drawn.tops(parts))), (results < ENOUGH_SUBJECTS) / np.sqrt(results + 1))
+    interval = _around(own, spread, spread)
+    if cautious is not estimate:
+        assert isinstance(cautious, Mixture)
+        both = cautious, Mixture(cautious.weights, cautious.hopes)
+        takes = [seen.posterior(history[None])[0] @ end.any_at_top(parts) for end in both for seen in both]
+        interval = _spanning(interval, np.array(takes), spread)
+    low, high = max(interval[0], each[:, 0].max()), min(interval[1], each[:, 1].sum())
+    return [round(float(end), DIGITS) for end in (min(low, own), max(high, own))]
 
 
 def posterior_intervals(

@@ -1,7 +1,7 @@
 """The policy that users hold."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Self, TypeVar, overload
 from warnings import warn
@@ -17,15 +17,16 @@ from trynext.models.model import ModelChoice
 from trynext.planning.planners import Planner
 from trynext.policy.advice import Advice
 from trynext.policy.advisor import Advisor
-from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.feasibility import UntrainedClassifier, feasible_planner
 from trynext.policy.file.contents import policy_bytes, read_policy
 from trynext.policy.fitted import Fitted
+from trynext.policy.growing import build_tree
+from trynext.policy.quotas import priced
 from trynext.policy.settings import Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
 from trynext.policy.training import Training
-from trynext.policy.tree import Tree, build_tree
+from trynext.policy.tree import Tree
 from trynext.threads import Lock
 
 if TYPE_CHECKING:
@@ -67,7 +68,16 @@ class SearchPolicy:
     random_state : int
         The seed. The same data and seed give the same policy.
     max_trials : int, optional
-        A cap on trials, for the planners "ranked" and "logged" only.
+        A cap on trials. The plan misses as seldom as it can within it. A stop at the cap does not keep to δ.
+    quotas : dict, optional
+        The largest share of subjects who may get a treatment, or any of a tuple of treatments. `fit` refuses a share
+        that the stop rule cannot keep to, and names the lowest that it can.
+    together : int
+        One trial may combine any treatments up to this number. With `costs`, a combination costs their sum.
+    regimens : list of tuple, optional
+        Combinations that may be tried as one trial.
+    late : list of str, optional
+        Covariates that become known only after the first trial. The first choice is made without them.
 
     Notes
     -----
@@ -92,6 +102,10 @@ class SearchPolicy:
     allow_unobserved: bool = False
     random_state: int = 0
     max_trials: int | None = None
+    quotas: Mapping[str, float] | Mapping[tuple[str, ...], float] | Mapping[str | tuple[str, ...], float] | None = None
+    together: int = 1
+    regimens: Sequence[Sequence[str]] | None = None
+    late: Sequence[str] | None = None
 
     def fit(self, cohort: Cohort) -> Self:
         """Learn from past cases. Read `warnings` afterwards.
@@ -110,7 +124,7 @@ class SearchPolicy:
         ------
         InputError
             If an argument of the policy is wrong, the cohort has no results, or the problem is too large for the
-            model or the planner.
+            model or the planner, or a quota cannot be met.
 
         Examples
         --------
@@ -166,7 +180,7 @@ class SearchPolicy:
         ('try', 'meropenem')
         """
         with lock_of(self):
-            return self._advisor.advise(Case.named(self._schema, given, tried, exclude))
+            return self._advisor.advise(self._advisor.case(given, tried, exclude))
 
     @overload
     def next_many(
@@ -196,8 +210,8 @@ class SearchPolicy:
         -------
         DataFrame
             One row for each subject, in their order: pandas for pandas, and otherwise Polars. The columns `action`,
-            `treatment`, `chance_of_better`, `expected_trials`, `expected_trials_is_estimate`, `expected_cost`,
-            `support` and `treatment_support` are as in `Advice`. The others are `subject`, `chance_of_best_level`,
+            `treatment`, `chance_of_best_level`, `chance_of_better`, `expected_trials`, `expected_trials_is_estimate`,
+            `expected_cost`, `support`, `treatment_support` and `capped` are as in `Advice`. The others are `subject`,
             `best_treatment`, `best_outcome`, `certified` and `warnings`.
 
         Raises
@@ -257,7 +271,7 @@ class SearchPolicy:
         """
         depth = None if max_depth is None else whole_number("--max-depth", max_depth, 0)
         with lock_of(self):
-            return build_tree(self._advisor, Case.named(self._schema, given, None, exclude), depth)
+            return build_tree(self._advisor, self._advisor.case(given, None, exclude), depth)
 
     def with_settings(self, **changes: object) -> Self:
         """A new policy on the same fitted model, with no new fit. A real change drops the certificate.
@@ -290,8 +304,9 @@ class SearchPolicy:
                 raise InputError(f"A change of {name} needs a new fit: SearchPolicy({name}=...).fit(cohort).")
         old, settings = self._advisor, Settings.of(vars(changed), self._schema)
         same = settings.to_dict(self._schema) == old.settings.to_dict(self._schema)
-        certificate = old.certificate if same and settings.planner is old.settings.planner else None
-        return changed._adopt(old.fitted, settings, certificate)
+        if same and settings.planner is old.settings.planner:
+            return changed._adopt(old.fitted, old.settings, old.certificate)
+        return changed._adopt(old.fitted, settings)
 
     def get_params(self, deep: bool = True) -> dict[str, object]:
         """The policy's arguments, as scikit-learn's `clone` asks for them.
@@ -382,6 +397,7 @@ class SearchPolicy:
             **advisor.settings.to_dict(schema),
             "random_state": int(self.random_state),
             "chosen_planner": self._chosen_planner,
+            "expected_use": advisor.settings.pricing.use.tolist() if advisor.settings.pricing else [],
             "subjects": advisor.fitted.training.subjects,
             "treatments": list(schema.treatments),
             "levels": list(schema.scale.levels),
@@ -424,6 +440,8 @@ class SearchPolicy:
     def _adopt(self, fitted: Fitted, settings: Settings, certificate: Certificate | None = None) -> Self:
         with fitted.lock:
             self._chosen_planner = feasible_planner(fitted, settings)
+            if settings.quotas and settings.pricing is None:
+                settings = replace(settings, pricing=priced(fitted, settings))
         self._fitted_advisor = Advisor(fitted, settings, certificate)
         return self
 
@@ -453,8 +471,8 @@ def load(path: str | os.PathLike[str]) -> SearchPolicy:
     >>> trynext.load("hospital.trynext").delta
     0.1
     """
-    arguments, fitted, certificate = read_policy(path)
-    return SearchPolicy(**arguments)._adopt(fitted, Settings.of(arguments, fitted.schema), certificate)
+    arguments, advisor = read_policy(path)
+    return SearchPolicy(**arguments)._adopt(advisor.fitted, advisor.settings, advisor.certificate)
 
 
 def advisor_of(policy: SearchPolicy) -> Advisor:

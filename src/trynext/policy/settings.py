@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib import import_module
 from numbers import Real
 from typing import Any
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 
 from trynext.arguments import choice, number, whole_number
-from trynext.arrays import Floats
+from trynext.arrays import Flags, Floats
 from trynext.data.schema import Schema
 from trynext.errors import InputError
 from trynext.models.model import Model
-from trynext.planning.plan import Plan
+from trynext.planning.actions import Actions
+from trynext.planning.plan import STOP, Plan
 from trynext.planning.planners import PLANNERS, Planner, plan_class
 from trynext.planning.search import BOUNDS, StopRule
+from trynext.policy.constraints import Group, Quota, every_combination, late_of, quotas_of, regimens_of
+from trynext.policy.pricing import Pricing
 
 # By module, so that loading one model does not load the compiler that another needs.
 _MODEL_CLASSES = {
@@ -27,11 +31,16 @@ _MODEL_CLASSES = {
 }
 MODELS = ("latent", "smoothed", "table", "forest")
 _WIDEST_COST_RATIO = 1e9
+# This stands between the treatments of a combination, and between their outcomes.
+JOINT = " + "
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """`costs` has one entry for each treatment. `planner_name` is "custom" for the user's own planner."""
+    """`costs` has one entry for each treatment. `planner_name` is "custom" for the user's own planner.
+
+    `is_late` flags the covariates whose places are in `late`. `pricing` is found once there is a fit to find it for.
+    """
 
     planner: Planner
     planner_name: str
@@ -40,6 +49,13 @@ class Settings:
     costs: Floats
     max_trials: int | None
     allow_unobserved: bool
+    quotas: tuple[Quota, ...]
+    together: int
+    regimens: tuple[Group, ...]
+    actions: Actions
+    late: tuple[int, ...]
+    is_late: Flags
+    pricing: Pricing | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], schema: Schema) -> "Settings":
@@ -57,16 +73,35 @@ class Settings:
         if plan_class(planner).needs_penalty and penalty is None:
             raise InputError(f"The planner {name!r} needs --penalty: what one trial is worth in the outcome's units.")
         cap = None if given["max_trials"] is None else whole_number("--max-trials", given["max_trials"], 1)
-        if cap is not None and not plan_class(planner).is_baseline:
-            raise InputError(
-                f"--max-trials caps only the planners 'ranked' and 'logged'. With {name!r}, raise --delta to try fewer."
-            )
         if not isinstance(given["allow_unobserved"], bool | np.bool_):
             raise InputError(f"allow_unobserved must be True or False, not {given['allow_unobserved']!r}.")
-        return cls(planner, name, rule, penalty, _costs(given["costs"], schema), cap, bool(given["allow_unobserved"]))
+        costs, together = _costs(given["costs"], schema), whole_number("--together", given.get("together", 1), 1)
+        regimens, late = regimens_of(given.get("regimens"), schema), late_of(given.get("late"), schema)
+        has_costs = given["costs"] is not None and len(given["costs"]) > 0
+        settings = cls(
+            planner,
+            name,
+            rule,
+            penalty,
+            costs,
+            cap,
+            bool(given["allow_unobserved"]),
+            quotas_of(given.get("quotas"), schema),
+            together,
+            regimens,
+            Actions.of(costs, every_combination(len(costs), together, regimens), costs_add_up=has_costs),
+            late,
+            np.isin(np.arange(len(schema.covariates)), late),
+        )
+        if (flag := settings.combining_flag or (settings.quotas and "--quota")) and not settings.plans.weighs_actions:
+            raise InputError(
+                f"{flag} does not go with the planner {name!r}, which chooses single treatments in its own way. Drop "
+                "it, or use the planner 'auto' or 'ranked'."
+            )
+        return settings
 
     def to_dict(self, schema: Schema) -> dict[str, Any]:
-        """The same settings as `SearchPolicy`'s arguments, in plain types."""
+        """The settings in JSON's types. `arguments_of` turns them into `SearchPolicy`'s arguments."""
         costs = dict(zip(schema.treatments, self.costs.tolist(), strict=True))
         return {
             "planner": self.planner_name,
@@ -75,7 +110,29 @@ class Settings:
             "costs": costs if self.has_costs else None,
             "max_trials": self.max_trials,
             "allow_unobserved": self.allow_unobserved,
+            "quotas": [{"treatments": quota.names(schema), "share": quota.share} for quota in self.quotas],
+            "together": self.together,
+            "regimens": [[schema.treatments[place] for place in regimen] for regimen in self.regimens],
+            "late": [schema.covariates[place] for place in self.late],
         }
+
+    def names(self, schema: Schema, action: int) -> list[str]:
+        """The treatments of an action. A stop has none."""
+        return [] if action == STOP else [schema.treatments[place] for place in self.actions.parts_of(action)]
+
+    def label(self, schema: Schema, action: int) -> str:
+        return JOINT.join(self.names(schema, action))
+
+    @cached_property
+    def reserved(self) -> Flags:
+        """The treatments (quotas, k) of each quota."""
+        flags = [np.isin(np.arange(len(self.costs)), quota.treatments) for quota in self.quotas]
+        return np.array(flags, bool).reshape(len(flags), len(self.costs))
+
+    @property
+    def combining_flag(self) -> str | None:
+        """The flag that allows combinations, if any does."""
+        return None if self.actions.widest == 1 else "--together" if self.together > 1 else "--regimen"
 
     @property
     def plans(self) -> type[Plan]:
@@ -88,7 +145,7 @@ class Settings:
 
     @property
     def has_costs(self) -> bool:
-        return bool((self.costs != 1).any())
+        return bool((self.actions.costs != 1).any())
 
     @property
     def warnings(self) -> list[str]:
@@ -97,6 +154,17 @@ class Settings:
         if self.rule.bound == "lower":
             return ["The bound 'lower' gives no guarantee: at a stop, the chance of better can be above δ."]
         return []
+
+
+def arguments_of(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """`SearchPolicy`'s arguments for what `Settings.to_dict` gave, in this release or an earlier one."""
+    groups = ((tuple(quota["treatments"]), quota["share"]) for quota in stored.get("quotas", ()))
+    return {
+        **stored,
+        "quotas": {names if len(names) != 1 else names[0]: share for names, share in groups} or None,
+        "regimens": list(map(tuple, stored.get("regimens", ()))) or None,
+        "late": stored.get("late") or None,
+    }
 
 
 def model_class(name: str) -> Any:

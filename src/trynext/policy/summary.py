@@ -1,6 +1,7 @@
 """A fitted policy in a few labelled lines."""
 
 from trynext.display import counted
+from trynext.naming import worded
 from trynext.policy.advisor import Advisor
 from trynext.policy.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
 from trynext.rates import ENOUGH_SUBJECTS
@@ -11,16 +12,37 @@ _MOST_COSTS = 12
 def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
     fitted, settings, schema = advisor.fitted, advisor.settings, advisor.fitted.schema
     as_asked = settings.has_own_planner or chosen_planner == settings.planner_name
+    cap = f", or after {counted(settings.max_trials, 'trial')}" if settings.max_trials else ""
     lines = [
         ("Model", f"{fitted.model.name}, from {counted(fitted.training.subjects, 'subject')}"),
         ("Best level", schema.scale.levels[-1]),
         ("Planner", chosen_planner if as_asked else f"{chosen_planner} (chosen by {settings.planner_name})"),
-        ("Stops", _stops(advisor)),
+        ("Stops", _stops(advisor) + cap),
     ]
     if settings.has_costs:
         costs = [f"{name} {cost:g}" for name, cost in zip(schema.treatments, settings.costs, strict=True)]
         lines.append(("Costs", ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
+    lines += [("Quota", text) for text in _quotas(advisor)]
+    if settings.combining_flag:
+        named = [
+            settings.label(schema, action)
+            for action in range(len(settings.actions))
+            if settings.actions.sizes[action] > settings.together
+        ]
+        anyhow = [f"any {settings.together} treatments"] * (settings.together > 1)
+        lines.append(("Combines", ", ".join([*anyhow, *named[:_MOST_COSTS]]) + ", ..." * (len(named) > _MOST_COSTS)))
+    if settings.late:
+        late = ", ".join(schema.covariates[place] for place in settings.late)
+        lines.append(("Late", f"{late}, known only after the first trial"))
     return [*lines, ("Tested", str(advisor.certificate))] if advisor.certificate else lines
+
+
+def _quotas(advisor: Advisor) -> list[str]:
+    settings, schema = advisor.settings, advisor.fitted.schema
+    return [
+        f"{' or '.join(quota.names(schema))} for at most {100 * quota.share:g}% of subjects; {use:.1%} expected"
+        for quota, use in zip(settings.quotas, settings.pricing.use if settings.pricing else (), strict=True)
+    ]
 
 
 def _stops(advisor: Advisor) -> str:
@@ -29,8 +51,7 @@ def _stops(advisor: Advisor) -> str:
         return f"once no further trial is worth the penalty of {settings.penalty:g}"
     if settings.plans.is_baseline:
         near = f"within {rule.epsilon:g} of" if rule.epsilon else "at"
-        cap = f", or after {counted(settings.max_trials, 'trial')}" if settings.max_trials else ""
-        return f"{near} the best level{cap}"
+        return f"{near} the best level"
     if not settings.plans.obeys_stop_rule:
         return "where its planner chooses"
     chance = "the chance" if rule.bound == "exact" else f"the {rule.bound} bound on the chance"
@@ -54,6 +75,18 @@ def fit_warnings(advisor: Advisor) -> list[str]:
         )
     if settings.penalty is not None and not settings.plans.needs_penalty:
         warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
+    if (
+        settings.combining_flag
+        and settings.has_costs
+        and settings.max_trials is None
+        and not settings.plans.is_baseline
+    ):
+        warnings.append(
+            worded(
+                "With costs, a combination costs the sum of its parts, so trying them in turn is never dearer. The "
+                "plan has no reason to combine them unless you also give --max-trials."
+            )
+        )
     if fitted.is_learned:
         warnings += fitted.training.warnings
         warnings += [*gap_warnings(gaps(fitted.evidence))] if fitted.heeds_evidence(settings) else []

@@ -15,22 +15,27 @@ from trynext.models.saved_arrays import Arrays, stored
 from trynext.policy.evidence.panels import Panels
 from trynext.policy.evidence.strata import Strata
 from trynext.policy.evidence.support import Evidence
+from trynext.policy.population import Population
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """`ranges` (2, numeric) is NaN where no value was seen. `lost_groups` marks a grouped fit of format 1."""
+    """`ranges` (2, numeric) is NaN where no value was seen.
+
+    A fit of format 1 has `lost_groups` if it was grouped, and no `population` if it had numeric covariates.
+    """
 
     evidence: Evidence
     ranges: Floats
     digests: np.ndarray
+    population: Population | None
     lost_groups: bool = False
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
         evidence = Evidence.of(cohort)
         ranges = np.array([np.fmin.reduce(cohort.numbers), np.fmax.reduce(cohort.numbers)])
-        return cls(evidence, ranges, _digests(cohort, evidence.records))
+        return cls(evidence, ranges, _digests(cohort, evidence.records), Population.of(cohort))
 
     @property
     def subjects(self) -> int:
@@ -75,7 +80,10 @@ class Training:
         own["lost_groups"] = np.array([self.lost_groups], np.uint8)
         evidence = self.evidence
         training = {**evidence.records.to_arrays(), "segments": evidence.segments, **own}
-        return {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
+        parts = {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
+        if self.population and evidence.schema.numeric:
+            parts["population"] = self.population.to_arrays()
+        return parts
 
     @classmethod
     def from_arrays(cls, parts: Mapping[str, Arrays], schema: Schema) -> Self:
@@ -85,7 +93,10 @@ class Training:
         evidence = Evidence(schema, records, segments, strata, Panels.from_arrays(parts["panels"], schema, count))
         ranges = stored(arrays, "ranges", np.float64, (2, len(schema.numeric)))
         digests, lost = stored(arrays, "digests", np.uint8, (2, 32)), stored(arrays, "lost_groups", np.uint8, (1,))
-        return cls(evidence, np.where(np.isinf(ranges), np.nan, ranges), digests, bool(lost[0]))
+        population = None if schema.numeric else Population.of_records(records)
+        if "population" in parts:
+            population = Population.from_arrays(parts["population"], schema)
+        return cls(evidence, np.where(np.isinf(ranges), np.nan, ranges), digests, population, bool(lost[0]))
 
 
 def stored_records(arrays: Arrays, schema: Schema) -> Records:

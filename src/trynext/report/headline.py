@@ -75,7 +75,7 @@ class Finding:
 
     @property
     def references(self) -> list[Row]:
-        return [row for row in self.comparison.baselines if row.max_trials is None]
+        return [row for row in self.comparison.baselines if row.use]
 
     @property
     def priced(self) -> bool:

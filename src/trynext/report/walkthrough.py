@@ -16,7 +16,7 @@ from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.display import printable
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
-from trynext.policy.tree import Tree
+from trynext.policy.tree import Tree, place_of
 from trynext.progress import track
 from trynext.report.outline import WITHHELD, Marks, Outline, outline
 from trynext.report.paths import likeliest_paths
@@ -143,7 +143,7 @@ def _rivals(advisor: Advisor, profile: Profile, plan: Plan, tree: Tree, teller: 
         if node.treatment is None or teller.withholds(history):
             continue
         if set(teller.tell(node, history).outcomes) != {NOT_SHOWN}:
-            found[id(node)] = advisor.rivals(plan, history, node.treatment, advisor.drawn(profile, plan, history))
+            found[id(node)] = advisor.rivals(plan, *place_of(node), advisor.drawn(profile, plan, history))
         treatment = advisor.fitted.schema.treatments.index(node.treatment)
         for level, (name, below) in enumerate(node.after.items()):
             longer = _after(history, treatment, level)

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
-from functools import partial
 from typing import Any, Self
 
 from trynext.arguments import choice, whole_number
-from trynext.arrays import Floats, Histories
+from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
 from trynext.errors import InputError
 from trynext.models.records import Practice
 from trynext.planning.baselines import RankedPlan
-from trynext.planning.search import Search
+from trynext.policy.quotas import QuotaError
 from trynext.policy.search_policy import SearchPolicy
 from trynext.policy.settings import MODELS, Settings, resolve_model
 
@@ -53,7 +52,7 @@ class Lineup:
             raise InputError(f"compare takes its settings as a SearchPolicy, not as a {type(policy).__name__}.")
         own = {field.name: getattr(policy, field.name) for field in fields(policy)}
         schema, treatments = cohort.schema, len(cohort.schema.treatments)
-        if Settings.of(own, schema).plans.is_baseline:
+        if (asked := Settings.of(own, schema)).plans.is_baseline:
             raise InputError(
                 f"compare always runs the planner {policy.planner!r} as a baseline. Give it a policy with another."
             )
@@ -64,7 +63,8 @@ class Lineup:
             name = getattr(settings.planner, "__name__", name) if settings.has_own_planner else name
             return Candidate(model_name, name, own | changes, settings)
 
-        usual_models = ["smoothed"] * (treatments <= _MOST_TREATMENTS_FOR_SMOOTHED)
+        needs_mixture = bool(asked.late or asked.combining_flag)
+        usual_models = ["smoothed"] * (treatments <= _MOST_TREATMENTS_FOR_SMOOTHED and not needs_mixture)
         named = _named([policy.model, *_several(models, usual_models)])
         planners = [policy.planner, *_several(planners, ["greedy"])]
         deltas = [policy.delta, *_several(deltas, _DELTAS)]
@@ -76,13 +76,14 @@ class Lineup:
                     if not one.settings.plans.is_baseline:
                         learners.setdefault((name, one.settings.planner, one.delta), one)
 
-        caps = [*(cap for cap in _CAPS if cap < treatments), None]
+        caps = [*(cap for cap in _CAPS if cap < min(treatments, asked.max_trials or treatments)), asked.max_trials]
         ranked = tuple(candidate(None, planner="ranked", max_trials=cap) for cap in caps)
-        logged = () if cohort.steps is None else (candidate(None, planner="logged"),)
+        as_it_was = {"planner": "logged", "quotas": None, "together": 1, "regimens": None}
+        logged = () if cohort.steps is None else (candidate(None, **as_it_was),)
         given = candidate(next(iter(named)))
         given = learners[given.model, given.settings.planner, given.delta]
         thrifty_caps = caps if given.settings.has_costs else []
-        thrifty = [candidate(None, planner=partial(_ThriftyPlan, cap=cap)) for cap in thrifty_caps]
+        thrifty = [candidate(None, planner=_ThriftyPlan, max_trials=cap) for cap in thrifty_caps]
         seed = whole_number("random_state", policy.random_state, 0)
         return cls(tuple(learners.values()), ranked, logged, tuple(thrifty), given, seed)
 
@@ -96,30 +97,31 @@ class Lineup:
 
     @property
     def references(self) -> dict[str, Candidate]:
-        """The baselines without a cap."""
-        return {one.planner: one for one in self.baselines if one.settings.max_trials is None}
+        """The baselines without a cap, or with the policy's own."""
+        return {one.planner: one for one in (self.ranked[-1], *self.logged)}
 
-    def fit(self, training: Cohort) -> tuple[list[SearchPolicy], list[SearchPolicy]]:
-        """The learners and all the others as fitted policies. Each model is fitted once."""
+    def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
+        """Each model is fitted once. A learner that cannot meet the quotas is left out, unless it is the own one."""
         fits: dict[str | None, SearchPolicy] = {}
-        policies = []
-        for candidate in self.everyone:
+        policies = {}
+        for candidate in dict.fromkeys([self.own, *self.everyone]):
             model = candidate.model or self.own.model
             if model not in fits:
-                fits[model] = SearchPolicy(**candidate.arguments).fit(training)
-            changes = {name: candidate.arguments[name] for name in ("planner", "delta", "max_trials")}
-            policies.append(fits[model].with_settings(**changes))
-        return policies[: len(self.learners)], policies[len(self.learners) :]
+                fits[model] = replace(SearchPolicy(**candidate.arguments), quotas=None).fit(training)
+            changes = {name: value for name, value in candidate.arguments.items() if name != "model"}
+            try:
+                policies[candidate] = fits[model].with_settings(**changes)
+            except QuotaError:
+                if candidate is self.own or candidate.model is None:
+                    raise
+        return policies
 
 
 class _ThriftyPlan(RankedPlan):
     """A fixed list by success rate for each unit of cost."""
 
-    def __init__(self, search: Search, cap: int | None) -> None:
-        super().__init__(replace(search, max_trials=cap))
-
-    def _preferences(self, practice: Practice, histories: Histories) -> Floats:
-        return super()._preferences(practice, histories) / self.search.costs
+    def _merits(self, practice: Practice) -> Floats:
+        return super()._merits(practice) / self.search.actions.costs
 
 
 def _several(given: Any, default: Iterable[Any]) -> list[Any]:

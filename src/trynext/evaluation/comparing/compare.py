@@ -11,7 +11,7 @@ import numpy as np
 from trynext.arguments import whole_number
 from trynext.arrays import Flags, Ints
 from trynext.data.cohort import Cohort, require_cohort
-from trynext.data.schema import Scale
+from trynext.data.schema import Schema
 from trynext.display import counted
 from trynext.errors import InputError
 from trynext.evaluation.comparing.candidates import Candidate, Lineup
@@ -25,6 +25,7 @@ from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.replay import same_covariates
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
+from trynext.evaluation.use import first_choice, quota_use, quota_warnings, treatment_use
 from trynext.models.model import ModelChoice
 from trynext.naming import either
 from trynext.parallel import run_all
@@ -37,7 +38,7 @@ _SLOW_STATES, _STATES_OF_A_PLAN = 5e8, 5e6
 
 
 class _Fold(NamedTuple):
-    scores: list[Scores]
+    scores: list[Scores | None]
     left_out: Flags
     unknowable: Flags
 
@@ -101,11 +102,15 @@ def compare(
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
     by_candidate = zip(*(fold.scores for fold in done), strict=True)
-    joined = (Scores.joined(parts, fits=len(done)) for parts in by_candidate)
-    scores = dict(zip(lineup.everyone, joined, strict=True))
+    scores = {
+        candidate: Scores.joined(parts, fits=len(done))
+        for candidate, parts in zip(lineup.everyone, by_candidate, strict=True)
+        if all(parts)
+    }
+    unmet = [candidate for candidate in lineup.learners if candidate not in scores]
+    lineup = replace(lineup, learners=tuple(candidate for candidate in lineup.learners if candidate in scores))
     rows = {
-        candidate: _row(candidate, scores, lineup, cohort.schema.scale)
-        for candidate in lineup.learners + lineup.baselines
+        candidate: _row(candidate, scores, lineup, cohort.schema) for candidate in lineup.learners + lineup.baselines
     }
     own, settings = rows[lineup.own], lineup.own.settings
     not_advised = np.concatenate([fold.left_out for fold in done])
@@ -117,6 +122,8 @@ def compare(
         *left_out_warnings(cohort.schema.treatments, not_advised, unknowable),
         *coverage_warnings(own.poorly_covered),
         *(own.calibration.warnings if own.calibration else ()),
+        *quota_warnings(own.quotas),
+        *_unmet_warnings(unmet),
     ]
     return Comparison(
         len(cohort),
@@ -161,16 +168,24 @@ def _say_if_slow(cohort: Cohort, lineup: Lineup) -> None:
 
 def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> _Fold:
     training, held_out = cohort.take(np.setdiff1d(np.arange(len(cohort)), rows)), cohort.take(rows)
-    learners, baselines = lineup.fit(training)
-    not_advised = left_out([*learners, *baselines], held_out)
+    policies = lineup.fit(training)
+    not_advised = left_out(list(policies.values()), held_out)
     if gaps is None:
         unknowable, tables = np.zeros_like(not_advised), Tables.known(held_out)
     else:
         # The gaps are filled from the held-out subjects alone, so the judge shares no luck with the policies.
         unknowable = not_advised & gaps.left_out[rows]
         tables = Tables.filled(held_out, table_count(len(cohort)), gaps.take(rows), unknowable)
-    by_category = _without_idle_numbers(held_out, advisor_of(baselines[0]).fitted.evidence.strata.covariates.tolist())
-    return _Fold(score(learners, held_out, tables) + score(baselines, by_category, tables), not_advised, unknowable)
+    deciding, scores = advisor_of(policies[lineup.own]).fitted.evidence.strata.covariates.tolist(), dict[Candidate, Scores]()
+    for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, deciding))):
+        own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
+        scores.update(zip(own, score(list(own.values()), seen, tables), strict=True))
+    return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable)
+
+
+def _unmet_warnings(unmet: list[Candidate]) -> list[str]:
+    labels = "; ".join(", ".join([str(one.model), one.planner, f"δ = {one.settings.rule.delta:g}"]) for one in unmet)
+    return [f"These cannot meet the quotas in some fold, and so have no row: {labels}."] if unmet else []
 
 
 def _without_idle_numbers(cohort: Cohort, deciding: list[int]) -> Cohort:
@@ -188,7 +203,7 @@ def _verdict(scores: dict[Candidate, Scores], lineup: Lineup) -> Verdict:
     thrifty = [_point(scores[candidate]) for candidate in lineup.thrifty]
 
     def against_lists(candidate: Candidate) -> Verdict:
-        return judge(_point(scores[candidate]), ranked, thrifty, float(own.settings.costs.max()))
+        return judge(_point(scores[candidate]), ranked, thrifty, float(own.settings.actions.costs.max()))
 
     others = {
         one.settings.rule.delta: against_lists(one)
@@ -202,7 +217,7 @@ def _point(scores: Scores) -> Point:
     return Point(scores.measure(~scores.missed), scores.measure(scores.cost))
 
 
-def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, scale: Scale) -> Row:
+def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, schema: Schema) -> Row:
     own, costs, references = scores[candidate], candidate.settings.costs, lineup.references
 
     def minus(other: Scores) -> Difference:
@@ -214,9 +229,10 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
         return Difference(
             found.estimate(-1.0, 1.0),
             trials.estimate(-most_trials, most_trials),
-            cost.estimate(-most_cost, most_cost, float(costs.max())),
+            cost.estimate(-most_cost, most_cost, float(candidate.settings.actions.costs.max())),
         )
 
+    is_main = candidate in (lineup.own, *references.values())
     return Row(
         candidate.model,
         candidate.planner,
@@ -225,6 +241,9 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
         *headline(own, candidate.settings),
         None if candidate.model is None else Calibration.of(own),
         own.poorly_covered,
-        best_by_trial(own, scale) if candidate in (lineup.own, *references.values()) else (),
+        best_by_trial(own, schema.scale) if is_main else (),
         {name: minus(scores[other]) for name, other in references.items() if other is not candidate},
+        first_choice(own),
+        treatment_use(own, schema) if is_main else {},
+        quota_use(own, lineup.own.settings.quotas, schema),
     )

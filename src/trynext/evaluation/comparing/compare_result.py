@@ -8,6 +8,7 @@ from trynext.evaluation.comparing.verdict import Verdict
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import AfterTrial, cost_style, method_text
 from trynext.evaluation.scoring.calibration import Calibration
+from trynext.evaluation.use import QuotaUse, use_rows
 
 _WIDTH = 100
 
@@ -30,7 +31,7 @@ class Row:
 
     A baseline has no `model`, `delta` or `calibration`, and the planner "penalty" no `delta`. `versus` holds the
     differences from the full "ranked" list and, for an ordered log, from "logged" practice. Only those two and the
-    given policy have `best_by_trial`.
+    given policy have `best_by_trial` and `use`. `quotas` are the given policy's, even if the row has none.
     """
 
     model: str | None
@@ -44,6 +45,9 @@ class Row:
     poorly_covered: float
     best_by_trial: tuple[AfterTrial, ...]
     versus: dict[str, Difference]
+    first_choice: Estimate
+    use: dict[str, Estimate]
+    quotas: tuple[QuotaUse, ...]
 
     @property
     def label(self) -> str:
@@ -54,7 +58,9 @@ class Row:
     def to_dict(self) -> dict[str, object]:
         return {
             **vars(self),
-            **{name: getattr(self, name).to_dict() for name in ("efficacy", "trials", "cost")},
+            **{name: getattr(self, name).to_dict() for name in ("efficacy", "trials", "cost", "first_choice")},
+            "use": {name: use.to_dict() for name, use in self.use.items()},
+            "quotas": [quota.to_dict() for quota in self.quotas],
             "calibration": self.calibration and self.calibration.to_dict(),
             "best_by_trial": [after.to_dict() for after in self.best_by_trial],
             "versus": {name: difference.to_dict() for name, difference in self.versus.items()},
@@ -74,11 +80,13 @@ class Comparison:
     policy : Row
         The row with the settings that were given.
     rows : tuple of Row
-        One for each `model`, `planner` and `delta`, with `efficacy`, `trials`, `cost`, `calibration` and
-        `poorly_covered` as in `Evaluation`. `versus` has the differences in the first three from the full "ranked"
-        list and, for an ordered log, from "logged" practice. Only those two and `policy` have `best_by_trial`.
+        One for each `model`, `planner` and `delta`, with `efficacy`, `trials`, `cost`, `first_choice`, `quotas`,
+        `calibration` and `poorly_covered` as in `Evaluation`. `versus` has the differences in the first three from
+        the full "ranked" list and, for an ordered log, from "logged" practice. Only those two and `policy` have
+        `best_by_trial` and `use`.
     baselines : tuple of Row
-        The list "ranked" by rising `max_trials`, then in full, then "logged".
+        The list "ranked" by rising `max_trials`, then in full, then "logged". The lists have the policy's quotas,
+        combinations and cap, and "logged" only its cap.
     verdict : Verdict
         The policy against a fixed list that is capped so as to spend the same. `gain` is the difference in
         efficacy, and `text` says it in words. `finding` is "better", "worse", "no_better", or "cheaper" if the
@@ -130,10 +138,9 @@ class Comparison:
         return f"<Comparison of {policies} policies on {subjects} ({self.method}): {self.verdict.text}>"
 
     def _repr_html_(self) -> str:
-        curves, differences = self._tables()
-        return html_table(*curves, self._heading()) + html_table(
-            *differences, notes=[self.verdict.text, *self.warnings]
-        )
+        curves, use, differences = self._tables()
+        notes = [self.verdict.text, *self.warnings]
+        return html_table(*curves, self._heading()) + html_table(*use) + html_table(*differences, notes=notes)
 
     def _heading(self) -> str:
         return (
@@ -154,9 +161,17 @@ class Comparison:
             [
                 row.label + " *" * (row is self.policy),
                 *figures(row),
+                *(quota.use.text(".1%") for quota in row.quotas),
                 f"{1 - row.calibration.predicted:.1%}" if row.calibration else "",
             ]
             for row in (*self.rows, *self.baselines)
         ]
         differences = [[name, *figures(difference, "+z")] for name, difference in self.policy.versus.items()]
-        return [(["Policy", *columns, "Efficacy it expects"], curves), (["Your settings minus", *columns], differences)]
+        reserved = [f"Get {quota.name}" for quota in self.policy.quotas]
+        references = [row for row in self.baselines if row.use]
+        uses = use_rows([row.use for row in (self.policy, *references)])
+        return [
+            (["Policy", *columns, *reserved, "Efficacy it expects"], curves),
+            (["Subjects who get", "Your settings", *(row.planner for row in references)], uses),
+            (["Your settings minus", *columns], differences),
+        ]

@@ -22,12 +22,13 @@ _PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.int64, "chanc
 class Replay:
     """What one policy did with n subjects.
 
-    `choices` (n, k) lists the treatments in the order tried, padded with STOP. `best` is the level found, and `chance`
-    the policy's own ρ at the stop. A subject is `missed` if any treatment, even one that the policy may not advise,
-    is better than `best` by more than ε.
+    `choices` (n, k) lists the actions in the order tried, padded with STOP, and `given` (n, k) marks their treatments.
+    `best` is the level found, and `chance` the policy's own ρ at the stop. A subject is `missed` if any treatment, even
+    one that the policy may not advise, is better than `best` by more than ε.
     """
 
     choices: np.ndarray
+    given: Flags
     trials: Ints
     cost: Floats
     best: Ints
@@ -41,6 +42,7 @@ def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
     replays = [
         Replay(
             np.full(cohort.outcomes.shape, STOP, np.int16),
+            np.empty(cohort.outcomes.shape, bool),
             *(np.empty(len(cohort), kind) for kind in _PER_SUBJECT.values()),
         )
         for _ in policies
@@ -61,18 +63,18 @@ def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[In
     np.empty(2**24, np.uint8)
     advisors = [advisor_of(policy) for policy in policies]
     for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
-        kinds = alike(fitted, cohort)
+        kinds = alike(fitted, cohort, any(advisor.settings.late for advisor in advisors))
         for rows in track(kinds, "Replaying", len(kinds)):
             for place, advisor in enumerate(advisors):
                 if advisor.fitted is fitted:
                     yield rows, place, fitted.plan(advisor.settings, cohort.profile(rows[0]))
 
 
-def alike(fitted: Fitted, cohort: Cohort) -> list[Ints]:
+def alike(fitted: Fitted, cohort: Cohort, has_late: bool = False) -> list[Ints]:
     """The rows of the subjects who share one plan."""
     by_key = defaultdict(list)
     for rows in same_covariates(cohort):
-        by_key[fitted.key(cohort.profile(rows[0]))].append(rows)
+        by_key[fitted.key(cohort.profile(rows[0]), has_late)].append(rows)
     return [np.concatenate(parts) for parts in by_key.values()]
 
 
@@ -84,15 +86,14 @@ def same_covariates(cohort: Cohort) -> list[Ints]:
 
 def follow(plan: Plan, outcomes: Histories) -> Replay:
     """One plan on complete rows of outcomes. Rows with the same results so far move as one."""
-    search, (subjects, treatments) = plan.search, outcomes.shape
+    search, actions, (subjects, treatments) = plan.search, plan.search.actions, outcomes.shape
     choices, cost = np.full(outcomes.shape, STOP, np.int16), np.zeros(subjects)
-    rows, place = np.arange(subjects), np.zeros(subjects, np.int64)
-    histories, levels = search.start[None], len(search.values)
+    rows, place, histories = np.arange(subjects), np.zeros(subjects, np.int64), search.start[None]
     ends, end_of, seen = [], np.zeros(subjects, np.int64), 0
     for step in range(treatments + 1):
-        chosen = np.asarray(plan.choose(histories)) if step < treatments else np.full(len(histories), STOP)
+        chosen = np.asarray(plan.act(histories, search.cap - step if step < treatments else 0))
         stops = chosen == STOP
-        if not search.open(histories)[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
+        if not actions.within(search.open(histories))[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
             raise InputError("The planner stopped before any trial, or chose a treatment that is tried or left out.")
         ends.append(histories[stops])
         end_of[rows] = (seen + stops.cumsum() - 1)[place]
@@ -101,14 +102,17 @@ def follow(plan: Plan, outcomes: Histories) -> Replay:
             break
         rows, place = rows[~stops[place]], place[~stops[place]]
         choices[rows, step] = chosen[place]
-        cost[rows] += search.costs[chosen[place]]
-        branches, place = np.unique(place * levels + outcomes[rows, chosen[place]], return_inverse=True)
-        histories = histories[branches // levels]
-        histories[np.arange(len(branches)), chosen[branches // levels]] = branches % levels
+        cost[rows] += actions.costs[chosen[place]]
+        parts = actions.parts[chosen[place]]
+        results = outcomes[rows[:, None], parts]
+        first, branch, _ = distinct_rows(place[:, None], results)
+        histories, place = histories[place[first]], branch
+        histories[np.arange(len(first))[:, None], parts[first]] = results[first]
 
     final = np.concatenate(ends)
     chance, unfinished = np.zeros(len(final)), ~search.finished(final)
     if unfinished.any():
         chance[unfinished] = search.look(final[unfinished]).chance
-    trials, best = (final != UNTRIED).sum(axis=1)[end_of], final.max(axis=1).astype(np.int64)[end_of]
-    return Replay(choices, trials, cost, best, chance[end_of], outcomes.max(axis=1) > search.ceilings[best])
+    trials, best = (choices != STOP).sum(axis=1), final.max(axis=1).astype(np.int64)[end_of]
+    missed = outcomes.max(axis=1) > search.ceilings[best]
+    return Replay(choices, (final != UNTRIED)[end_of], trials, cost, best, chance[end_of], missed)

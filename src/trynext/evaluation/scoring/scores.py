@@ -19,7 +19,7 @@ from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
 
-_PER_SUBJECT = ("trials", "cost", "missed", "chance", "reached", "support", "groups")
+_PER_SUBJECT = ("trials", "cost", "missed", "chance", "reached", "given", "support", "groups")
 _NEVER = np.iinfo(np.int16).max
 # The work of about 1,500 small plans. With less, starting processes takes about as long as it saves.
 _WORK_WORTH_PROCESSES = 1500
@@ -31,6 +31,7 @@ class Scores:
     """One policy's searches. The first four are (n, 1, 1) for known outcomes, and else as `Tables` has them.
 
     `reached` adds an axis for the levels above the lowest: the trial at which the search first had that level or more.
+    `given` adds one for the treatments that the search gave, as bits.
     `support` (n, tables) is the least support among the filled-in outcomes that the subject's figures needed.
     `fits` counts the separate fits that filled in the outcomes, each of which had only its share of that support.
     """
@@ -40,6 +41,7 @@ class Scores:
     missed: Flags
     chance: NDArray[np.float32]
     reached: NDArray[np.int16]
+    given: NDArray[np.uint8]
     support: Support
     groups: Ints
     fits: int = 1
@@ -55,6 +57,10 @@ class Scores:
 
     def measure(self, figures: NDArray[Any]) -> Measure:
         return Measure.of(figures, self._doubt, self._numbered_groups)
+
+    def use(self, treatments: Sequence[int]) -> Measure:
+        """Whether each subject gets any of these treatments."""
+        return self.measure(np.logical_or.reduce([self.given[..., one // 8] >> one % 8 & 1 for one in treatments]))
 
     @property
     def poorly_covered(self) -> float:
@@ -74,7 +80,8 @@ def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs
 
     If there are many plans or large ones, `jobs` processes share them out.
     """
-    kinds = [] if jobs == 1 else alike(advisor_of(policies[0]).fitted, cohort)
+    first = advisor_of(policies[0])
+    kinds = [] if jobs == 1 else alike(first.fitted, cohort, bool(first.settings.late))
     # A plan's work grows with each treatment past eight, until `lookahead` takes over.
     work = len(kinds) * len(policies) * 2 ** np.clip(len(cohort.schema.treatments) - 8, 0, 6)
     if work < _WORK_WORTH_PROCESSES:
@@ -96,6 +103,7 @@ def _score_part(policies: Sequence[SearchPolicy], part: tuple[Cohort, Tables]) -
             missed=np.empty(shape, bool),
             chance=np.empty(shape, np.float32),
             reached=np.empty((*shape, levels - 1), np.int16),
+            given=np.empty((*shape, -(-tables.outcomes.shape[3] // 8)), np.uint8),
             support=np.empty((shape[0], shape[2]), np.int32),
             groups=cohort.groups,
         )
@@ -111,6 +119,7 @@ def _record(scores: Scores, rows: Ints, plan: Plan, tables: Histories, support: 
     searched = follow(plan, outcomes)
     for name in ("trials", "cost", "missed", "chance"):
         getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
+    scores.given[rows] = np.packbits(searched.given, axis=1, bitorder="little").reshape(*shape, -1)
 
     subject = np.arange(len(rows)).repeat(shape[1] * shape[2])
     # Whether a stop below the top was a miss depends on every other outcome too.
@@ -120,9 +129,9 @@ def _record(scores: Scores, rows: Ints, plan: Plan, tables: Histories, support: 
     going = np.arange(len(outcomes))
     for step in range(searched.trials.max()):
         going = going[searched.choices[going, step] != STOP]
-        chosen = searched.choices[going, step]
-        least[going] = np.minimum(least[going], support[subject[going], chosen])
-        found = np.where(outcomes[going, chosen, None] >= above_lowest, step + 1, _NEVER)
+        parts = plan.search.actions.parts[searched.choices[going, step]]
+        least[going] = np.minimum(least[going], support[subject[going, None], parts].min(axis=1))
+        found = np.where(outcomes[going[:, None], parts].max(axis=1, keepdims=True) >= above_lowest, step + 1, _NEVER)
         reached[going] = np.minimum(reached[going], found)
     scores.reached[rows] = reached.reshape(*shape, -1)
     scores.support[rows] = least.reshape(shape)[:, 0]

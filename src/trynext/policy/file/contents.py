@@ -15,13 +15,16 @@ from trynext.policy.certificate import Certificate
 from trynext.policy.file.container import archive_bytes, blaming_damage, read_archive
 from trynext.policy.file.migration import from_version_1, is_corrected
 from trynext.policy.fitted import Fitted
-from trynext.policy.settings import Settings, model_class
+from trynext.policy.pricing import Pricing
+from trynext.policy.settings import Settings, arguments_of, model_class
 from trynext.policy.training import Training
 
 
 def policy_bytes(advisor: Advisor, seed: int) -> bytes:
     fitted = advisor.fitted
     parts = {"model": fitted.model.to_arrays(), **fitted.training.to_arrays()}
+    if advisor.settings.pricing:
+        parts["pricing"] = advisor.settings.pricing.to_arrays(fitted.schema)
     if advisor.settings.has_own_planner:
         raise InputError("A policy with your own planner cannot be saved, because policy files hold no code.")
     manifest = {
@@ -36,8 +39,8 @@ def policy_bytes(advisor: Advisor, seed: int) -> bytes:
     return archive_bytes(manifest, parts)
 
 
-def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Fitted, Certificate | None]:
-    """`SearchPolicy`'s arguments, what was fitted, and the certificate."""
+def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Advisor]:
+    """`SearchPolicy`'s arguments, and all that it holds."""
     manifest, parts = read_archive(path)
     with blaming_damage(path):
         schema = Schema.from_dict(manifest["schema"])
@@ -49,11 +52,15 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Fitted, C
         model = model_class(manifest["model"]).from_arrays(parts["model"], schema)
         training = Training.from_arrays(parts, schema)
         fitted = Fitted(schema, options, model, training)
-        arguments = Settings.of(manifest["settings"], schema).to_dict(schema)
+        settings = Settings.of(arguments_of(manifest["settings"]), schema)
+        if settings.quotas:
+            pricing = Pricing.from_arrays(parts["pricing"], schema, len(settings.quotas), len(settings.actions))
+            settings = replace(settings, pricing=pricing)
+        arguments = arguments_of(settings.to_dict(schema))
         arguments |= {"model": model.name, "random_state": whole_number("random_state", manifest["random_state"], 0)}
         certificate = None if manifest["certificate"] is None else Certificate.from_dict(manifest["certificate"])
         if certificate and certificate.delta != arguments["delta"]:
             raise InputError("its certificate is for another δ")
         if certificate and manifest["version"] == 1 and is_corrected(fitted, arguments["allow_unobserved"]):
             certificate = replace(certificate, outdated=True)
-    return arguments, fitted, certificate
+    return arguments, Advisor(fitted, settings, certificate)

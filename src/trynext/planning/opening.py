@@ -1,0 +1,110 @@
+"""A first choice that is made apart from the rest of the plan.
+
+With late covariates, it is one choice for all that they may turn out to be, and each of those has a plan of its own.
+A quota may fix a first choice too.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
+from trynext.data.schema import UNTRIED
+from trynext.planning.greedy import greedy_scores, most_promising
+from trynext.planning.plan import Plan, Remaining
+from trynext.planning.search import Outlook, Search
+from trynext.planning.totals import least
+
+# Each candidate takes a plan for every way to go on, so among more actions only the most promising are weighed.
+_MOST_CANDIDATES = 32
+
+
+class Sequel(NamedTuple):
+    """One way to go on, for this `share` of the subjects. `plan` takes the treatments that are to be allowed."""
+
+    share: float
+    allowed: Flags
+    plan: Callable[[Flags], Plan]
+
+
+class Opening(NamedTuple):
+    """First `actions`, the chosen one first, and the `totals` (actions, columns) of each."""
+
+    actions: Ints
+    totals: Floats
+    is_estimate: bool
+
+
+def contenders(search: Search, first: int = -1) -> Ints:
+    histories = search.start[None]
+    scores = greedy_scores(search, histories, search.cap, search.look(histories))[0]
+    return most_promising(scores, first)[:_MOST_CANDIDATES]
+
+
+def weighed(search: Search, candidates: Ints, sequels: Iterable[Sequel]) -> Opening:
+    """The candidates' totals, averaged over the sequels. The order is kept."""
+    flags = np.array([search.actions.flags(action) for action in candidates.tolist()])
+    parts, is_estimate = [], False
+    for share, allowed, plan in sequels:
+        # A part that would be left out for these subjects is given all the same, and so joins those allowed.
+        first, kind, _ = distinct_rows(flags & ~allowed)
+        rows = members(kind)
+        found = [
+            plan(allowed | flags[row]).totals_trying(search.start, search.cap, candidates[own])
+            for row, own in zip(first, rows, strict=True)
+        ]
+        parts.append(share * np.concatenate([one.totals for one in found])[np.argsort(np.concatenate(rows))])
+        is_estimate |= any(one.is_estimate for one in found)
+    return Opening(candidates, np.sum(parts, axis=0), is_estimate)
+
+
+def best_first(plan: Plan, opening: Opening) -> Opening:
+    """The opening with the action of least loss put first."""
+    place = least(plan.search, opening.totals, opening.totals @ plan.weights, opening.actions)
+    order = np.roll(np.arange(len(opening.actions)), -place)
+    return Opening(opening.actions[order], opening.totals[order], opening.is_estimate)
+
+
+class OpeningPlan(Plan):
+    """Makes the opening's first choice, and then follows `later`. `opening` has the totals from the start, if known."""
+
+    def __init__(self, later: Plan, first: int, opening: Opening | None = None) -> None:
+        super().__init__(later.search)
+        self.name, self.thinks_anew, self.weights = later.name, later.thinks_anew, later.weights
+        self._later, self._first, self._opening = later, first, opening
+
+    @property
+    def open_levels(self) -> int:
+        return self._later.open_levels
+
+    @property
+    def nbytes(self) -> int:
+        return self._later.nbytes
+
+    @property
+    def table_work(self) -> int:
+        return self._later.table_work
+
+    def choose(self, histories: Histories) -> Ints:
+        return self.act(histories, self.search.cap)
+
+    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
+        choices, started = np.full(len(histories), self._first), (histories != UNTRIED).any(axis=1)
+        if started.any():
+            choices[started] = self._later.act(histories[started], left, outlook and outlook.take(started))
+        return choices
+
+    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
+        if self._opening is None or (history != UNTRIED).any():
+            return self._later.rival_totals(history, left, candidates)
+        totals = dict(zip(self._opening.actions.tolist(), self._opening.totals, strict=True))
+        return np.array([totals.get(one, np.full(len(self.weights), np.nan)) for one in candidates.tolist()])
+
+    def remaining(self, history: Histories, left: int) -> Remaining:
+        if (history != UNTRIED).any():
+            return self._later.remaining(history, left)
+        if self._opening is not None:
+            return Remaining(self._opening.totals[0], self._opening.is_estimate)
+        found = self._later.totals_trying(history, left, np.array([self._first]))
+        return Remaining(found.totals[0], found.is_estimate)

@@ -1,0 +1,103 @@
+"""The optimal plan over one table of histories.
+
+The recursion solves the whole table for single treatments at fixed prices, with no cap. Where that is the problem, its
+values are exact. Otherwise it is given prices and stops that no real plan can beat, so its values are lower bounds.
+Either way, `descent` then finds the choices, only for the histories that are asked for and those that can follow them.
+"""
+
+import numpy as np
+
+from trynext.arrays import Flags, Floats, Ints
+from trynext.data.schema import UNTRIED
+from trynext.models.lattice import StateTable
+from trynext.planning.descent import Menu, Model, Objective, Settled, settle
+from trynext.planning.plan import STOP
+from trynext.planning.recursion import fill_bounds, fill_stop_losses, recurse_joint, recurse_stepwise
+from trynext.planning.search import Search
+from trynext.planning.totals import BEST, COST, CUT, USE
+
+_FIRST_SLOTS = 256
+
+
+class Solution:
+    """`weights` turn totals into the loss, and `limit` is the largest ρ at which a stop is allowed."""
+
+    def __init__(self, table: StateTable, search: Search, weights: Floats, limit: float) -> None:
+        lattice, actions, values = table.lattice, search.actions, search.values
+        self.table = table
+        is_free = search.open(lattice.root)
+        self._actions = np.flatnonzero(actions.within(is_free))
+        self._layers = min(search.cap, len(lattice.free)) + 2 if search.cap < len(search.allowed) else 1
+
+        parts, groups = (np.cumsum(is_free) - 1)[actions.parts[self._actions]], search.unused(lattice.root[None])[0]
+        reserving = search.reserving[:, self._actions] & groups[:, None]
+        self._menu = Menu(
+            parts,
+            actions.sizes[self._actions],
+            actions.costs[self._actions],
+            np.bitwise_or.reduce(1 << parts, axis=1),
+            (1 << np.arange(len(groups))) @ reserving,
+        )
+        cheapest = float(weights[COST] * self._menu.costs.min())
+        self._objective = Objective(weights, weights[BEST] * (values - values[-1]), values, cheapest)
+        self._prices = self._least_prices(reserving)
+        self._may_stop = self._stops(search, limit)
+        self._value = np.empty(lattice.size)
+        self.recurse()
+
+        # Zeros that are never written take no memory.
+        slots = np.zeros((self._layers, lattice.size), np.int32)
+        self._settled = Settled(slots, np.empty(_FIRST_SLOTS, np.int64), np.empty((_FIRST_SLOTS, len(weights) + 1)))
+        self._used = 0
+
+    def _least_prices(self, reserving: Flags) -> Floats:
+        """The least that each free treatment adds to the price of any trial."""
+        menu, weights, free = self._menu, self._objective.weights, len(self.table.lattice.free)
+        prices = weights[COST] * menu.costs[:free]
+        if len(menu.costs) > free:
+            np.minimum.at(prices, menu.parts, (weights[COST] * menu.costs / menu.sizes)[:, None])
+        # In a larger group, another treatment may have paid already.
+        alone = reserving[:, :free] & (reserving[:, :free].sum(axis=1, keepdims=True) == 1)
+        return np.asarray(prices + weights[USE:] @ alone)
+
+    def _stops(self, search: Search, limit: float) -> Flags:
+        table, lattice, chance = self.table, self.table.lattice, self.table.chance
+        if search.rule.bound != "exact":
+            upper = search.rule.bound == "upper"
+            chance = np.empty(lattice.size)
+            fill_bounds(chance, table.mass, table.conditionals, lattice.best, lattice.ceilings, lattice.radix, upper)
+            if upper and search.needs_hopes:
+                np.maximum(chance, table.chance, out=chance)
+        may_stop = chance <= limit
+        may_stop[0] &= lattice.best[0] != UNTRIED
+        return may_stop
+
+    def recurse(self) -> None:
+        table, objective = self.table, self._objective
+        fill_stop_losses(self._value, self._may_stop, table.mass, table.lattice.best, objective.stop_losses)
+        if self._layers > 1 and objective.weights[CUT]:
+            cut = objective.weights[CUT] * table.chance * (table.mass if table.mass.size else 1)
+            np.minimum(self._value, cut, out=self._value)
+        if table.mass.size:
+            recurse_joint(self._value, table.mass, self._prices, table.lattice.radix)
+        else:
+            recurse_stepwise(self._value, table.conditionals, self._prices)
+
+    def choices(self, states: Ints, left: int) -> Ints:
+        slots = self._slots(states, left)
+        return np.append(self._actions, STOP)[self._settled.choices[slots]]
+
+    def totals(self, states: Ints, left: int) -> Floats:
+        slots = self._slots(states, left)
+        return self._settled.totals[slots, :-1]
+
+    def _slots(self, states: Ints, left: int) -> Ints:
+        table, lattice, slots = self.table, self.table.lattice, np.zeros(len(states), np.int64)
+        arrays = table.mass, table.conditionals, table.weights, table.components, table.chance
+        model = Model(*arrays, lattice.best, lattice.strides, lattice.radix, self._value, self._may_stop)
+        while True:
+            self._used = settle(model, self._menu, self._objective, states, left, self._settled, self._used, slots)
+            if slots.all():
+                return slots
+            known, choices, totals = self._settled
+            self._settled = Settled(known, np.tile(choices, 2), np.tile(totals, (2, 1)))

@@ -144,6 +144,7 @@ def certification(
         by_category,
         max_delta,
         [*held_out.warnings, *_group_warnings(advisor, held_out, len(rows)), *_stop_warnings(played, delta)],
+        first[0],
     )
 
 

@@ -35,7 +35,6 @@ class Certification:
     """The certified `policy`, with its mean trials on the held-out subjects and those that δ = 0 would take.
 
     Under a quota, that is the `lowest_delta` at which it can be met.
-
     `by_category` has the misses for each value of each covariate that is shown.
     """
 
@@ -47,6 +46,7 @@ class Certification:
     by_category: dict[str, dict[str, Misses]]
     max_delta: float
     warnings: list[str]
+    lowest_delta: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -21,9 +21,9 @@ from trynext.planning.actions import Actions
 BOUNDS = ("exact", "upper", "lower")
 # Rounding must not decide whether δ = 0 stops, or which of two equal plans is chosen.
 TOLERANCE = 1e-10
-# Under a cap, a miss counts as this many of the dearest trials. A fitted model's chances are not good to four digits,
-# so a higher price would spend real trials on its noise. A stated distribution has none.
-LEARNED_MISS_PRICE, STATED_MISS_PRICE = 1e3, 1e6
+# Under a cap, a miss counts as this many of the dearest trials. At a higher price, a fitted model would open with a
+# poor treatment for a gain that is lost in its own noise. A stated distribution has no noise.
+LEARNED_MISS_PRICE, STATED_MISS_PRICE = 100.0, 1e6
 
 
 @dataclass(frozen=True)

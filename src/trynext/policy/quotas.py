@@ -25,7 +25,7 @@ from trynext.policy.settings import Settings
 from trynext.progress import track
 
 # Prices are in cheapest trials. One under the lowest moves hardly any plan, and the highest is in misses under a cap.
-_LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 100
+_LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 1000
 # Steps in the logarithm of a price: the first, the first after a pilot, and one too small to matter.
 _FIRST_STEP, _STEP_AFTER_PILOT, _LEAST_STEP = 1.5, 0.05, 0.002
 _MOST_ROUNDS, _MOST_RAISES = 60, 30

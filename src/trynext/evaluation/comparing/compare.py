@@ -176,7 +176,8 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> 
         # The gaps are filled from the held-out subjects alone, so the judge shares no luck with the policies.
         unknowable = not_advised & gaps.left_out[rows]
         tables = Tables.filled(held_out, table_count(len(cohort)), gaps.take(rows), unknowable)
-    deciding, scores = advisor_of(policies[lineup.own]).fitted.evidence.strata.covariates.tolist(), dict[Candidate, Scores]()
+    deciding = advisor_of(policies[lineup.own]).fitted.evidence.strata.covariates.tolist()
+    scores: dict[Candidate, Scores] = {}
     for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, deciding))):
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
         scores.update(zip(own, score(list(own.values()), seen, tables), strict=True))

@@ -7,6 +7,7 @@ from typing import Any, Self
 from trynext.arguments import choice, whole_number
 from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
+from trynext.data.schema import Schema
 from trynext.errors import InputError
 from trynext.models.records import Practice
 from trynext.planning.baselines import RankedPlan
@@ -33,10 +34,18 @@ class Candidate:
     def delta(self) -> float | None:
         return self.settings.rule.delta if self.settings.plans.obeys_stop_rule else None
 
+    def changed(self, schema: Schema, **changes: Any) -> Self:
+        """The same model and planner with other settings."""
+        arguments = self.arguments | changes
+        return replace(self, arguments=arguments, settings=Settings.of(arguments, schema))
+
 
 @dataclass(frozen=True, eq=False)
 class Lineup:
-    """`thrifty` lists heed costs, which `ranked` ones do not. They run only where costs differ, for the verdict."""
+    """`thrifty` lists heed costs, which `ranked` ones do not. They run only where costs differ, for the verdict.
+
+    The `further` candidates ride on the same folds and fits, and have no part in the comparison itself.
+    """
 
     learners: tuple[Candidate, ...]
     ranked: tuple[Candidate, ...]
@@ -44,6 +53,7 @@ class Lineup:
     thrifty: tuple[Candidate, ...]
     own: Candidate
     seed: int
+    further: tuple[Candidate, ...] = ()
 
     @classmethod
     def of(cls, cohort: Cohort, policy: SearchPolicy, models: Any, planners: Any, deltas: Any) -> Self:
@@ -93,7 +103,7 @@ class Lineup:
 
     @property
     def everyone(self) -> tuple[Candidate, ...]:
-        return self.learners + self.baselines + self.thrifty
+        return self.learners + self.baselines + self.thrifty + self.further
 
     @property
     def references(self) -> dict[str, Candidate]:
@@ -101,7 +111,7 @@ class Lineup:
         return {one.planner: one for one in (self.ranked[-1], *self.logged)}
 
     def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
-        """Each model is fitted once. A learner that cannot meet the quotas is left out, unless it is the own one."""
+        """Each model is fitted once. Whoever cannot meet the quotas is left out, unless the verdict needs them."""
         fits: dict[str | None, SearchPolicy] = {}
         policies = {}
         for candidate in dict.fromkeys([self.own, *self.everyone]):
@@ -112,7 +122,7 @@ class Lineup:
             try:
                 policies[candidate] = fits[model].with_settings(**changes)
             except QuotaError:
-                if candidate is self.own or candidate.model is None:
+                if candidate in (self.own, *self.baselines, *self.thrifty):
                     raise
         return policies
 

@@ -95,6 +95,13 @@ def compare(
     """
     require_cohort(cohort, "compare")
     lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
+    return cross_validate(cohort, lineup, folds, jobs, scheduler)[0]
+
+
+def cross_validate(
+    cohort: Cohort, lineup: Lineup, folds: int, jobs: int, scheduler: str | None
+) -> tuple[Comparison, dict[Candidate, Row]]:
+    """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
     held_out = split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else Gaps.of(cohort)
     _say_if_slow(cohort, lineup)
@@ -125,7 +132,7 @@ def compare(
         *quota_warnings(own.quotas),
         *_unmet_warnings(unmet),
     ]
-    return Comparison(
+    comparison = Comparison(
         len(cohort),
         REPLAY if cohort.complete else ESTIMATED,
         len(held_out),
@@ -135,6 +142,7 @@ def compare(
         _verdict(scores, lineup),
         warnings,
     )
+    return comparison, {one: _row(one, scores, lineup, cohort.schema) for one in lineup.further if one in scores}
 
 
 def split(groups: Ints, folds: int, seed: int) -> list[Ints]:

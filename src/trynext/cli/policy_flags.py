@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def _collect(
     model: Annotated[str, flag("NAME", "The outcome model: latent, smoothed, table or forest.")] = "latent",
     planner: Annotated[
-        str, flag("NAME", "How to choose: auto, exact, lookahead, greedy, penalty, ranked or logged.")
+        str, flag("NAME", "How to choose: auto, exact, lookahead, greedy, penalty, ranked, portfolio or logged.")
     ] = "auto",
     delta: Annotated[float, flag("P", "Stop once the chance that something untried is better is at most this.")] = 0.05,
     epsilon: Annotated[float, flag("GAP", "Count as better only what is better by more than this.")] = 0,

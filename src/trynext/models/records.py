@@ -12,6 +12,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Schema
 from trynext.errors import InputError
 from trynext.models.bins import UNKNOWN
+from trynext.models.examples import Examples
 from trynext.models.repeats import ALONE, count_groups, shared_groups, worth
 from trynext.models.saved_arrays import Arrays, stored
 
@@ -68,6 +69,23 @@ class Records:
 
     @cached_property
     def _matched(self) -> dict[bytes, "Records"]:
+        return {}
+
+    def examples(self, values: Floats, pooled: "Records") -> Examples:
+        """These subjects with their gaps filled in, at the levels' `values`, and shrunk toward the `pooled` ones."""
+        if (key := values.tobytes()) not in self._examples:
+            if pooled is self:
+                self._examples[key] = Examples.of_levels(self.outcomes, self.counts, values)
+            elif not len(self.counts):
+                return pooled.examples(values, pooled)
+            else:
+                everyone = pooled.examples(values, pooled)
+                own = Examples.of_levels(self.outcomes, self.counts, values, everyone)
+                self._examples[key] = own.toward(everyone, self.weights.sum())
+        return self._examples[key]
+
+    @cached_property
+    def _examples(self) -> dict[bytes, Examples]:
         return {}
 
     def take(self, rows: Flags | Ints) -> "Records":
@@ -149,6 +167,9 @@ class Practice:
     @cached_property
     def alike(self) -> Records:
         return self.everyone.matching(self.cell)
+
+    def examples(self, values: Floats) -> Examples:
+        return self.alike.examples(values, self.everyone)
 
     def success_rates(self, level: int, parts: Ints) -> Floats:
         """For each row of treatments: of the subjects with all its results, the share with one at this level or above.

@@ -9,6 +9,7 @@ from trynext.arrays import Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.records import Practice
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.portfolio import portfolio
 from trynext.planning.totals import COST, MISS, no_totals
 
 _OFF_THE_LIST = 1e9
@@ -69,6 +70,19 @@ class RankedPlan(_Baseline):
         search = self.search
         moves = (search.unused(histories) * whole_moves(search.prices, len(search.actions))) @ search.reserving
         return np.where(moves >= _OFF_THE_LIST, -np.inf, -(self._places + moves))
+
+
+class PortfolioPlan(RankedPlan):
+    """A fixed list in which each entry best complements those before it, for its cost."""
+
+    name = "portfolio"
+    reason = "The planner follows a fixed list in which each entry complements those before it."
+
+    @cached_property
+    def _places(self) -> Ints:
+        search = self.search
+        assert search.practice is not None
+        return np.argsort(portfolio(search.practice.examples(search.values), search.actions, search.allowed))
 
 
 class LoggedPlan(_Baseline):

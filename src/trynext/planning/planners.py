@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from trynext.planning.baselines import LoggedPlan, RankedPlan
+from trynext.planning.baselines import LoggedPlan, PortfolioPlan, RankedPlan
 from trynext.planning.exact import ExactPlan, PenaltyPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
@@ -26,7 +26,8 @@ def auto(search: Search) -> Plan:
 
 PLANNERS: dict[str, Planner] = {
     "auto": auto,
-    **{plan.name: plan for plan in (ExactPlan, LookaheadPlan, GreedyPlan, PenaltyPlan, RankedPlan, LoggedPlan)},
+    **{plan.name: plan for plan in (ExactPlan, LookaheadPlan, GreedyPlan, PenaltyPlan)},
+    **{plan.name: plan for plan in (RankedPlan, PortfolioPlan, LoggedPlan)},
 }
 
 

@@ -48,8 +48,9 @@ class SearchPolicy:
         How outcomes are predicted: "latent", "smoothed", "table", "forest", a scikit-learn classifier with
         `predict_proba`, a `KnownMixture`, or a model of your own.
     planner : str or class
-        How the next trial is chosen: "exact", "lookahead", "greedy", "penalty", the baselines "ranked" and "logged",
-        or a `Plan` subclass of your own. "auto" takes "exact" if the problem is small enough, and else "lookahead".
+        How the next trial is chosen: "exact", "lookahead", "greedy", "penalty", the baselines "ranked",
+        "portfolio" and "logged", or a `Plan` subclass of your own. "auto" takes "exact" if the problem is small enough,
+        and else "lookahead".
     delta : float
         δ, from 0 to 1. A search may stop once the chance that something untried is better is at most δ/α.
     epsilon : float

@@ -1,0 +1,78 @@
+"""Training subjects with every outcome, from which a fixed list is built.
+
+Counting only the results that exist would mislead on a log, where a second result exists because the first was poor.
+So the gaps among levels are drawn from a few latent classes, fitted by EM. They owe nothing to the policy's model.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Floats, Histories, Ints, relative_exp, systematic_sample
+from trynext.data.schema import UNTRIED
+
+# All subjects together count as this many of a category's own.
+_POOLED_SUBJECTS = 10
+_MOST_ROWS, _MOST_DRAWS_EACH = 4000, 20
+_CLASSES, _ROUNDS = 8, 80
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """`values` (r, k) are outcomes, of which the higher is the better, and the `weights` (r,) sum to 1.
+
+    `classes` (k, m, classes) holds the chances that filled in any gaps among levels, and `lists` those built so far.
+    """
+
+    values: NDArray[np.float32]
+    weights: Floats
+    classes: Floats | None = None
+    lists: dict[Hashable, Ints] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of_levels(cls, outcomes: Histories, counts: Ints, values: Floats, pooled: "Examples | None" = None) -> Self:
+        """The classes start from those of the `pooled` subjects, and stay near them where these have few results."""
+        rows, weights = systematic_sample(counts.astype(np.float64), _MOST_ROWS)
+        outcomes, classes = outcomes[rows], None
+        if (gaps := (outcomes == UNTRIED).any(axis=1)).any():
+            classes, posterior = _classes(outcomes, weights, len(values), pooled and pooled.classes)
+            each = np.clip(_MOST_ROWS / weights[gaps].sum(), 0, _MOST_DRAWS_EACH)
+            copies = np.where(gaps, np.ceil(weights * each), 1).astype(np.int64)
+            rows = np.arange(len(outcomes)).repeat(copies)
+            outcomes, weights = _filled(outcomes[rows], posterior[rows], classes), (weights / copies)[rows]
+        return cls(values.astype(np.float32)[outcomes], weights / weights.sum(), classes)
+
+    def toward(self, pooled: "Examples", subjects: float) -> "Examples":
+        """These, which stand for so many independent `subjects`, with the pooled ones as a few more."""
+        weights = np.append(self.weights * subjects, pooled.weights * _POOLED_SUBJECTS)
+        return Examples(np.concatenate([self.values, pooled.values]), weights / weights.sum())
+
+
+def _classes(outcomes: Histories, weights: Floats, levels: int, start: Floats | None) -> tuple[Floats, Floats]:
+    """Each class's chances (k, m, classes), and each row's chances (r, classes) of being in it."""
+    seen = (outcomes[:, :, None] == np.arange(levels)).reshape(len(outcomes), -1).astype(np.float64)
+    if start is None:
+        rates = (weights @ seen).reshape(-1, levels, 1) + 0.5
+        prior = rates / rates.sum(axis=1, keepdims=True)
+        chances = prior * np.random.default_rng(0).gamma(2, size=(len(prior), levels, _CLASSES))
+    else:
+        prior = chances = start
+    shares = np.ones(_CLASSES)
+    for _ in range(_ROUNDS):
+        chances = chances / chances.sum(axis=1, keepdims=True)
+        posterior = relative_exp(seen @ np.log(chances).reshape(-1, _CLASSES) + np.log(shares))
+        posterior /= posterior.sum(axis=1, keepdims=True)
+        members = weights[:, None] * posterior
+        shares, chances = members.sum(axis=0) + 0.1, (seen.T @ members).reshape(chances.shape) + prior
+    return chances / chances.sum(axis=1, keepdims=True), posterior
+
+
+def _filled(outcomes: Histories, posterior: Floats, classes: Floats) -> Histories:
+    random = np.random.default_rng(0)
+    own = (posterior.cumsum(axis=1)[:, :-1] <= random.random((len(outcomes), 1))).sum(axis=1)
+    limits = classes.cumsum(axis=1)[:, :-1].transpose(2, 0, 1)[own]
+    drawn = (limits <= random.random((*outcomes.shape, 1))).sum(axis=2)
+    return np.where(outcomes == UNTRIED, drawn, outcomes).astype(np.int8)

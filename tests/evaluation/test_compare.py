@@ -55,9 +55,11 @@ def test_rows_are_those_of_a_plain_loop_over_folds():
         for planner in ("exact", "greedy")
         for delta in (0.07, 0.2)
     ]
-    assert [(row.planner, row.max_trials) for row in found.baselines] == [("ranked", cap) for cap in (1, 2, 3, None)]
+    assert [(row.planner, row.max_trials) for row in found.baselines] == [
+        (planner, cap) for planner in ("ranked", "portfolio") for cap in (1, 2, 3, None)
+    ]
     assert found.policy is found.rows[0]
-    full = found.baselines[-1]
+    full = found.baselines[3]
     for row in (*found.rows, *found.baselines):
         alike = replace(policy, model=row.model or "table", planner=row.planner, max_trials=row.max_trials)
         alike.delta, totals = row.delta or 0, np.zeros(3)
@@ -69,7 +71,7 @@ def test_rows_are_those_of_a_plain_loop_over_folds():
         if row is not full:
             assert row.versus["ranked"].cost.estimate == pytest.approx(row.cost.estimate - full.cost.estimate)
     # Pairing pays: two lists that differ only in their last trial are told apart far better than either is known.
-    assert np.ptp(found.baselines[-2].versus["ranked"].trials) < np.ptp(full.trials) / 2
+    assert np.ptp(found.baselines[2].versus["ranked"].trials) < np.ptp(full.trials) / 2
 
 
 def test_each_model_is_fitted_once_for_each_fold_and_never_on_its_held_out_subjects():
@@ -91,7 +93,7 @@ def test_each_model_is_fitted_once_for_each_fold_and_never_on_its_held_out_subje
 def test_a_log_gives_what_its_complete_table_gives():
     policy, log = SearchPolicy("smoothed", delta=0.2), WORLD.log(1500, 1, stop_at_best=0.9)
     found, panel = compare(log, policy, folds=2, **ALONE), WORLD.panel(1500, 1)
-    assert (found.method, list(found.policy.versus)) == ("estimated", ["ranked", "logged"])
+    assert (found.method, list(found.policy.versus)) == ("estimated", ["ranked", "logged", "portfolio"])
     truths = []
     for rows in split(log.groups, 2, 0):
         fitted = replace(policy).fit(log.take(np.delete(np.arange(1500), rows)))
@@ -123,6 +125,17 @@ def test_heeding_costs_is_not_called_better_than_a_list():
     assert "success per cost" in found.verdict.text
 
 
+def test_skipping_a_twin_is_not_called_better_than_a_list():
+    """t1 and t2 work for the same subjects, and t3 for the others. Only `ranked` wastes a trial on the twin."""
+    panel = TraitWorld(0, treatments=3, levels=2, categorical=0).panel(600, 0)
+    kinds = np.array([[1, 1, 0], [1, 1, 0], [0, 0, 1]], np.int8)
+    found = compare(replace(panel, outcomes=kinds[np.arange(600) % 3]), SearchPolicy("table"), **ALONE)
+    assert found.policy.versus["ranked"].trials.high < -0.2
+    assert (found.verdict.finding, "portfolio" in found.verdict.text) == ("no_better", True)
+    regrets = {row.planner: [after.regret.estimate for after in row.best_by_trial] for row in found.baselines}
+    assert regrets == {"ranked": pytest.approx([1 / 3, 1 / 3, 0]), "portfolio": pytest.approx([1 / 3, 0])}
+
+
 def test_a_policy_that_reads_the_history_beats_the_list():
     """The first result tells which of the other two works."""
     panel = TraitWorld(0, treatments=3, categorical=0).panel(600, 0)
@@ -147,7 +160,7 @@ def test_the_verdict_is_taken_at_equal_cost(efficacy, cost, finding, gain):
         zeros, groups = np.zeros(1000), np.arange(1000)
         return Point(*(Measure.of(np.full((1000, 1, 1), figure), zeros, groups) for figure in figures))
 
-    verdict = judge(point(efficacy, cost), [point(0.7, 2.0), point(1.0, 4.0)], [], 2.0)
+    verdict = judge(point(efficacy, cost), {"list": [point(0.7, 2.0), point(1.0, 4.0)]}, "cost", 2.0)
     assert (verdict.finding, verdict.gain.estimate) == (finding, pytest.approx(gain))
 
 
@@ -159,7 +172,7 @@ def verdict_on(subjects, wins, losses):
     def point(efficacy):
         return Point(*(Measure.of(one.reshape(-1, 1, 1) * 1.0, zeros, places) for one in (efficacy, zeros + 1)))
 
-    return judge(point(own), [point(rival)], [], 1.0)
+    return judge(point(own), {"list": [point(rival)]}, "cost", 1.0)
 
 
 def test_a_list_is_as_good_only_if_a_gain_that_matters_is_ruled_out():

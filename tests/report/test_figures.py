@@ -28,14 +28,17 @@ def test_the_trade_off_draws_the_comparisons_figures():
     comparison = hospital_report().comparison
     drawn = curves(plot_trade_off(comparison, axes()))
     points = [[row.trials.estimate, row.efficacy.estimate] for row in (*comparison.rows, *comparison.baselines)]
-    assert drawn["This policy"] + drawn["Fixed ranked list"] + drawn["Logged practice"] == points
+    assert (
+        drawn["This policy"] + drawn["Fixed ranked list"] + drawn["Logged practice"] + drawn["Fixed portfolio"]
+        == points
+    )
 
 
 def test_with_costs_the_trade_off_is_against_cost():
     comparison = awkward_report().comparison
     ax = plot_trade_off(comparison, axes())
     assert ax.get_xlabel() == "Cost per subject"
-    assert curves(ax)["Fixed ranked list"][-1][0] == comparison.baselines[-1].cost.estimate
+    assert curves(ax)["Fixed portfolio"][-1][0] == comparison.baselines[-1].cost.estimate
 
 
 def test_an_evaluation_can_be_drawn_too():

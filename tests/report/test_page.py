@@ -69,7 +69,7 @@ def test_an_interval_never_rounds_to_certainty():
 
 def test_a_log_is_held_against_its_practice_and_called_an_estimate():
     made, text = hospital_report(), words(hospital_report().html)
-    logged = made.comparison.baselines[-1].trials
+    logged = next(row for row in made.comparison.baselines if row.planner == "logged").trials
     assert (
         f"in {logged.estimate:.2f} trials ({logged.low:.2f} to {logged.high:.2f}) for logged practice" in made.finding
     )

@@ -7,7 +7,15 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.data.types import Data
-from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, Evaluation, best_by_trial, coverage_warnings, headline
+from trynext.evaluation.evaluate_result import (
+    ESTIMATED,
+    REPLAY,
+    Evaluation,
+    best_by_trial,
+    coverage_warnings,
+    headline,
+    mean_regret,
+)
 from trynext.evaluation.inputs import read_for, size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
@@ -100,6 +108,7 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
         first_choice(scores),
         treatment_use(scores, cohort.schema),
         quotas,
+        mean_regret(scores, cohort.schema.scale),
     )
 
 

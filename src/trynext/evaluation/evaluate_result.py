@@ -1,5 +1,6 @@
 """What `evaluate` finds."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,15 +27,17 @@ class AfterTrial:
 
     `best` is the mean best outcome so far. Numeric levels keep their own values, and others count from 0 for the
     worst. `levels` gives the share whose best is each level, and `searching` the share who go on to another trial.
+    `regret` is the mean gap from that best outcome to the subject's best possible one.
     """
 
     trial: int
     best: Estimate
     levels: dict[str, float]
     searching: float
+    regret: Estimate
 
     def to_dict(self) -> dict[str, object]:
-        return {**vars(self), "best": self.best.to_dict(), "levels": dict(self.levels)}
+        return {**vars(self), "best": self.best.to_dict(), "levels": dict(self.levels), "regret": self.regret.to_dict()}
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +54,8 @@ class Evaluation:
         The share of the subjects who end with their best possible outcome, to within ε.
     trials, cost : Estimate
         The mean for one subject.
+    regret : Estimate
+        The mean gap from the outcome that a subject ends with to its best possible one, in the units of ε.
     first_choice : Estimate
         The share of the subjects whose first trial gives the best level.
     use : dict
@@ -58,8 +63,8 @@ class Evaluation:
     quotas : tuple of QuotaUse
         For each quota: its `treatments`, its `share`, and the `use` of any of them.
     best_by_trial : tuple of AfterTrial
-        After each `trial`: the mean `best` outcome so far, the share whose best is each of the `levels`, and the
-        share still `searching`.
+        After each `trial`: the mean `best` outcome so far, its `regret`, the share whose best is each of the
+        `levels`, and the share still `searching`.
     calibration : Calibration
         The miss rate that the policy `predicted`, and the share that it `missed`. `bins` has both again, by the
         chance of better at the stop.
@@ -92,6 +97,7 @@ class Evaluation:
     first_choice: Estimate
     use: dict[str, Estimate]
     quotas: tuple[QuotaUse, ...]
+    regret: Estimate
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext evaluate --json` prints them."""
@@ -101,6 +107,7 @@ class Evaluation:
             "efficacy": self.efficacy.to_dict(),
             "trials": self.trials.to_dict(),
             "cost": self.cost.to_dict(),
+            "regret": self.regret.to_dict(),
             "first_choice": self.first_choice.to_dict(),
             "use": {name: use.to_dict() for name, use in self.use.items()},
             "quotas": [quota.to_dict() for quota in self.quotas],
@@ -132,6 +139,7 @@ class Evaluation:
         slack = f", to within ε = {self._epsilon:g}" if self._epsilon else ""
         figures = [
             ("Efficacy", f"{self.efficacy.text('.1%')} end with their best possible outcome{slack}"),
+            ("Regret", f"{self.regret.text(amount_style(self.regret))} short of that outcome, on average"),
             ("Trials", f"{self.trials.text()} for each subject"),
         ]
         if self.cost != self.trials:
@@ -151,13 +159,16 @@ class Evaluation:
         top, named = levels[-1], [number_in(level, "point") for level in levels] != values.tolist()
         units = f", from 0 for {levels[0]} to {values[-1]:g} for {top}" if named else ""
         shown = [*self.best_by_trial[:-1][: _MOST_TRIALS_SHOWN - 1], self.best_by_trial[-1]]
-        progress = [(a.trial, a.best.text(), f"{a.levels[top]:.1%}", f"{a.searching:.1%}") for a in shown]
+        style = amount_style(shown[0].regret)
+        progress = [
+            (a.trial, a.best.text(), a.regret.text(style), f"{a.levels[top]:.1%}", f"{a.searching:.1%}") for a in shown
+        ]
         stops = [
             (f"{one.low:.0%} to {one.high:.0%}", f"{one.subjects:,.0f}", f"{one.predicted:.1%}", one.missed.text(".1%"))
             for one in self.calibration.bins
         ]
         tables: list[tuple[str, tuple[str, ...], Rows]] = [
-            (f"Best outcome so far{units}", ("Trial", "Mean", f"At {top} (best)", "Go on"), progress),
+            (f"Best outcome so far{units}", ("Trial", "Mean", "Regret", f"At {top} (best)", "Go on"), progress),
             ("Use", ("Treatment", "Subjects who get it"), use_rows([self.use])),
             ("Stops while something could be better", ("Chance of better", "Subjects", "Expected", "Missed"), stops),
         ]
@@ -172,6 +183,18 @@ def method_text(method: str, subjects: int) -> str:
 
 def cost_style(cost: Estimate) -> str:
     return ",.2f" if cost.high >= 0.1 else ".3g"
+
+
+def amount_style(amount: Estimate) -> str:
+    """A format that shows about three digits of such an amount, with at least two after the point if it is small."""
+    size = max(abs(amount.low), abs(amount.high))
+    return ",.1f" if size >= 100 else f".{min(max(2, 1 - math.floor(math.log10(size or 1))), 12)}f"
+
+
+def mean_regret(scores: Scores, scale: Scale, regrets: Floats | None = None) -> Estimate:
+    """That at the stop, unless other `regrets` are given."""
+    span = scale.values[-1] - scale.values[0]
+    return scores.measure(scores.regret if regrets is None else regrets).estimate(0.0, span, span)
 
 
 def headline(scores: Scores, settings: Settings) -> tuple[Estimate, Estimate, Estimate]:
@@ -194,7 +217,8 @@ def best_by_trial(scores: Scores, scale: Scale) -> tuple[AfterTrial, ...]:
         best = scores.measure(values[level]).estimate(float(values.min()), float(values.max()), float(np.ptp(values)))
         shares = np.bincount(level[:, 0].ravel(), minlength=len(values)) / level[:, 0].size
         levels = dict(zip(scale.levels, shares.tolist(), strict=True))
-        progress.append(AfterTrial(trial, best, levels, float((scores.trials[:, 0] > trial).mean())))
+        regret = mean_regret(scores, scale, scores.possible - np.array(scale.values)[level])
+        progress.append(AfterTrial(trial, best, levels, float((scores.trials[:, 0] > trial).mean()), regret))
     return tuple(progress)
 
 

@@ -38,7 +38,7 @@ class Examples:
         rows, weights = systematic_sample(counts.astype(np.float64), _MOST_ROWS)
         outcomes, classes = outcomes[rows], None
         if (gaps := (outcomes == UNTRIED).any(axis=1)).any():
-            classes, posterior = _classes(outcomes, weights, len(values), pooled and pooled.classes)
+            classes, posterior = _classes(outcomes, weights, len(values), pooled.classes if pooled else None)
             each = np.clip(_MOST_ROWS / weights[gaps].sum(), 0, _MOST_DRAWS_EACH)
             copies = np.where(gaps, np.ceil(weights * each), 1).astype(np.int64)
             rows = np.arange(len(outcomes)).repeat(copies)

@@ -12,7 +12,7 @@ _AT_ONCE = 2_000_000
 
 
 def portfolio(examples: Examples, actions: Actions, allowed: Flags) -> Ints:
-    """All actions in order. Those that add nothing, or overlap an earlier one, follow by their own gain for their cost."""
+    """All actions in order. Those that add nothing, or overlap an earlier one, follow by their own merit."""
     key = actions.parts.tobytes(), actions.costs.tobytes(), allowed.tobytes()
     if key not in examples.lists:
         if len(examples.lists) >= _MOST_LISTS_KEPT:

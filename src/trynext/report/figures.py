@@ -23,7 +23,7 @@ __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_tr
 
 _POLICY = "This policy"
 _POLICY_STYLE: dict[str, Any] = series_style(0) | {"zorder": 3}
-_BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2)}
+_BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2), "portfolio": series_style(3)}
 _GUIDE = "#767676"
 
 
@@ -60,7 +60,7 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     curves = [list(rows) for _, rows in groupby(comparison.rows, lambda row: (row.model, row.planner))]
     for place, rows in enumerate(curves):
         label = _POLICY if len(curves) == 1 else f"{rows[0].model}, {rows[0].planner}"
-        _curve(ax, rows, label, series_style(place and place + 2) | {"zorder": 3})
+        _curve(ax, rows, label, series_style(place and place + 3) | {"zorder": 3})
     for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
         _curve(ax, list(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
     if len(curves) == 1 and len(comparison.rows) > 1:

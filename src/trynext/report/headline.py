@@ -12,7 +12,7 @@ from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives
 
-BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice"}
+BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice", "portfolio": "Fixed portfolio"}
 
 
 class Figure(NamedTuple):

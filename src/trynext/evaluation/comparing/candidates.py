@@ -50,6 +50,7 @@ class Lineup:
     learners: tuple[Candidate, ...]
     ranked: tuple[Candidate, ...]
     logged: tuple[Candidate, ...]
+    portfolio: tuple[Candidate, ...]
     thrifty: tuple[Candidate, ...]
     own: Candidate
     seed: int
@@ -88,6 +89,7 @@ class Lineup:
 
         caps = [*(cap for cap in _CAPS if cap < min(treatments, asked.max_trials or treatments)), asked.max_trials]
         ranked = tuple(candidate(None, planner="ranked", max_trials=cap) for cap in caps)
+        portfolio = tuple(candidate(None, planner="portfolio", max_trials=cap) for cap in caps)
         as_it_was = {"planner": "logged", "quotas": None, "together": 1, "regimens": None}
         logged = () if cohort.steps is None else (candidate(None, **as_it_was),)
         given = candidate(next(iter(named)))
@@ -95,11 +97,11 @@ class Lineup:
         thrifty_caps = caps if given.settings.has_costs else []
         thrifty = [candidate(None, planner=_ThriftyPlan, max_trials=cap) for cap in thrifty_caps]
         seed = whole_number("random_state", policy.random_state, 0)
-        return cls(tuple(learners.values()), ranked, logged, tuple(thrifty), given, seed)
+        return cls(tuple(learners.values()), ranked, logged, portfolio, tuple(thrifty), given, seed)
 
     @property
     def baselines(self) -> tuple[Candidate, ...]:
-        return self.ranked + self.logged
+        return self.ranked + self.logged + self.portfolio
 
     @property
     def everyone(self) -> tuple[Candidate, ...]:
@@ -108,7 +110,7 @@ class Lineup:
     @property
     def references(self) -> dict[str, Candidate]:
         """The baselines without a cap, or with the policy's own."""
-        return {one.planner: one for one in (self.ranked[-1], *self.logged)}
+        return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1])}
 
     def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
         """Each model is fitted once. Whoever cannot meet the quotas is left out, unless the verdict needs them."""

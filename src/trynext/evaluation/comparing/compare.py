@@ -17,7 +17,14 @@ from trynext.errors import InputError
 from trynext.evaluation.comparing.candidates import Candidate, Lineup
 from trynext.evaluation.comparing.compare_result import Comparison, Difference, Row
 from trynext.evaluation.comparing.verdict import Point, Verdict, judge, with_better_delta
-from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, best_by_trial, coverage_warnings, headline
+from trynext.evaluation.evaluate_result import (
+    ESTIMATED,
+    REPLAY,
+    best_by_trial,
+    coverage_warnings,
+    headline,
+    mean_regret,
+)
 from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
@@ -208,11 +215,12 @@ def _without_idle_numbers(cohort: Cohort, deciding: list[int]) -> Cohort:
 
 def _verdict(scores: dict[Candidate, Scores], lineup: Lineup) -> Verdict:
     own = lineup.own
-    ranked = [_point(scores[candidate]) for candidate in lineup.ranked]
-    thrifty = [_point(scores[candidate]) for candidate in lineup.thrifty]
+    lists = {"list by success per cost": lineup.thrifty, "ranked list": lineup.ranked, "portfolio": lineup.portfolio}
+    rivals = {name: [_point(scores[candidate]) for candidate in caps] for name, caps in lists.items() if caps}
+    spending = "cost" if own.settings.has_costs else "number of trials"
 
     def against_lists(candidate: Candidate) -> Verdict:
-        return judge(_point(scores[candidate]), ranked, thrifty, float(own.settings.actions.costs.max()))
+        return judge(_point(scores[candidate]), rivals, spending, float(own.settings.actions.costs.max()))
 
     others = {
         one.settings.rule.delta: against_lists(one)
@@ -235,10 +243,12 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
             for ours, theirs in ((~own.missed, ~other.missed), (own.trials, other.trials), (own.cost, other.cost))
         )
         most_trials, most_cost = len(costs) - 1.0, float(costs.sum() - costs.min())
+        span = schema.scale.values[-1] - schema.scale.values[0]
         return Difference(
             found.estimate(-1.0, 1.0),
             trials.estimate(-most_trials, most_trials),
             cost.estimate(-most_cost, most_cost, float(candidate.settings.actions.costs.max())),
+            (own.measure(own.regret) - other.measure(other.regret)).estimate(-span, span, span),
         )
 
     is_main = candidate in (lineup.own, *references.values())
@@ -255,4 +265,5 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
         first_choice(own),
         treatment_use(own, schema) if is_main else {},
         quota_use(own, lineup.own.settings.quotas, schema),
+        mean_regret(own, schema.scale),
     )

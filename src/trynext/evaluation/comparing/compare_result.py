@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from trynext.display import Rows, counted, html_table, text_table
 from trynext.evaluation.comparing.verdict import Verdict
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate_result import AfterTrial, cost_style, method_text
+from trynext.evaluation.evaluate_result import AfterTrial, amount_style, cost_style, method_text
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.use import QuotaUse, use_rows
 
 _WIDTH = 100
+_TRIALS_SHOWN = (1, 2, 3, 5, 10)
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Difference:
     efficacy: Estimate
     trials: Estimate
     cost: Estimate
+    regret: Estimate
 
     def to_dict(self) -> dict[str, object]:
         return {name: estimate.to_dict() for name, estimate in vars(self).items()}
@@ -30,8 +32,8 @@ class Row:
     """One way of searching, on held-out subjects.
 
     A baseline has no `model`, `delta` or `calibration`, and the planner "penalty" no `delta`. `versus` holds the
-    differences from the full "ranked" list and, for an ordered log, from "logged" practice. Only those two and the
-    given policy have `best_by_trial` and `use`. `quotas` are the given policy's, even if the row has none.
+    differences from the full lists "ranked" and "portfolio" and, for an ordered log, from "logged" practice. Only those
+    and the given policy have `best_by_trial` and `use`. `quotas` are the given policy's, even if the row has none.
     """
 
     model: str | None
@@ -48,6 +50,7 @@ class Row:
     first_choice: Estimate
     use: dict[str, Estimate]
     quotas: tuple[QuotaUse, ...]
+    regret: Estimate
 
     @property
     def label(self) -> str:
@@ -58,7 +61,7 @@ class Row:
     def to_dict(self) -> dict[str, object]:
         return {
             **vars(self),
-            **{name: getattr(self, name).to_dict() for name in ("efficacy", "trials", "cost", "first_choice")},
+            **{name: value.to_dict() for name, value in vars(self).items() if isinstance(value, Estimate)},
             "use": {name: use.to_dict() for name, use in self.use.items()},
             "quotas": [quota.to_dict() for quota in self.quotas],
             "calibration": self.calibration and self.calibration.to_dict(),
@@ -80,15 +83,15 @@ class Comparison:
     policy : Row
         The row with the settings that were given.
     rows : tuple of Row
-        One for each `model`, `planner` and `delta`, with `efficacy`, `trials`, `cost`, `first_choice`, `quotas`,
-        `calibration` and `poorly_covered` as in `Evaluation`. `versus` has the differences in the first three from
-        the full "ranked" list and, for an ordered log, from "logged" practice. Only those two and `policy` have
-        `best_by_trial` and `use`.
+        One for each `model`, `planner` and `delta`, with `efficacy`, `trials`, `cost`, `regret`, `first_choice`,
+        `quotas`, `calibration` and `poorly_covered` as in `Evaluation`. `versus` has the differences in the first four
+        from the full lists "ranked" and "portfolio" and, for an ordered log, from "logged" practice. Only those and
+        `policy` have `best_by_trial` and `use`.
     baselines : tuple of Row
-        The list "ranked" by rising `max_trials`, then in full, then "logged". The lists have the policy's quotas,
-        combinations and cap, and "logged" only its cap.
+        The list "ranked" by rising `max_trials`, then in full, then "logged", then "portfolio" as "ranked". The lists
+        have the policy's quotas, combinations and cap, and "logged" only its cap.
     verdict : Verdict
-        The policy against a fixed list that is capped so as to spend the same. `gain` is the difference in
+        The policy against the strongest fixed list, capped so as to spend the same. `gain` is the difference in
         efficacy, and `text` says it in words. `finding` is "better", "worse", "no_better", or "cheaper" if the
         policy spends less than any list but may find less.
 
@@ -138,9 +141,9 @@ class Comparison:
         return f"<Comparison of {policies} policies on {subjects} ({self.method}): {self.verdict.text}>"
 
     def _repr_html_(self) -> str:
-        curves, use, differences = self._tables()
-        notes = [self.verdict.text, *self.warnings]
-        return html_table(*curves, self._heading()) + html_table(*use) + html_table(*differences, notes=notes)
+        curves, *between, differences = self._tables()
+        last = html_table(*differences, notes=[self.verdict.text, *self.warnings])
+        return html_table(*curves, self._heading()) + "".join(html_table(*table) for table in between) + last
 
     def _heading(self) -> str:
         return (
@@ -150,11 +153,12 @@ class Comparison:
 
     def _tables(self) -> list[tuple[list[str], Rows]]:
         priced = any(row.cost != row.trials for row in self.baselines)
-        columns, style = ["Efficacy", "Trials", *["Cost"] * priced], cost_style(self.policy.cost)
+        columns, style = ["Efficacy", "Regret", "Trials", *["Cost"] * priced], cost_style(self.policy.cost)
+        gap = amount_style(self.policy.regret)
 
         def figures(of: Row | Difference, sign: str = "") -> list[str]:
             efficacy = of.efficacy.points() if sign else of.efficacy.text(".1%")
-            texts = [efficacy, of.trials.text(f"{sign}.2f"), of.cost.text(sign + style)]
+            texts = [efficacy, of.regret.text(sign + gap), of.trials.text(f"{sign}.2f"), of.cost.text(sign + style)]
             return texts[: len(columns)]
 
         curves = [
@@ -170,8 +174,16 @@ class Comparison:
         reserved = [f"Get {quota.name}" for quota in self.policy.quotas]
         references = [row for row in self.baselines if row.use]
         uses = use_rows([row.use for row in (self.policy, *references)])
+        progress = [row.best_by_trial for row in (self.policy, *references)]
+        regrets = [
+            [trial, *(own[min(trial, len(own)) - 1].regret.text(gap) for own in progress)]
+            for trial in _TRIALS_SHOWN
+            if trial <= max(map(len, progress))
+        ]
+        names = ["Your settings", *(row.planner for row in references)]
         return [
             (["Policy", *columns, *reserved, "Efficacy it expects"], curves),
-            (["Subjects who get", "Your settings", *(row.planner for row in references)], uses),
+            (["Regret after trial", *names], regrets),
+            (["Subjects who get", *names], uses),
             (["Your settings minus", *columns], differences),
         ]

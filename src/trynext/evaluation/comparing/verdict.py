@@ -49,16 +49,14 @@ class Verdict:
         return self.text
 
 
-def judge(policy: Point, ranked: Sequence[Point], thrifty: Sequence[Point], dearest: float) -> Verdict:
-    """Each list comes by rising cap, the last without one. `dearest` is the highest cost of a trial.
+def judge(policy: Point, rivals: Mapping[str, Sequence[Point]], spending: str, dearest: float) -> Verdict:
+    """The least favourable of the verdicts against the named lists.
 
-    Where costs differ, `thrifty` is the list by success per cost, and the verdict is the less favourable of the two.
+    Each list comes by rising cap, the last without one. `dearest` is the highest cost of a trial.
     """
-    if not thrifty:
-        return _against(policy, ranked, "ranked list", "number of trials", dearest)
-    rivals = {"list by success per cost": thrifty, "ranked list": ranked}
-    verdicts = [_against(policy, lists, name, "cost", dearest) for name, lists in rivals.items()]
-    return min(verdicts, key=lambda verdict: ({WORSE: 0, NO_BETTER: 1}.get(verdict.finding, 2), not verdict.conclusive))
+    verdicts = [_against(policy, lists, name, spending, dearest) for name, lists in rivals.items()]
+    order = (WORSE, NO_BETTER, CHEAPER, BETTER)
+    return min(verdicts, key=lambda one: (order.index(one.finding), not one.conclusive, round(one.gain.estimate, 9)))
 
 
 def _against(policy: Point, lists: Sequence[Point], name: str, spending: str, dearest: float) -> Verdict:

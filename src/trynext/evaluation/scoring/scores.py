@@ -19,7 +19,7 @@ from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
 
-_PER_SUBJECT = ("trials", "cost", "missed", "chance", "reached", "given", "support", "groups")
+_PER_SUBJECT = ("trials", "cost", "missed", "chance", "possible", "regret", "reached", "given", "support", "groups")
 _NEVER = np.iinfo(np.int16).max
 # The work of about 1,500 small plans. With less, starting processes takes about as long as it saves.
 _WORK_WORTH_PROCESSES = 1500
@@ -28,8 +28,9 @@ _TASKS = 24
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """One policy's searches. The first four are (n, 1, 1) for known outcomes, and else as `Tables` has them.
+    """One policy's searches. The first six are (n, 1, 1) for known outcomes, and else as `Tables` has them.
 
+    `possible` is the best of all the subject's outcomes, and `regret` how far the search fell short of it.
     `reached` adds an axis for the levels above the lowest: the trial at which the search first had that level or more.
     `given` adds one for the treatments that the search gave, as bits.
     `support` (n, tables) is the least support among the filled-in outcomes that the subject's figures needed.
@@ -40,6 +41,8 @@ class Scores:
     cost: Floats
     missed: Flags
     chance: NDArray[np.float32]
+    possible: Floats
+    regret: Floats
     reached: NDArray[np.int16]
     given: NDArray[np.uint8]
     support: Support
@@ -102,6 +105,8 @@ def _score_part(policies: Sequence[SearchPolicy], part: tuple[Cohort, Tables]) -
             cost=np.empty(shape),
             missed=np.empty(shape, bool),
             chance=np.empty(shape, np.float32),
+            possible=np.empty(shape),
+            regret=np.empty(shape),
             reached=np.empty((*shape, levels - 1), np.int16),
             given=np.empty((*shape, -(-tables.outcomes.shape[3] // 8)), np.uint8),
             support=np.empty((shape[0], shape[2]), np.int32),
@@ -119,6 +124,8 @@ def _record(scores: Scores, rows: Ints, plan: Plan, tables: Histories, support: 
     searched = follow(plan, outcomes)
     for name in ("trials", "cost", "missed", "chance"):
         getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
+    scores.possible[rows] = possible = plan.search.values[tables.max(axis=3)]
+    scores.regret[rows] = possible - plan.search.values[searched.best].reshape(shape)
     scores.given[rows] = np.packbits(searched.given, axis=1, bitorder="little").reshape(*shape, -1)
 
     subject = np.arange(len(rows)).repeat(shape[1] * shape[2])

@@ -173,3 +173,17 @@ def test_without_dask_the_extra_is_named(monkeypatch, address):
 def test_bad_jobs_are_refused(jobs):
     with pytest.raises(InputError, match="jobs must be"):
         run_all(abs, [1], jobs=jobs, label="Work")
+
+
+def test_a_child_process_that_used_workers_ends_without_waiting_for_them(tmp_path):
+    (script := tmp_path / "child.py").write_text(
+        "import multiprocessing\n"
+        "from trynext.parallel import run_all\n"
+        "def work():\n"
+        "    print(run_all(abs, [-1, -2], jobs=2, label='Work'))\n"
+        "if __name__ == '__main__':\n"
+        "    multiprocessing.get_context('spawn').Process(target=work).start()\n"
+    )
+    # Idle workers would stay for 300 s.
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=120, check=True)
+    assert (done.stdout, done.stderr) == ("[1, 2]\n", "")

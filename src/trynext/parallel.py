@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -57,14 +57,18 @@ def run_each(
     """
     check_jobs(jobs)
     tasks = list(tasks)
+    at_once = 1
     if scheduler is not None and tasks:
         finished = _on_cluster(function, tasks, scheduler)
     elif jobs == 1 or len(tasks) < 2:
         finished = (_numbered(function, index, task) for index, task in enumerate(tasks))
     else:
-        finished = _on_cores(function, tasks, jobs)
+        from joblib import cpu_count
+
+        at_once = cpu_count() if jobs == ALL_CORES else min(jobs, cpu_count())
+        finished = _on_cores(function, tasks, at_once)
     with closing(finished):
-        yield from track(finished, label, len(tasks))
+        yield from track(finished, label, len(tasks), at_once)
 
 
 def check_jobs(jobs: int) -> None:
@@ -76,11 +80,11 @@ def _numbered(function: Callable[[Task], Result], index: int, task: Task) -> tup
     return index, function(task)
 
 
-def _on_cores(function: Callable[[Task], Result], tasks: list[Task], jobs: int) -> _Finished[Result]:
+def _on_cores(function: Callable[[Task], Result], tasks: list[Task], workers: int) -> _Finished[Result]:
     from joblib import Parallel, cpu_count, delayed, parallel_config
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    workers = cpu_count() if jobs == ALL_CORES else min(jobs, cpu_count())
+    _dismiss_workers_at_exit(os.getpid())
     with parallel_config("loky", inner_max_num_threads=max(1, cpu_count() // workers)):
         # Without max_nbytes, large arrays arrive read-only and every kernel is compiled again for them.
         pool = Parallel(
@@ -95,6 +99,18 @@ def _on_cores(function: Callable[[Task], Result], tasks: list[Task], jobs: int) 
     finally:
         with warnings.catch_warnings(action="ignore"):  # that unfinished tasks were cancelled
             finished.close()
+
+
+@cache
+def _dismiss_workers_at_exit(process: int) -> None:
+    """A child of `multiprocessing` waits for its own children before loky ends them, and they idle for five minutes."""
+    from multiprocessing import parent_process, util
+
+    from joblib.externals.loky import get_reusable_executor
+
+    if parent_process():
+        # Ahead of the priority 10, at which the workers' queues close.
+        util.Finalize(None, lambda: get_reusable_executor(reuse=True).shutdown(), exitpriority=100)
 
 
 def _obey(parent: int) -> None:

@@ -7,7 +7,7 @@ from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
-from trynext.progress import on_terminal
+from trynext.progress import CLOCK, on_terminal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,10 +22,13 @@ def kernel(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """A function that only kernels call, which spares compiling a way in from Python."""
+    """A function that only kernels call, which spares compiling a way in from Python.
+
+    It can neither make an array nor return one. So it counts no references, which took most of a short helper's time.
+    """
     import numba
 
-    return cast(Function, numba.njit(no_cpython_wrapper=True, fastmath=_FAST_MATH, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, fastmath=_FAST_MATH, **_OPTIONS)(function))
 
 
 def _cached(function: Function, **options: Any) -> Function:
@@ -69,11 +72,12 @@ def _listen_for_compiling() -> None:
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
+            CLOCK.pause()
             if started.data["dispatcher"].py_func.__module__.startswith("trynext."):
                 CompileNote.show()
 
         def on_end(self, ended: Any) -> None:
-            pass
+            CLOCK.resume()
 
     event.register("numba:compile", Listener())
 

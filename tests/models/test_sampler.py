@@ -14,8 +14,9 @@ import pytest
 from trynext.arrays import distinct_rows
 from trynext.data.schema import UNTRIED
 from trynext.models.latent import effects, prior
-from trynext.models.latent.sampler import products_of, run_sweeps
+from trynext.models.latent.sampler import room_for, run_sweeps
 from trynext.models.latent.state import KAPPA, TRAITS, Effects, Parameters, Prior, pack
+from trynext.models.latent.variates import source_of
 
 pytestmark = pytest.mark.slow
 
@@ -138,7 +139,7 @@ def before_and_after(treatments, codes, runs, sweeps, visits, seed=0, spoil=lamb
         outcomes, drawn = draw_log(truth, codes, random), deepcopy(truth)
         first, _, counts = distinct_rows(codes, outcomes)
         data = pack(codes[first], outcomes[first], counts, CODE_START, IS_NUMERIC, LEVELS)
-        run_sweeps(data, drawn, products_of(data, drawn), 0, sweeps, visits, random)
+        run_sweeps(data, drawn, room_for(data, drawn), 0, sweeps, visits, source_of(random))
         spoil(drawn, random)
         rows.append([statistics(parameters, codes, outcomes) for parameters in (truth, drawn)])
     return {name: np.array([[one[name] for one in row] for row in rows], float) for name in rows[0][0]}

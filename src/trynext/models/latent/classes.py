@@ -6,109 +6,132 @@
 The subjects of one pattern are exchangeable, so they share one multinomial draw, and only counts are kept.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from trynext.arrays import Floats, Ints
+from trynext.arrays import Floats
 from trynext.compiled import helper
-from trynext.models.latent.state import Data
+from trynext.models.latent.lanes import CLASS_LANES, count_below, first_lane, put, row, running_sums, total
+from trynext.models.latent.state import Current, Data, Listed, signed, unsigned
+from trynext.models.latent.variates import Source, binomial, binomial_room, exponential, gamma, uniform
 
 # Up to this many subjects of a pattern are drawn one by one, which is quicker than a binomial for each class.
 _FEW = 24
-# The classes' weights are rescaled after this many results, long before their product could underflow.
-_RESCALE_EVERY = 8
+# The classes' weights are rescaled at every eighth result, which has these bits set, long before they could underflow.
+_EIGHTH = unsigned(7)
+_NOT_ZERO = 1e-30
+# A sum of an unsigned and a signed number would be signed.
+_ONE = unsigned(1)
+
+
+class ClassRoom(NamedTuple):
+    """Scratch space. By treatment, `inverse_sums` holds one cell's 1 / V, `tried` its n_x,a,c, and `factors` its D.
+
+    By class, `sums` and `members` are for one pattern's draw, and `in_cell` for one cell's.
+    """
+
+    inverse_sums: Floats
+    tried: Floats
+    factors: Floats
+    sums: Floats
+    members: Floats
+    in_cell: Floats
+    binomial: Floats
+
+
+def class_room(treatments: int, levels: int) -> ClassRoom:
+    inverse_sums, tried = np.zeros((2, treatments, CLASS_LANES))
+    sums, members, in_cell = np.zeros((3, CLASS_LANES))
+    return ClassRoom(inverse_sums, tried, np.zeros(treatments * levels), sums, members, in_cell, binomial_room())
 
 
 @helper
 def draw_classes(
     data: Data,
-    theta: Floats,
-    cell_weights: Floats,
-    pair_factors: Floats,
-    cell_counts: Floats,
+    now: Current,
     class_counts: Floats,
-    owners: Ints,
-    draws: Floats,
-    random: np.random.Generator,
-) -> int:
-    """Fill `cell_counts` (cells, C) and `class_counts` (k, m, C). `cell_weights` is π·G, and `pair_factors` is D.
+    subjects: Listed,
+    v: Listed,
+    room: ClassRoom,
+    random: Source,
+) -> tuple[int, int]:
+    """Add to `class_counts` (slots, C), and list the `subjects` by cell and class and `v` by pair and class.
 
-    Each v above 0 goes into `draws`, and its number pair · C + class into `owners`. Returns how many there are.
+    Returns the lengths of those lists. A set of classes is held as the bits of a number.
     """
-    treatments, levels, classes = theta.shape
-    cell_counts[:] = 0
-    class_counts[:] = 0
-    inverse_sums, tried = np.empty((treatments, classes)), np.zeros((treatments, classes))
-    weights, members, occupied = np.empty(classes), np.zeros(classes), np.empty(classes, np.int64)
-    pair_of = np.empty(treatments, np.int64)
-    filled = 0
+    (classes, pi, theta, gate, direct), levels = now, unsigned(data.levels)
+    inverse_sums, tried, factors, sums, members, in_cell, _ = room
+    constants, listed, filled = room.binomial.ctypes.data, unsigned(0), unsigned(0)
 
-    for cell in range(len(cell_weights)):
-        for pair in range(data.pair_start[cell], data.pair_start[cell + 1]):
+    for cell in range(len(gate)):
+        pairs, occupied = range(unsigned(data.pair_start[cell]), unsigned(data.pair_start[cell + 1])), 0
+        for pair in pairs:
             treatment = data.pair_treatment[pair]
-            pair_of[treatment] = pair
-            for c in range(classes):
-                weights[c] = 0.0
-            for level in range(levels):
-                factor = pair_factors[pair, level]
-                for c in range(classes):
-                    weights[c] += factor * theta[treatment, level, c]
-            for c in range(classes):
-                inverse_sums[treatment, c] = 1 / weights[c]
+            slot, place = treatment * levels, pair * levels
+            factors[slot] = direct[place]
+            normaliser = direct[place] * row(theta, slot)
+            for level in range(_ONE, levels):
+                factors[slot + level] = direct[place + level]
+                normaliser = normaliser + direct[place + level] * row(theta, slot + level)
+            put(inverse_sums, treatment, 1.0 / normaliser)
 
-        for pattern in range(data.pattern_start[cell], data.pattern_start[cell + 1]):
-            first, end = data.result_start[pattern], data.result_start[pattern + 1]
-            for c in range(classes):
-                weights[c] = cell_weights[cell, c]
+        for pattern in range(unsigned(data.pattern_start[cell]), unsigned(data.pattern_start[cell + 1])):
+            first, end = unsigned(data.result_start[pattern]), unsigned(data.result_start[pattern + _ONE])
+            weights = row(pi, 0) * row(gate, cell)
             for result in range(first, end):
-                treatment, level = data.result_treatment[result], data.result_level[result]
-                factor = pair_factors[pair_of[treatment], level]
-                if (result - first) % _RESCALE_EVERY == _RESCALE_EVERY - 1:
-                    factor /= weights.sum()
-                for c in range(classes):
-                    weights[c] *= factor * theta[treatment, level, c] * inverse_sums[treatment, c]
-            for place in range(_multinomial(members, occupied, weights, data.counts[pattern], random)):
-                c = occupied[place]
-                cell_counts[cell, c] += members[c]
+                own = data.result_slot[result]
+                chances = factors[own] * row(theta, own) * row(inverse_sums, data.result_treatment[result])
+                if (result - first) & _EIGHTH == _EIGHTH:
+                    chances = chances * (1 / total(weights))
+                weights = weights * chances
+            put(sums, 0, running_sums(weights))
+            drawn = _multinomial(members, sums, classes, signed(data.counts[pattern]), constants, random)
+            occupied |= drawn
+            while drawn:
+                c, drawn = first_lane(drawn), drawn & (drawn - 1)
+                count, members[c] = members[c], 0
+                in_cell[c] += count
                 for result in range(first, end):
-                    class_counts[data.result_treatment[result], data.result_level[result], c] += members[c]
-                    tried[data.result_treatment[result], c] += members[c]
-                members[c] = 0
+                    class_counts[data.result_slot[result], c] += count
+                    tried[data.result_treatment[result], c] += count
 
-        for c in range(classes):
-            if cell_counts[cell, c]:
-                for pair in range(data.pair_start[cell], data.pair_start[cell + 1]):
-                    treatment = data.pair_treatment[pair]
-                    if tried[treatment, c]:
-                        owners[filled] = pair * classes + c
-                        draws[filled] = random.standard_gamma(tried[treatment, c]) * inverse_sums[treatment, c]
-                        tried[treatment, c] = 0
-                        filled += 1
-    return filled
+        while occupied:
+            c, occupied = first_lane(occupied), occupied & (occupied - 1)
+            subjects.rows[listed], subjects.classes[listed], subjects.values[listed] = cell, c, in_cell[c]
+            in_cell[c], listed = 0, listed + _ONE
+            for pair in pairs:
+                treatment = data.pair_treatment[pair]
+                if tried[treatment, c]:
+                    v.rows[filled], v.classes[filled] = pair, c
+                    v.values[filled] = auxiliary(tried[treatment, c], random) * inverse_sums[treatment, c]
+                    tried[treatment, c], filled = 0, filled + _ONE
+    return signed(listed), signed(filled)
 
 
 @helper
-def _multinomial(members: Floats, occupied: Ints, weights: Floats, count: int, random: np.random.Generator) -> int:
-    """Spread `count` subjects over `members`, which is 0. Lists the classes that got any, and returns their number."""
-    classes, used = len(weights), 0
-    total = 0.0
-    for c in range(classes):
-        total += weights[c]
-        weights[c] = total
-    while count > _FEW and classes > 1:
-        classes -= 1
-        stay = random.binomial(count, weights[classes - 1] / weights[classes]) if weights[classes - 1] > 0 else 0
+def auxiliary(count: float, random: Source) -> float:
+    """A draw from Gamma(count, 1). It is never 0, since exposures are divided out again."""
+    return (exponential(random) if count == 1 else gamma(random, count)) + _NOT_ZERO
+
+
+@helper
+def _multinomial(members: Floats, sums: Floats, classes: int, count: int, constants: int, random: Source) -> int:
+    """Spread `count` subjects over `members`, which is 0, by their weights' running `sums`. Returns who got any."""
+    occupied, last = 0, classes - 1
+    while count > _FEW and last:
+        share = sums[last - 1] / sums[last]
+        stay = binomial(random, share if share < 1 else 1.0, count, constants) if share > 0 else 0
         if stay < count:
-            members[classes], occupied[used] = count - stay, classes
-            count, used = stay, used + 1
-    if classes == 1 and count:
-        members[0], occupied[used] = count, 0
-        return used + 1
+            members[last], occupied, count = count - stay, occupied | 1 << last, stay
+        last -= 1
+    if not last and count:
+        members[0] = count
+        return occupied | 1
+    bounds, whole = row(sums, 0), sums[last]
     for _ in range(count):
-        point, chosen = random.random() * weights[classes - 1], 0
-        for c in range(classes - 1):
-            chosen += weights[c] < point
-        if members[chosen] == 0:
-            occupied[used] = chosen
-            used += 1
-        members[chosen] += 1
-    return used
+        chosen = count_below(bounds, uniform(random) * whole)
+        chosen = chosen if chosen < last else last
+        members[unsigned(chosen)] += 1
+        occupied |= 1 << chosen
+    return occupied

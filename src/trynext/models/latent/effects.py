@@ -19,12 +19,26 @@ steps, in which a leaf's exposure leaves out the term's own factor:
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from trynext.arrays import Floats, Ints
-from trynext.compiled import helper, kernel
-from trynext.models.latent.state import Data, Effects, Parameters, Products, Tally
+from trynext.compiled import helper
+from trynext.models.latent.lanes import CLASS_LANES, four, put, row
+from trynext.models.latent.state import (
+    Current,
+    Data,
+    Effects,
+    Indices,
+    Listed,
+    Parameters,
+    Tally,
+    signed,
+    subjects_by_result,
+    unsigned,
+)
+from trynext.models.latent.variates import Source, exponential, gamma, uniform
 
 # Off, then factors of mean 1 with a spread from 0.25 to 1.4: from a slight shift to one that rules a level out.
 _STRENGTHS = np.array([0.0, 16.0, 5.0, 1.5, 0.5])
@@ -38,35 +52,55 @@ _SMALLEST_FACTOR = 1e-6
 # Half of the proposals from on to on keep the cut, since a new cut and a new strength seldom both fit.
 _KEEP_CUT = 0.5
 _NO_CUT = -1
+# log Γ(s + count) / (Γ(s) s^count) for each strength and each small count.
+_RISING = np.log1p(np.arange(-1, 255).clip(0) / _STRENGTHS.clip(0.5)[:, None]).cumsum(axis=1)
 
 
-@kernel
-def apply_effects(data: Data, parameters: Parameters, products: Products) -> None:
-    """Compute the products afresh."""
-    products.gate[:] = 1
-    products.direct[:] = 1
-    gate, direct = _over_terms(parameters.gate.factors), _over_terms(parameters.direct.factors)
-    for covariate in range(len(data.codes)):
-        _multiply(data, covariate, gate, direct, products.gate, products.direct)
+class Sums(NamedTuple):
+    """Scratch space for the gate or the direct effects. A row holds `width` columns for each target.
+
+    `by_code` has a row for every code, of which one covariate's are in use, and `changes` has the ratio of that
+    covariate's new factors to its old ones. `leaves` and `drawn` are (leaves, width), for one term.
+    """
+
+    by_code: Tally
+    changes: Floats
+    leaves: Tally
+    drawn: Floats
 
 
-@helper
-def _over_terms(factors: Floats) -> Floats:
-    products = factors[0].copy()
-    for term in range(1, len(factors)):
-        products *= factors[term]
-    return products
+class EffectRoom(NamedTuple):
+    gate: Sums
+    direct: Sums
 
 
-@helper
-def _multiply(data: Data, covariate: int, gate: Floats, direct: Floats, by_cell: Floats, by_pair: Floats) -> None:
-    for cell in range(len(by_cell)):
-        code = data.codes[covariate, cell]
-        for c in range(by_cell.shape[1] if gate.size else 0):
-            by_cell[cell, c] *= gate[0, code, c]
-        for pair in range(data.pair_start[cell], data.pair_start[cell + 1] if direct.size else 0):
-            for level in range(by_pair.shape[1]):
-                by_pair[pair, level] *= direct[data.pair_treatment[pair], code, level]
+def effect_room(data: Data, parameters: Parameters) -> EffectRoom:
+    """The direct effects' counts never change, so they are summed here."""
+
+    def sums(effects: Effects, columns: int) -> Sums:
+        codes, width = effects.factors.shape[2:]
+        counts, exposures, changes = np.zeros((3, codes, columns))
+        *leaves, drawn = np.zeros((3, int(np.diff(data.code_start).max(initial=3)), width))
+        return Sums(Tally(counts, exposures), changes, Tally(*leaves), drawn)
+
+    room = EffectRoom(sums(parameters.gate, CLASS_LANES), sums(parameters.direct, len(parameters.theta) * data.levels))
+    counts, subjects = room.direct.by_code.counts, subjects_by_result(data)
+    results = np.diff(data.result_start[data.pattern_start])
+    for codes, start, end in zip(data.codes, data.code_start, data.code_start[1:], strict=False):
+        own, places = counts[start:end], np.repeat((codes - start).astype(np.int64) * counts.shape[1], results)
+        own[:] = np.bincount(places + data.result_slot, subjects, own.size).reshape(own.shape)
+    return room
+
+
+def products(data: Data, parameters: Parameters) -> tuple[Floats, Floats]:
+    """G and D, as `Current` holds them."""
+    gate, direct = np.ones((data.codes.shape[1], CLASS_LANES)), np.ones((len(data.pair_treatment), data.levels))
+    by_class, by_level = parameters.gate.factors.prod(axis=0)[0], parameters.direct.factors.prod(axis=0)
+    for codes in data.codes[parameters.gate.strengths.any(axis=(0, 1))]:
+        gate[:, : len(parameters.pi)] *= by_class.take(codes, axis=0)
+    for codes in data.codes[parameters.direct.strengths.any(axis=(0, 1))]:
+        direct *= by_level[data.pair_treatment, np.repeat(codes, np.diff(data.pair_start))]
+    return gate, direct.ravel()
 
 
 @helper
@@ -74,149 +108,191 @@ def draw_effects(
     data: Data,
     parameters: Parameters,
     covariate: int,
-    by_cell: Tally,
-    by_pair: Tally,
-    products: Products,
-    random: np.random.Generator,
+    subjects: Listed,
+    listed: int,
+    now: Current,
+    room: EffectRoom,
+    random: Source,
 ) -> None:
-    """Draw one covariate's terms and relevance, and bring `products` up to date. The tallies are those of G and D."""
-    gate, direct = parameters.gate, parameters.direct
-    gate_sums = Tally(np.zeros(gate.factors.shape[1:]), np.zeros(gate.factors.shape[1:]))
-    direct_sums = Tally(np.zeros(direct.factors.shape[1:]), np.zeros(direct.factors.shape[1:]))
-    for cell in range(len(products.gate)):
-        code = data.codes[covariate, cell]
-        for c in range(products.gate.shape[1]):
-            gate_sums.counts[0, code, c] += by_cell.counts[cell, c]
-            gate_sums.exposures[0, code, c] += by_cell.exposures[cell, c] * products.gate[cell, c]
-        for pair in range(data.pair_start[cell], data.pair_start[cell + 1]):
-            treatment = data.pair_treatment[pair]
-            for level in range(products.direct.shape[1]):
-                exposure = by_pair.exposures[pair, level] * products.direct[pair, level]
-                direct_sums.counts[treatment, code, level] += by_pair.counts[pair, level]
-                direct_sums.exposures[treatment, code, level] += exposure
+    """Draw one covariate's terms and relevance. `now` holds G and D times their exposures, and is kept up to date."""
+    codes, numeric, gate = data.codes[covariate], data.is_numeric[covariate], now.gate
+    start, end = signed(data.code_start[covariate]), signed(data.code_start[covariate + 1])
+    (gate_counts, gate_sums), direct_sums = room.gate.by_code, room.direct.by_code.exposures
+    _fill(gate_counts, start, end, 0.0)
+    _fill(gate_sums, start, end, 0.0)
+    _fill(direct_sums, start, end, 0.0)
+    for place in range(listed):
+        gate_counts[codes[subjects.rows[place]], subjects.classes[place]] += subjects.values[place]
+    for cell in range(len(codes)):
+        put(gate_sums, codes[cell], row(gate_sums, codes[cell]) + row(gate, cell))
+    _add_by_slot(data, codes, now.direct, direct_sums)
 
     relevance = parameters.relevance[covariate]
-    gate_changes = _draw_terms(data, gate, covariate, gate_sums, _GATE_ON[relevance], random)
-    direct_changes = _draw_terms(data, direct, covariate, direct_sums, _DIRECT_ON[relevance], random)
-    _multiply(data, covariate, gate_changes, direct_changes, products.gate, products.direct)
+    if _draw_terms(parameters.gate, covariate, start, end, numeric, room.gate, _GATE_ON[relevance], random):
+        for cell in range(len(codes)):
+            put(gate, cell, row(gate, cell) * row(room.gate.changes, codes[cell]))
+    if _draw_terms(parameters.direct, covariate, start, end, numeric, room.direct, _DIRECT_ON[relevance], random):
+        _multiply_by_slot(data, codes, now.direct, room.direct.changes)
 
-    terms = len(gate.factors) if data.is_numeric[covariate] else 1
-    scores = np.zeros(len(_RELEVANCE_PRIOR))
-    _score_relevance(scores, gate, covariate, terms, _GATE_ON)
-    _score_relevance(scores, direct, covariate, terms, _DIRECT_ON)
-    _draw_relevance(parameters.relevance, covariate, scores, random)
+    terms = len(parameters.gate.factors) if numeric else 1
+    gate_on, direct_on = (
+        _count_on(parameters.gate.strengths, covariate, terms),
+        _count_on(parameters.direct.strengths, covariate, terms),
+    )
+    _draw_relevance(
+        parameters.relevance,
+        covariate,
+        (gate_on, terms - gate_on, direct_on, terms * len(parameters.theta) - direct_on),
+        random,
+    )
 
 
 @helper
-def _score_relevance(scores: Floats, effects: Effects, covariate: int, terms: int, chance_on: Floats) -> None:
-    """Add, for each relevance, the log likelihood of which terms are on."""
-    targets, on = effects.strengths.shape[1], 0
+def _span(data: Data, cell: int, slots: int) -> tuple[int, int, int]:
+    """A cell's first place in D, how many from there on are the first slots in fours, and the end of its places."""
+    first, end = data.pair_start[cell] * data.levels, data.pair_start[cell + 1] * data.levels
+    return unsigned(first), unsigned(slots & -4 if end - first == slots else 0), unsigned(end)
+
+
+@helper
+def _add_by_slot(data: Data, codes: Indices, direct: Floats, by_code: Floats) -> None:
+    for cell in range(len(codes)):
+        own, (first, in_fours, end) = by_code[codes[cell]], _span(data, cell, by_code.shape[1])
+        for slot in range(0, signed(in_fours), 4):
+            put(own, slot, four(own, slot) + four(direct, signed(first) + slot))
+        for place in range(first + in_fours, end):
+            own[data.pair_slots[place]] += direct[place]
+
+
+@helper
+def _multiply_by_slot(data: Data, codes: Indices, direct: Floats, by_code: Floats) -> None:
+    for cell in range(len(codes)):
+        own, (first, in_fours, end) = by_code[codes[cell]], _span(data, cell, by_code.shape[1])
+        for slot in range(0, signed(in_fours), 4):
+            put(direct, signed(first) + slot, four(own, slot) * four(direct, signed(first) + slot))
+        for place in range(first + in_fours, end):
+            direct[place] *= own[data.pair_slots[place]]
+
+
+@helper
+def _fill(table: Floats, start: int, end: int, value: float) -> None:
+    for place in range(start, end):
+        for column in range(table.shape[1]):
+            table[place, column] = value
+
+
+@helper
+def _count_on(strengths: Ints, covariate: int, terms: int) -> int:
+    on = 0
     for term in range(terms):
-        for target in range(targets):
-            on += effects.strengths[term, target, covariate] > 0
-    for choice in range(len(scores)):
-        scores[choice] += on * math.log(chance_on[choice]) + (terms * targets - on) * math.log(1 - chance_on[choice])
+        for target in range(strengths.shape[1]):
+            on += strengths[term, target, covariate] > 0
+    return on
 
 
 @helper
-def _draw_relevance(relevance: Ints, covariate: int, scores: Floats, random: np.random.Generator) -> None:
-    """Step 3."""
-    shares = _RELEVANCE_PRIOR.copy()
-    for other in range(len(relevance)):
-        shares[relevance[other]] += other != covariate
-    best = -np.inf
-    for choice in range(len(shares)):
-        score = math.log(shares[choice]) + scores[choice]
-        score -= math.log(random.standard_exponential())  # the Gumbel-max trick
+def _draw_relevance(relevance: Ints, covariate: int, terms: tuple[int, int, int, int], random: Source) -> None:
+    """Step 3. `terms` counts those of the gate that are on and off, and then the direct ones."""
+    best, relevance[covariate], chosen = -np.inf, -1, 0
+    for choice in range(len(_RELEVANCE_PRIOR)):
+        others = 0
+        for other in range(len(relevance)):
+            others += relevance[other] == choice
+        score = math.log(_RELEVANCE_PRIOR[choice] + others)
+        score += terms[0] * math.log(_GATE_ON[choice]) + terms[1] * math.log(1 - _GATE_ON[choice])
+        score += terms[2] * math.log(_DIRECT_ON[choice]) + terms[3] * math.log(1 - _DIRECT_ON[choice])
+        score -= math.log(exponential(random))  # the Gumbel-max trick
         if score > best:
-            best, relevance[covariate] = score, choice
+            best, chosen = score, choice
+    relevance[covariate] = chosen
 
 
 @helper
 def _draw_terms(
-    data: Data, effects: Effects, covariate: int, sums: Tally, chance_on: float, random: np.random.Generator
-) -> Floats:
-    """Steps 1 and 2. `sums` is by (target, code, column), and its exposures include the present factors.
+    effects: Effects, covariate: int, start: int, end: int, numeric: bool, sums: Sums, chance_on: float, random: Source
+) -> bool:
+    """Steps 1 and 2, for the codes from `start` to `end`. The exposures in `sums` include the present factors.
 
-    Returns the ratio of the new product of terms to the old one, or an empty array if all were and stay off.
+    Returns whether any term was or is on, so that there are changes.
     """
     terms, targets, _, width = effects.factors.shape
-    start, end = data.code_start[covariate], data.code_start[covariate + 1]
-    numeric = data.is_numeric[covariate]
-    changes, changed = np.ones(effects.factors.shape[1:]), False
-    drawn = np.empty((3 if numeric else end - start, width))
-    leaves = Tally(np.empty_like(drawn), np.empty_like(drawn))
-    odds_on = math.log(chance_on / (1 - chance_on))
+    by_code, changes, leaves, drawn = sums
+    exposures, count = by_code.exposures, 3 if numeric else end - start
+    changed, odds_on = False, math.log(chance_on / (1 - chance_on))
+    _fill(changes, start, end, 1.0)
 
     for target in range(targets):
+        first = target * width
         for term in range(terms if numeric else 1):
             old_strength, old_cut = effects.strengths[term, target, covariate], effects.cuts[term, target, covariate]
-            strength = 1 + int(random.random() * (len(_STRENGTHS) - 1)) if random.random() < 0.5 else 0
-            cut = int(random.random() * max(end - start - 2, 1)) if numeric else _NO_CUT
-            if not strength and not old_strength:
+            strength = 1 + signed(uniform(random) * (len(_STRENGTHS) - 1)) if uniform(random) < 0.5 else 0
+            cut = signed(uniform(random) * (end - start - 2)) if numeric else _NO_CUT
+            if strength == 0 and old_strength == 0:
                 continue
-            if old_strength and strength and random.random() < _KEEP_CUT:
+            if old_strength > 0 and strength > 0 and uniform(random) < _KEEP_CUT:
                 cut = old_cut
-            factors = effects.factors[term, target]
-            for code in range(start, end):
-                for column in range(width):
-                    sums.exposures[target, code, column] /= factors[code, column]
-                    changes[target, code, column] /= factors[code, column]
-
-            gain = _evidence(leaves, sums, target, start, end, strength, cut) + odds_on * (strength > 0)
-            gain -= _evidence(leaves, sums, target, start, end, old_strength, old_cut) + odds_on * (old_strength > 0)
-            if gain < -random.standard_exponential():
+            factors, gain = effects.factors[term, target], 0.0
+            if old_strength > 0:
+                for code in range(start, end):
+                    for column in range(width):
+                        inverse, factors[code, column] = 1 / factors[code, column], 1.0
+                        exposures[code, first + column] *= inverse
+                        changes[code, first + column] *= inverse
+                _sum_leaves(leaves, by_code, first, start, end, old_cut)
+                changed, gain = True, -_evidence(leaves, count, old_strength) - odds_on
+            if strength > 0:
+                _sum_leaves(leaves, by_code, first, start, end, cut)
+                gain += _evidence(leaves, count, strength) + odds_on
+            if gain < -exponential(random):
                 strength, cut = old_strength, old_cut
             effects.strengths[term, target, covariate], effects.cuts[term, target, covariate] = strength, cut
-            changed |= strength > 0 or old_strength > 0
+            if strength == 0:
+                continue
 
-            if strength:
-                _sum_leaves(leaves, sums, target, start, end, cut)
-                shape = _STRENGTHS[strength]
-                for leaf in range(len(drawn)):
-                    for column in range(width):
-                        gamma = random.standard_gamma(shape + leaves.counts[leaf, column])
-                        drawn[leaf, column] = max(gamma / (shape + leaves.exposures[leaf, column]), _SMALLEST_FACTOR)
-            for code in range(start, end):
+            _sum_leaves(leaves, by_code, first, start, end, cut)
+            changed, shape = True, _STRENGTHS[strength]
+            for leaf in range(count):
                 for column in range(width):
-                    factors[code, column] = drawn[_leaf(code, start, end, cut), column] if strength else 1.0
-                    sums.exposures[target, code, column] *= factors[code, column]
-                    changes[target, code, column] *= factors[code, column]
-    return changes if changed else changes[:0]
+                    factor = gamma(random, shape + leaves.counts[leaf, column]) / (
+                        shape + leaves.exposures[leaf, column]
+                    )
+                    drawn[leaf, column] = factor if factor > _SMALLEST_FACTOR else _SMALLEST_FACTOR
+            for code in range(start, end):
+                # A category is its own leaf. A number is at or below the cut, above it, or missing.
+                leaf = code - start if cut == _NO_CUT else 2 if code == end - 1 else 1 if code - start > cut else 0
+                for column in range(width):
+                    factors[code, column] = factor = drawn[leaf, column]
+                    exposures[code, first + column] *= factor
+                    changes[code, first + column] *= factor
+    return changed
 
 
 @helper
-def _leaf(code: int, start: int, end: int, cut: int) -> int:
-    """A category is its own leaf. A number is at or below the cut, above it, or missing."""
-    if cut == _NO_CUT:
-        return code - start
-    return 2 if code == end - 1 else int(code - start > cut)
-
-
-@helper
-def _sum_leaves(leaves: Tally, sums: Tally, target: int, start: int, end: int, cut: int) -> None:
-    leaves.counts[:] = 0
-    leaves.exposures[:] = 0
-    for code in range(start, end):
-        leaf = _leaf(code, start, end, cut)
+def _sum_leaves(leaves: Tally, by_code: Tally, first: int, start: int, end: int, cut: int) -> None:
+    """Sum the columns from `first` on over each leaf's run of codes."""
+    low = start
+    for leaf in range(end - start if cut == _NO_CUT else 3):
+        high = low + 1 if cut == _NO_CUT else start + cut + 1 if leaf == 0 else end - 2 + leaf
         for column in range(leaves.counts.shape[1]):
-            leaves.counts[leaf, column] += sums.counts[target, code, column]
-            leaves.exposures[leaf, column] += sums.exposures[target, code, column]
+            count, exposure, place = 0.0, 0.0, unsigned(first + column)
+            for code in range(unsigned(low), unsigned(high)):
+                count += by_code.counts[code, place]
+                exposure += by_code.exposures[code, place]
+            leaves.counts[leaf, column], leaves.exposures[leaf, column] = count, exposure
+        low = high
 
 
 @helper
-def _evidence(leaves: Tally, sums: Tally, target: int, start: int, end: int, strength: int, cut: int) -> float:
-    """log B, the Bayes factor of a term against none."""
-    if not strength:
-        return 0.0
-    _sum_leaves(leaves, sums, target, start, end, cut)
+def _evidence(leaves: Tally, count: int, strength: int) -> float:
+    """log B, the Bayes factor against none of a term with this many leaves."""
     shape, total = _STRENGTHS[strength], 0.0
-    constant = math.lgamma(shape)
-    for leaf in range(len(leaves.counts)):
+    for leaf in range(count):
         for column in range(leaves.counts.shape[1]):
-            count, exposure = leaves.counts[leaf, column], leaves.exposures[leaf, column]
+            seen, exposure = leaves.counts[leaf, column], leaves.exposures[leaf, column]
             if exposure > 0:
-                total += exposure - (shape + count) * math.log1p(exposure / shape)
-            if count > 0:
-                total += math.lgamma(shape + count) - constant - count * math.log(shape)
+                total += exposure - (shape + seen) * math.log(1 + exposure / shape)
+            if seen < _RISING.shape[1]:
+                total += _RISING[strength, unsigned(seen)]
+            else:
+                total += math.lgamma(shape + seen) - math.lgamma(shape) - seen * math.log(shape)
     return total

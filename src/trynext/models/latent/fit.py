@@ -61,7 +61,7 @@ def fit(cohort: Cohort, seed: int) -> Posterior:
     draws = sample(by_chain, lambda share: packed(random.binomial(kept[0], share)), shape, seed)
     theta, theta_mean, pi, pi_mean, gate, direct = (np.array(part) for part in zip(*draws, strict=True))
 
-    subjects = np.add.reduceat(np.bincount(pattern, weights), data.pattern_start[:-1])
+    subjects = np.add.reduceat(np.bincount(pattern, weights), data.pattern_start[:-1].astype(np.intp))
     donors, donor_weights = systematic_sample(subjects, _MOST_DONORS)
     named = np.argsort(treatments)
     return Posterior(
@@ -72,7 +72,7 @@ def fit(cohort: Cohort, seed: int) -> Posterior:
         np.array([pi_mean, pi], np.float32).clip(_LEAST_CHANCE, 1),
         gate,
         direct[:, :, named],
-        data.codes.T[donors],
+        data.codes.T[donors].astype(np.int32),
         donor_weights,
         _doubt(weights.sum() * len(treatments)),
         widening,

@@ -23,7 +23,8 @@ import numpy as np
 
 from trynext.arrays import Floats
 from trynext.compiled import helper
-from trynext.models.latent.state import KAPPA, TAU, TRAITS, Parameters, Prior, Tally
+from trynext.models.latent.state import KAPPA, TAU, TRAITS, Parameters, Prior, Tally, signed
+from trynext.models.latent.variates import Source, exponential, gamma, normal, uniform
 
 
 class _LogNormal(NamedTuple):
@@ -55,89 +56,118 @@ _LEAST_STEP = 0.2
 
 # A Gamma draw of small shape can be 0, which would then be divided by. No chance this small changes any advice.
 _SMALLEST, _NOT_ZERO = 1e-12, 1e-200
-# Up to this count, a product is quicker than two calls of lgamma.
-_SHORT_PRODUCT = 6
+# Up to this count, a ratio of Γ functions is taken as a product. That of so many levels stays far from an overflow.
+_SHORT_PRODUCT, _LEVELS_PER_LOG = 8, 4
 
 
-class _Fits(NamedTuple):
-    """θ's `counts` and log(1 + exposure), both (k, m, C), and the log marginal likelihoods (k, C) that follow."""
+class PriorRoom(NamedTuple):
+    """Scratch space: θ's `counts` and log(1 + exposure), both (slots, C), and the log marginal likelihoods (k, C) that
+    follow. `shapes` is (m,), and `old` holds the row that a proposal replaced.
+    """
 
     counts: Floats
     log_rates: Floats
     current: Floats
     proposed: Floats
-    shapes: Floats  # (m,), as scratch
+    shapes: Floats
+    old: Floats
+
+
+def prior_room(treatments: int, levels: int, classes: int) -> PriorRoom:
+    counts, log_rates = np.zeros((2, treatments * levels, classes))
+    current, proposed = np.zeros((2, treatments, classes))
+    return PriorRoom(counts, log_rates, current, proposed, np.zeros(levels), np.zeros(max(levels, TRAITS)))
 
 
 @helper
-def draw_theta(parameters: Parameters, tally: Tally, random: np.random.Generator) -> None:
-    prior, (counts, exposures) = parameters.prior, tally
-    treatments, levels, classes = counts.shape
-    shapes = np.empty(levels)
-    fits = _Fits(counts, np.log1p(exposures), np.empty((treatments, classes)), np.empty((treatments, classes)), shapes)
-    _fit(fits.current, fits, prior, range(treatments), range(classes))
+def draw_prior(prior: Prior, exposures: Floats, room: PriorRoom, random: Source) -> None:
+    """Step 1 for θ, whose counts are in `room`. Each move changes one row or τ, and so one block of the fits."""
+    (treatments, classes), current, proposed = room.current.shape, room.current, room.proposed
+    for slot in range(len(exposures)):
+        for c in range(classes):
+            room.log_rates[slot, c] = math.log(1 + exposures[slot, c])
+    everything = signed(0), treatments, signed(0), classes
+    _fit(current, room, prior, everything)
 
-    for c in range(classes):
-        old = prior.traits[c].copy()
-        _nudge(prior.traits, c, _TRAIT_STEP, random)
-        gain = _log_normal(prior.traits[c]) - _log_normal(old)
-        if not _accept(gain, fits, prior, range(treatments), range(c, c + 1), random):
-            _restore(prior.traits, c, old)
-    tables = (prior.base, _BASE_STEP, _BASE_SPREADS), (prior.loadings, _LOADING_STEP, _LOADING_SPREADS)
-    for table, step, spreads in tables:
-        for treatment in range(treatments):
-            old, before = table[treatment].copy(), _log_columns(table, spreads)
-            _nudge(table, treatment, step, random)
-            gain = _log_columns(table, spreads) - before
-            if not _accept(gain, fits, prior, range(treatment, treatment + 1), range(classes), random):
-                _restore(table, treatment, old)
-    tau = prior.concentrations[TAU]
-    prior.concentrations[TAU], gain = _rescaled(tau, _TAU_PRIOR, random)
-    if not _accept(gain, fits, prior, range(treatments), range(classes), random):
-        prior.concentrations[TAU] = tau
+    for move in range(classes + 2 * treatments + 1):
+        place = move - classes
+        if place < 0:
+            values, block = prior.traits[move], (0, treatments, move, move + 1)
+            gain = -_log_normal(values)
+            _nudge(values, room.old, _TRAIT_STEP, random)
+            gain += _log_normal(values)
+        elif place < 2 * treatments:
+            is_base = place < treatments
+            table, row = (prior.base, place) if is_base else (prior.loadings, place - treatments)
+            step, spreads = (_BASE_STEP, _BASE_SPREADS) if is_base else (_LOADING_STEP, _LOADING_SPREADS)
+            values, block, gain = table[row], (row, row + 1, 0, classes), -_log_columns(table, spreads)
+            _nudge(values, room.old, step, random)
+            gain += _log_columns(table, spreads)
+        else:
+            values, block = prior.concentrations[TAU : TAU + 1], everything
+            room.old[0] = values[0]
+            values[0], gain = _rescaled(values[0], _TAU_PRIOR, random)
 
+        _fit(proposed, room, prior, block)
+        for treatment in range(block[0], block[1]):
+            for c in range(block[2], block[3]):
+                gain += proposed[treatment, c] - current[treatment, c]
+        if gain > -exponential(random):
+            for treatment in range(block[0], block[1]):
+                for c in range(block[2], block[3]):
+                    current[treatment, c] = proposed[treatment, c]
+        else:
+            for column in range(len(values)):
+                values[column] = room.old[column]
+
+
+@helper
+def draw_theta(parameters: Parameters, exposures: Floats, room: PriorRoom, random: Source) -> None:
+    """Steps 2 and 3."""
+    prior, theta, shapes = parameters.prior, parameters.theta, room.shapes
+    treatments, levels, classes = theta.shape
     for treatment in range(treatments):
         for c in range(classes):
             _shapes(shapes, prior, treatment, c)
             total = 0.0
             for level in range(levels):
-                shape, rate = shapes[level] + counts[treatment, level, c], 1 + exposures[treatment, level, c]
+                slot = treatment * levels + level
+                shape, rate = shapes[level] + room.counts[slot, c], 1 + exposures[slot, c]
                 parameters.theta_mean[treatment, level, c] = shape / rate
-                parameters.theta[treatment, level, c] = random.standard_gamma(shape) / rate + _NOT_ZERO
-                total += parameters.theta[treatment, level, c]
-            scale = max(random.standard_gamma(prior.concentrations[TAU]), _SMALLEST)
+                theta[treatment, level, c] = gamma(random, shape) / rate + _NOT_ZERO
+                total += theta[treatment, level, c]
+            scale = _floored(gamma(random, prior.concentrations[TAU]))
             for level in range(levels):
-                share = parameters.theta[treatment, level, c] / total
-                parameters.theta[treatment, level, c] = scale * max(share, _SMALLEST)
+                theta[treatment, level, c] = scale * _floored(theta[treatment, level, c] / total)
 
 
 @helper
-def draw_pi(parameters: Parameters, tally: Tally, random: np.random.Generator) -> None:
+def draw_pi(parameters: Parameters, tally: Tally, random: Source) -> None:
     concentrations, (counts, exposures) = parameters.prior.concentrations, tally
-    old = concentrations[KAPPA]
+    old, total, classes = concentrations[KAPPA], 0.0, len(parameters.pi)
     new, gain = _rescaled(old, _KAPPA_PRIOR, random)
-    for c in range(len(counts)):
-        log_rate = math.log1p(exposures[c])
-        gain += _log_marginal(new, counts[c], log_rate) - _log_marginal(old, counts[c], log_rate)
-    concentrations[KAPPA] = old if gain < -random.standard_exponential() else new
-    for c in range(len(counts)):
+    for c in range(classes):
+        gain += _log_rising(new, counts[c]) - _log_rising(old, counts[c]) - (new - old) * math.log1p(exposures[c])
+    concentrations[KAPPA] = old if gain < -exponential(random) else new
+    for c in range(classes):
         shape, rate = concentrations[KAPPA] + counts[c], 1 + exposures[c]
         parameters.pi_mean[c] = shape / rate
-        parameters.pi[c] = max(random.standard_gamma(shape), _SMALLEST) / rate
-    scale = max(random.standard_gamma(concentrations[KAPPA] * len(counts)), _SMALLEST) / parameters.pi.sum()
-    for c in range(len(counts)):
+        parameters.pi[c] = _floored(gamma(random, shape)) / rate
+        total += parameters.pi[c]
+    scale = _floored(gamma(random, concentrations[KAPPA] * classes)) / total
+    for c in range(classes):
         parameters.pi[c] *= scale
 
 
 @helper
-def _log_marginal(shape: float, count: float, log_rate: float) -> float:
-    """log ∫ Gamma(λ; shape, 1) λ^count exp(−λ · exposure) dλ, less the terms without `shape`."""
-    if count > _SHORT_PRODUCT:
-        return math.lgamma(shape + count) - math.lgamma(shape) - shape * log_rate
-    rising = 1.0
-    for step in range(int(count)):
-        rising *= shape + step
-    return (math.log(rising) if count else 0.0) - shape * log_rate
+def _floored(value: float) -> float:
+    return _SMALLEST if value < _SMALLEST else value
+
+
+@helper
+def _log_rising(shape: float, count: float) -> float:
+    """log Γ(shape + count) / Γ(shape)."""
+    return math.lgamma(shape + count) - math.lgamma(shape)
 
 
 @helper
@@ -145,70 +175,73 @@ def _shapes(shapes: Floats, prior: Prior, treatment: int, c: int) -> None:
     tilt, total, levels = 0.0, 0.0, len(shapes)
     for trait in range(TRAITS):
         tilt += prior.loadings[treatment, trait] * prior.traits[c, trait]
+    step = tilt / (levels - 1) if levels > 1 else 0.0
+    # Only ratios matter, so the middle level needs no exponential.
+    middle = levels // 2
     for level in range(levels):
-        shapes[level] = math.exp(prior.base[treatment, level] + tilt * (level / max(levels - 1, 1) - 0.5))
+        score = prior.base[treatment, level] - prior.base[treatment, middle] + step * (level - middle)
+        shapes[level] = 1.0 if level == middle else math.exp(score)
         total += shapes[level]
     for level in range(levels):
-        shapes[level] = prior.concentrations[TAU] * max(shapes[level] / total, _SMALLEST)
+        shapes[level] = prior.concentrations[TAU] * _floored(shapes[level] / total)
 
 
 @helper
-def _fit(into: Floats, fits: _Fits, prior: Prior, treatments: range, classes: range) -> None:
-    """Compute a block of log marginal likelihoods."""
-    counts, log_rates, shapes = fits.counts, fits.log_rates, fits.shapes
-    for treatment in treatments:
-        for c in classes:
-            into[treatment, c] = 0.0
-            if log_rates[treatment, 0, c] > 0:
+def _fit(into: Floats, room: PriorRoom, prior: Prior, block: tuple[int, int, int, int]) -> None:
+    """For a range of treatments and one of classes, Σ_y log ∫ Gamma(θ; shape, 1) θ^count exp(−θ · exposure) dθ, less
+    the terms without the shapes.
+    """
+    counts, log_rates, shapes = room.counts, room.log_rates, room.shapes
+    levels = len(shapes)
+    for treatment in range(block[0], block[1]):
+        for c in range(block[2], block[3]):
+            total, product, results = 0.0, 1.0, 0.0
+            for level in range(levels):
+                results += counts[treatment * levels + level, c]
+            if results > 0:
                 _shapes(shapes, prior, treatment, c)
-                for level in range(len(shapes)):
-                    at = treatment, level, c
-                    into[treatment, c] += _log_marginal(shapes[level], counts[at], log_rates[at])
+                for level in range(levels):
+                    shape, count = shapes[level], counts[treatment * levels + level, c]
+                    total -= shape * log_rates[treatment * levels + level, c]
+                    factor = shape
+                    for _ in range(signed(count) if count < _SHORT_PRODUCT else _SHORT_PRODUCT):
+                        product, factor = product * factor, factor + 1
+                    if count > _SHORT_PRODUCT:
+                        total += _stirling(shape + count) - _stirling(factor)
+                    if level % _LEVELS_PER_LOG == _LEVELS_PER_LOG - 1 or level == levels - 1:
+                        total, product = total + math.log(product), 1.0
+            into[treatment, c] = total
 
 
 @helper
-def _accept(
-    gain: float, fits: _Fits, prior: Prior, treatments: range, classes: range, random: np.random.Generator
-) -> bool:
-    """The Metropolis test of a change to `prior` that adds `gain` to its log density and touches only this block."""
-    _fit(fits.proposed, fits, prior, treatments, classes)
-    for treatment in treatments:
-        for c in classes:
-            gain += fits.proposed[treatment, c] - fits.current[treatment, c]
-    if not gain > -random.standard_exponential():
-        return False
-    for treatment in treatments:
-        for c in classes:
-            fits.current[treatment, c] = fits.proposed[treatment, c]
-    return True
+def _stirling(x: float) -> float:
+    """log Γ(x) less a constant. From `_SHORT_PRODUCT` on it is within 4e-10, at a fraction of the cost of lgamma."""
+    inverse = 1 / x
+    square = inverse * inverse
+    return (x - 0.5) * math.log(x) - x + inverse * (1 / 12 - square * (1 / 360 - square / 1260))
 
 
 @helper
-def _nudge(table: Floats, row: int, step: float, random: np.random.Generator) -> None:
-    step *= _LEAST_STEP + random.random()
-    for column in range(table.shape[1]):
-        table[row, column] += step * random.standard_normal()
+def _nudge(values: Floats, old: Floats, step: float, random: Source) -> None:
+    step *= _LEAST_STEP + uniform(random)
+    for column in range(len(values)):
+        old[column] = values[column]
+        values[column] += step * normal(random)
 
 
 @helper
-def _restore(table: Floats, row: int, old: Floats) -> None:
-    for column in range(len(old)):
-        table[row, column] = old[column]
-
-
-@helper
-def _rescaled(value: float, prior: _LogNormal, random: np.random.Generator) -> tuple[float, float]:
+def _rescaled(value: float, prior: _LogNormal, random: Source) -> tuple[float, float]:
     """A proposal one step away in the logarithm, and the change in that logarithm's log density."""
     old = math.log(value)
-    new = old + _LOG_STEP * random.standard_normal()
-    return math.exp(new), ((old - prior.mean) ** 2 - (new - prior.mean) ** 2) / (2 * prior.spread**2)
+    new = old + _LOG_STEP * normal(random)
+    return math.exp(new), (old - new) * (old + new - 2 * prior.mean) / (2 * prior.spread * prior.spread)
 
 
 @helper
 def _log_normal(values: Floats) -> float:
     total = 0.0
-    for value in values:
-        total -= value * value / 2
+    for place in range(len(values)):
+        total -= values[place] * values[place] / 2
     return total
 
 
@@ -216,12 +249,13 @@ def _log_normal(values: Floats) -> float:
 def _log_columns(table: Floats, spreads: _Spreads) -> float:
     """The log prior of columns that are each normal, with their mean and variance integrated out."""
     rows, total = len(table), 0.0
-    weight = (spreads.own / spreads.mean) ** 2
+    guess = spreads.own * spreads.own
+    weight = guess / (spreads.mean * spreads.mean)
     for column in range(table.shape[1]):
         first, second = 0.0, 0.0
         for row in range(rows):
             first += table[row, column]
-            second += table[row, column] ** 2
-        squares = _GUESS_WEIGHT * spreads.own**2 + second - first**2 / (rows + weight)
+            second += table[row, column] * table[row, column]
+        squares = _GUESS_WEIGHT * guess + second - first * first / (rows + weight)
         total -= (_GUESS_WEIGHT + rows) / 2 * math.log(squares)
     return total

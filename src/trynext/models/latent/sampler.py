@@ -22,13 +22,24 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.arrays import Floats
-from trynext.compiled import kernel
-from trynext.models.latent.classes import draw_classes
-from trynext.models.latent.effects import apply_effects, draw_effects
+from trynext.compiled import helper, kernel
+from trynext.models.latent.classes import ClassRoom, auxiliary, class_room, draw_classes
+from trynext.models.latent.effects import EffectRoom, draw_effects, effect_room, products
+from trynext.models.latent.lanes import CLASS_LANES, put, row, total
 from trynext.models.latent.posterior import CHAINS
-from trynext.models.latent.prior import draw_pi, draw_theta
-from trynext.models.latent.state import Data, Parameters, Products, Tally, initial_parameters
-from trynext.progress import track
+from trynext.models.latent.prior import PriorRoom, draw_pi, draw_prior, draw_theta, prior_room
+from trynext.models.latent.state import (
+    Current,
+    Data,
+    Listed,
+    Parameters,
+    Tally,
+    initial_parameters,
+    subjects_by_result,
+    unsigned,
+)
+from trynext.models.latent.variates import Source, source_of
+from trynext.progress import working
 
 # Work is in units of about a nanosecond. All chains together get a second, more for each covariate, and more for each
 # result and treatment, since those slow the mixing. Few treatments count as ten. The most keeps a fit near a minute.
@@ -45,6 +56,8 @@ _KEPT_SHARE = 0.6
 # Chains mix best if a sweep draws all covariates. But each passes over all cells, so beyond this many cells in a sweep
 # they take turns, within bounds that keep their cost near that of the classes.
 _CELL_VISITS, _FEWEST_VISITS, _MOST_VISITS = 60_000, 6, 30
+# Far below any π.
+_KEEPS_PADDING_FINITE = 1e-300
 
 
 class Draw(NamedTuple):
@@ -82,25 +95,29 @@ def sample(by_chain: list[Data], thinned: Callable[[float], Data], shape: Shape,
     # A first run compiles here, in the thread that hears Ctrl-C.
     unused = np.random.default_rng(0)
     start = initial_parameters(stages[0], shape.treatments, shape.classes, shape.terms, unused)
-    run_sweeps(stages[0], start, products_of(stages[0], start), 0, 0, 0, unused)
+    run_sweeps(stages[0], start, room_for(stages[0], start), 0, 0, 0, source_of(unused))
     cancelled = threading.Event()
 
-    def run(own: Data, random: np.random.Generator) -> list[Draw]:
-        return list(_chain([*stages[:-1], own], sweeps, shape, random, cancelled))
+    work = sum(count * int(_work(stage, shape)) for count, stage in zip(sweeps, stages, strict=True))
 
-    with ThreadPoolExecutor(min(CHAINS, os.cpu_count() or 1)) as pool:
+    def run(own: Data, random: np.random.Generator) -> list[Draw]:
+        return list(_chain([*stages[:-1], own], sweeps, shape, random, go_on))
+
+    def go_on(work_done: int) -> bool:
+        advance(100 * work_done / (CHAINS * work))
+        return not cancelled.is_set()
+
+    threads = min(CHAINS, os.cpu_count() or 1)
+    with working("Fitting the model", 100) as advance, ThreadPoolExecutor(threads) as pool:
         try:
-            chains = [
-                pool.submit(run, *own) for own in zip(by_chain, np.random.default_rng(seed).spawn(CHAINS), strict=True)
-            ]
-            results = [chain.result() for chain in track(chains, "Fitting the model", CHAINS)]
+            results = list(pool.map(run, by_chain, np.random.default_rng(seed).spawn(CHAINS)))
         finally:
             cancelled.set()
     return [draw for draws in zip(*results, strict=True) for draw in draws]
 
 
 def _budget(data: Data, shape: Shape) -> float:
-    for_results = _RESULT_WORK * max(shape.treatments, _FEWEST_TREATMENTS) * len(data.result_level)
+    for_results = _RESULT_WORK * max(shape.treatments, _FEWEST_TREATMENTS) * len(data.result_slot)
     return float(min(_BASE_WORK + _COVARIATE_WORK * len(data.codes) + for_results, _MOST_WORK))
 
 
@@ -112,100 +129,157 @@ def _visits(data: Data) -> int:
 
 def _work(data: Data, shape: Shape) -> float:
     """The cost of one sweep. Each number is the rough cost of one pass of an inner loop. To change one changes fits."""
-    (pairs, levels), cells, covariates = data.pair_counts.shape, data.codes.shape[1], len(data.codes)
-    drawn = np.minimum(data.counts, 4 * shape.classes).sum()
-    classes = shape.classes * (0.4 * len(data.result_level) + 0.8 * pairs + 2 * len(data.counts)) + 25 * (drawn + pairs)
-    factors = data.code_start[-1] * (shape.classes + shape.treatments * levels)
+    pairs, levels, (covariates, cells) = len(data.pair_treatment), data.levels, data.codes.shape
+    drawn = np.minimum(data.counts, 4 * shape.classes).sum(dtype=np.int64)
+    classes = shape.classes * (0.4 * len(data.result_slot) + 0.8 * pairs + 2 * len(data.counts)) + 25 * (drawn + pairs)
+    factors = int(data.code_start[-1]) * (shape.classes + shape.treatments * levels)
     one_covariate = 1.0 * cells * shape.classes + 3 * pairs * levels + 2 * factors + 40 * factors / max(covariates, 1)
     prior = 200 * shape.classes * shape.treatments * levels
     return float(classes + _visits(data) * one_covariate + prior)
 
 
 def _chain(
-    stages: list[Data], sweeps: list[int], shape: Shape, random: np.random.Generator, cancelled: threading.Event
+    stages: list[Data], sweeps: list[int], shape: Shape, random: np.random.Generator, go_on: Callable[[int], bool]
 ) -> Iterator[Draw]:
+    """`go_on` is told of the work done, and says whether more is wanted."""
     parameters = initial_parameters(stages[-1], shape.treatments, shape.classes, shape.terms, random)
     draws, done = shape.draws // CHAINS, 0
     spacing = max(int(_KEPT_SHARE * sweeps[-1] / draws), 1)
     for data, count in zip(stages, sweeps, strict=True):
-        products = products_of(data, parameters)
-        per_call = max(int(_WORK_PER_CALL / _work(data, shape)), 1)
+        room = room_for(data, parameters)
+        work = int(_work(data, shape))
+        per_call = max(int(_WORK_PER_CALL / work), 1)
         runs = [count - spacing * (draws - 1)] + [spacing] * (draws - 1) if data is stages[-1] else [count]
         for run in runs:
             for start in range(0, run, per_call):
-                if cancelled.is_set():
-                    return
                 now = min(per_call, run - start)
-                run_sweeps(data, parameters, products, done + start, now, _visits(data), random)
+                run_sweeps(data, parameters, room, done + start, now, _visits(data), source_of(random))
+                if not go_on(now * work):
+                    return
             done += run
             if data is stages[-1]:
                 yield _snapshot(parameters)
 
 
-def products_of(data: Data, parameters: Parameters) -> Products:
-    products = Products(np.empty((data.codes.shape[1], len(parameters.pi))), np.empty_like(data.pair_counts))
-    apply_effects(data, parameters, products)
-    return products
-
-
 def _snapshot(parameters: Parameters) -> Draw:
-    gate, direct = (np.log(effects.factors).sum(axis=0) for effects in (parameters.gate, parameters.direct))
+    gate, direct = (np.log(effects.factors.prod(axis=0)) for effects in (parameters.gate, parameters.direct))
     theta, theta_mean = (part / part.sum(axis=1, keepdims=True) for part in (parameters.theta, parameters.theta_mean))
     pi, pi_mean = (part / part.sum() for part in (parameters.pi, parameters.pi_mean))
     return Draw(theta, theta_mean, pi, pi_mean, gate[0].astype(np.float16), direct.swapaxes(0, 1).astype(np.float16))
 
 
+class Room(NamedTuple):
+    """All that sweeps write to, apart from the parameters. Only G and D carry over from one to the next."""
+
+    now: Current
+    subjects: Listed
+    v: Listed
+    u: Floats
+    direct_exposures: Floats
+    theta_exposures: Floats
+    of_pi: Tally
+    for_classes: ClassRoom
+    for_effects: EffectRoom
+    for_prior: PriorRoom
+
+
+def room_for(data: Data, parameters: Parameters) -> Room:
+    (treatments, levels, classes), (gate, direct) = parameters.theta.shape, products(data, parameters)
+    assert classes <= CLASS_LANES
+
+    def listed(rows: int, subjects: int) -> Listed:
+        size = min(rows * classes, subjects)
+        return Listed(np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size))
+
+    return Room(
+        Current(classes, np.zeros(CLASS_LANES), np.ones((treatments * levels, CLASS_LANES)), gate, direct),
+        listed(len(gate), int(data.counts.sum())),
+        listed(len(data.pair_treatment), int(subjects_by_result(data).sum())),
+        np.empty(len(gate)),
+        np.empty_like(direct),
+        np.empty((treatments * levels, classes)),
+        Tally(*np.empty((2, CLASS_LANES))),
+        class_room(treatments, levels),
+        effect_room(data, parameters),
+        prior_room(treatments, levels, classes),
+    )
+
+
 @kernel
 def run_sweeps(
-    data: Data,
-    parameters: Parameters,
-    products: Products,
-    done: int,
-    sweeps: int,
-    visits: int,
-    random: np.random.Generator,
+    data: Data, parameters: Parameters, room: Room, done: int, sweeps: int, visits: int, random: Source
 ) -> None:
-    """Change `parameters` and `products` in place. Each sweep draws the next `visits` covariates in turn."""
-    theta, pi, (gate, direct) = parameters.theta, parameters.pi, products
-    (cells, classes), levels, covariates = gate.shape, theta.shape[1], len(data.codes)
-    of_gate = Tally(np.empty(gate.shape), np.empty(gate.shape))
-    of_direct = Tally(data.pair_counts, np.empty(direct.shape))
-    of_theta = Tally(np.empty(theta.shape), np.empty(theta.shape))
-    room = min(len(direct) * classes, int(data.pair_counts.sum()))
-    owners, v, u = np.empty(room, np.int64), np.empty(room), np.empty(cells)
-    weights = of_gate.exposures  # one array serves both, since a cell's weights are not needed once its u is drawn
-
+    """Change `parameters` and `room` in place. Each sweep draws the next `visits` covariates in turn."""
+    now, subjects, v = room.now, room.subjects, room.v
     for sweep in range(done, done + sweeps):
-        for cell in range(cells):
-            for c in range(classes):
-                weights[cell, c] = pi[c] * gate[cell, c]
-        filled = draw_classes(data, theta, weights, direct, of_gate.counts, of_theta.counts, owners, v, random)
-        for cell in range(cells):
-            subjects, total = 0.0, 0.0
-            for c in range(classes):
-                subjects, total = subjects + of_gate.counts[cell, c], total + weights[cell, c]
-            u[cell] = random.standard_gamma(subjects) / total
-            for c in range(classes):
-                of_gate.exposures[cell, c] = pi[c] * u[cell]
-
-        of_direct.exposures[:] = 0
-        for place in range(filled):
-            pair, c = divmod(owners[place], classes)
-            for level in range(levels):
-                of_direct.exposures[pair, level] += v[place] * theta[data.pair_treatment[pair], level, c]
+        _begin(parameters, room)
+        listed, filled = draw_classes(data, now, room.for_prior.counts, subjects, v, room.for_classes, random)
+        _expose_gate(now, room.u, subjects, listed, room.of_pi.counts, random)
+        _expose_direct(data, now.theta, now.direct, room.direct_exposures, v, filled)
         for visit in range(sweep * visits, (sweep + 1) * visits):
-            draw_effects(data, parameters, visit % covariates, of_gate, of_direct, products, random)
+            draw_effects(data, parameters, visit % len(data.codes), subjects, listed, now, room.for_effects, random)
+        _expose_pi(now, room.u, room.of_pi.exposures)
+        _expose_theta(data, room.theta_exposures, now.direct, room.direct_exposures, v, filled)
+        draw_prior(parameters.prior, room.theta_exposures, room.for_prior, random)
+        draw_theta(parameters, room.theta_exposures, room.for_prior, random)
+        draw_pi(parameters, room.of_pi, random)
 
-        of_theta.exposures[:] = 0
-        for place in range(filled):
-            pair, c = divmod(owners[place], classes)
+
+@helper
+def _begin(parameters: Parameters, room: Room) -> None:
+    """Take over the last draws of π and θ, and clear their tallies."""
+    treatments, levels, classes = parameters.theta.shape
+    for c in range(classes):
+        room.now.pi[c], room.of_pi.counts[c], room.of_pi.exposures[c] = parameters.pi[c], 0, 0
+        for treatment in range(treatments):
             for level in range(levels):
-                of_theta.exposures[data.pair_treatment[pair], level, c] += v[place] * direct[pair, level]
-        draw_theta(parameters, of_theta, random)
+                slot = treatment * levels + level
+                room.now.theta[slot, c] = parameters.theta[treatment, level, c]
+                room.for_prior.counts[slot, c] = room.theta_exposures[slot, c] = 0
 
-        of_pi = Tally(np.zeros(classes), np.zeros(classes))
-        for cell in range(cells):
-            for c in range(classes):
-                of_pi.counts[c] += of_gate.counts[cell, c]
-                of_pi.exposures[c] += u[cell] * gate[cell, c]
-        draw_pi(parameters, of_pi, random)
+
+@helper
+def _expose_gate(now: Current, u: Floats, subjects: Listed, listed: int, by_class: Floats, random: Source) -> None:
+    """Draw u, and multiply G by its exposure. Also count the subjects `by_class`."""
+    place = 0
+    for cell in range(len(u)):
+        count, weights = 0.0, row(now.pi, 0) * row(now.gate, cell)
+        while place < listed and subjects.rows[place] == cell:
+            by_class[subjects.classes[place]] += subjects.values[place]
+            count, place = count + subjects.values[place], place + 1
+        u[cell] = auxiliary(count, random) / total(weights)
+        put(now.gate, cell, weights * u[cell])
+
+
+@helper
+def _expose_pi(now: Current, u: Floats, exposures: Floats) -> None:
+    """Divide G's exposure out again, and sum that of π."""
+    inverse = 1.0 / (row(now.pi, 0) + _KEEPS_PADDING_FINITE)
+    for cell in range(len(u)):
+        own = row(now.gate, cell) * inverse
+        put(exposures, 0, row(exposures, 0) + own)
+        put(now.gate, cell, own * (1 / u[cell]))
+
+
+@helper
+def _expose_direct(data: Data, theta: Floats, direct: Floats, exposures: Floats, v: Listed, filled: int) -> None:
+    """Sum the exposures of D, and multiply D by them."""
+    levels = data.levels
+    for place in range(len(direct)):
+        exposures[place] = 0
+    for entry in range(filled):
+        for place in range(unsigned(v.rows[entry] * levels), unsigned((v.rows[entry] + 1) * levels)):
+            exposures[place] += v.values[entry] * theta[data.pair_slots[place], v.classes[entry]]
+    for place in range(len(direct)):
+        direct[place] *= exposures[place]
+
+
+@helper
+def _expose_theta(data: Data, exposures: Floats, direct: Floats, own_exposures: Floats, v: Listed, filled: int) -> None:
+    """Divide D's exposures out again, and sum those of θ."""
+    levels = data.levels
+    for place in range(len(direct)):
+        direct[place] /= own_exposures[place]
+    for entry in range(filled):
+        for place in range(unsigned(v.rows[entry] * levels), unsigned((v.rows[entry] + 1) * levels)):
+            exposures[data.pair_slots[place], v.classes[entry]] += v.values[entry] * direct[place]

@@ -4,7 +4,8 @@ A *cell* is a distinct row of covariates, a *pattern* a distinct cell and result
 with results. The codes of all covariates share one numbering, in which each covariate's last code means missing.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,10 @@ from numpy.typing import NDArray
 from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.schema import UNTRIED
 
-Indices = NDArray[np.int32]
+# Unsigned, so that kernels need not allow for counting from the end.
+Indices = NDArray[np.uint32]
+# Kernels convert with these, so that a function is compiled for one type of argument only.
+signed, unsigned = cast(Callable[[float], int], np.int64), cast(Callable[[float], int], np.uint64)
 # One trait for how well all treatments work, and one for which of them do.
 TRAITS = 2
 # The places in `Prior.concentrations`.
@@ -25,19 +29,23 @@ _FIRST_TAU, _FIRST_KAPPA, _FIRST_RELEVANCE, _FIRST_FLOOR = 5.0, 1.0, 2, 1e-3
 
 
 class Data(NamedTuple):
-    """Each `*_start` holds offsets: the patterns and pairs of a cell, the results of a pattern, a covariate's codes."""
+    """Each `*_start` holds offsets: the patterns and pairs of a cell, the results of a pattern, a covariate's codes.
 
-    code_start: Ints
+    A *slot* is treatment · m + level.
+    """
+
+    levels: int
+    code_start: Indices
     is_numeric: Flags
     codes: Indices  # (covariates, cells)
-    pattern_start: Ints
-    counts: Ints
-    result_start: Ints
-    result_treatment: NDArray[np.int16]
-    result_level: NDArray[np.int8]
-    pair_start: Ints
-    pair_treatment: NDArray[np.int16]
-    pair_counts: Floats  # (pairs, m)
+    pattern_start: Indices
+    counts: Indices
+    result_start: Indices
+    result_treatment: Indices
+    result_slot: Indices
+    pair_start: Indices
+    pair_treatment: Indices
+    pair_slots: Indices  # (pairs · m,)
 
 
 class Effects(NamedTuple):
@@ -73,50 +81,66 @@ class Parameters(NamedTuple):
     direct: Effects
 
 
+class Current(NamedTuple):
+    """π, θ (slots, lanes) and the products G (cells, lanes) and D (pairs · m,). Lanes past the `classes` have π = 0."""
+
+    classes: int
+    pi: Floats
+    theta: Floats
+    gate: Floats
+    direct: Floats
+
+
 class Tally(NamedTuple):
-    """The likelihood φ^count · exp(−φ · exposure) of each φ in an array."""
+    """The likelihood φ^count · exp(−φ · exposure) of each φ in a table."""
 
     counts: Floats
     exposures: Floats
 
 
-class Products(NamedTuple):
-    """The products of all covariates' factors."""
+class Listed(NamedTuple):
+    """Room for the entries above 0 of a table by cell or pair, and by class."""
 
-    gate: Floats  # (cells, C)
-    direct: Floats  # (pairs, m)
+    rows: Indices
+    classes: Indices
+    values: Floats
 
 
-def pack(codes: Indices, outcomes: Histories, counts: Ints, code_start: Ints, is_numeric: Flags, levels: int) -> Data:
+def pack(
+    codes: NDArray[np.int32], outcomes: Histories, counts: Ints, code_start: Ints, is_numeric: Flags, levels: int
+) -> Data:
     """Arrange distinct patterns that are sorted by cell."""
     first, cell, _ = distinct_rows(codes)
     pattern, treatment = np.nonzero(outcomes != UNTRIED)
-    level = outcomes[pattern, treatment]
     treatments = outcomes.shape[1]
-    pairs, pair = np.unique(cell[pattern] * treatments + treatment, return_inverse=True)
+    pair_cell, pair_treatment = np.divmod(np.unique(cell[pattern] * treatments + treatment), treatments)
     cell_edges = np.arange(len(first) + 1)
-    return Data(
-        code_start,
-        is_numeric,
-        np.ascontiguousarray(codes[first].T),
+    indices = (
+        codes[first].T,
         np.searchsorted(cell, cell_edges),
         counts,
         np.searchsorted(pattern, np.arange(len(counts) + 1)),
-        treatment.astype(np.int16),
-        level,
-        np.searchsorted(pairs // treatments, cell_edges),
-        (pairs % treatments).astype(np.int16),
-        np.bincount(pair * levels + level, counts[pattern], len(pairs) * levels).astype(float).reshape(-1, levels),
+        treatment,
+        treatment * levels + outcomes[pattern, treatment],
+        np.searchsorted(pair_cell, cell_edges),
+        pair_treatment,
+        (pair_treatment[:, None] * levels + np.arange(levels)).ravel(),
     )
+    return Data(
+        levels, code_start.astype(np.uint32), is_numeric, *(np.ascontiguousarray(part, np.uint32) for part in indices)
+    )
+
+
+def subjects_by_result(data: Data) -> Floats:
+    return np.repeat(data.counts.astype(np.float64), np.diff(data.result_start))
 
 
 def initial_parameters(
     data: Data, treatments: int, classes: int, terms: int, random: np.random.Generator
 ) -> Parameters:
     """Classes that differ in how well all treatments work, with no covariate effects."""
-    levels, covariates, codes = data.pair_counts.shape[1], len(data.is_numeric), data.code_start[-1]
-    seen = np.ones((treatments, levels))
-    np.add.at(seen, data.pair_treatment, data.pair_counts)
+    levels, covariates, codes = data.levels, len(data.is_numeric), int(data.code_start[-1])
+    seen = 1 + np.bincount(data.result_slot, subjects_by_result(data), treatments * levels).reshape(-1, levels)
     base = np.log(seen) - np.log(seen).mean(axis=1, keepdims=True)
     loadings = np.column_stack([np.full(treatments, _FIRST_LOADING), random.normal(size=(treatments, TRAITS - 1))])
     traits = random.normal(size=(classes, TRAITS))

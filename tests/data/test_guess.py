@@ -90,5 +90,5 @@ def test_a_status_is_no_solver_and_its_quick_crashes_are_named(offered, command_
     content = "instance,solver,time,status\n" + "".join(
         f"{at // 2},{'ab'[at % 2]},{run}\n" for at, run in enumerate(runs)
     )
-    assert offered(content) == "--subject instance --treatment solver --outcome time --cuts 75,600 --lower-is-better"
+    assert offered(content) == "--subject instance --treatment solver --outcome time --continuous --lower-is-better"
     assert "'status' marks 1 failure that 'time' does not show" in command_line("check data.csv", 2)

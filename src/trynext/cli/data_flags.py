@@ -39,6 +39,12 @@ def _collect(
     cuts: Annotated[
         str | None, flag("1,10", "Cut points that turn numbers into levels. A number on a cut counts with those above.")
     ] = None,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="The outcomes are measurements: use the numbers as they are.")
+    ] = False,
+    cost_column: Annotated[
+        str | None, flag("COLUMN", "What each trial cost. For a wide table, a pattern such as '*_cost'.")
+    ] = None,
     lower_is_better: Annotated[
         bool, typer.Option("--lower-is-better", help="Small numbers, or no, are the good outcomes.")
     ] = False,

@@ -26,17 +26,38 @@ def refuse_misfit(own: Schema, schema: Schema) -> None:
 
 
 def aligned_outcomes(
-    own: Schema, known: Histories, schema: Schema, warnings: list[str]
+    own: Schema, known: Histories, measurements: Floats | None, schema: Schema, warnings: list[str]
 ) -> tuple[Histories, NDArray[np.intp]]:
     """The outcomes in the schema's treatments and levels, and each treatment's column in the cohort or -1."""
     places = positions(own.treatments)
     sources = np.array([places.get(fold(name), -1) for name in schema.treatments])
     if extra := [name for place, name in enumerate(own.treatments) if place not in sources]:
         warnings.append(f"Left out treatments that the policy does not know: {listed(extra)}.")
+    if own.scale.continuous or schema.scale.continuous:
+        _refuse_other_scale(own.scale, schema.scale)
+    if (moved := aligned_amounts(measurements, sources)) is not None:
+        return schema.scale.bands(moved), sources
     outcomes = np.full((len(known), len(sources)), UNTRIED, np.int8)
     outcomes[:, sources >= 0] = known[:, sources[sources >= 0]]
     used = np.bincount(outcomes[outcomes != UNTRIED], minlength=len(own.scale.levels)) > 0
     return _level_map(own.scale, schema.scale, used)[outcomes], sources
+
+
+def aligned_amounts(amounts: Floats | None, sources: NDArray[np.intp]) -> Floats | None:
+    """Measurements or costs in the columns that `aligned_outcomes` found."""
+    return None if amounts is None else np.where(sources >= 0, amounts[:, sources], np.nan)
+
+
+def _refuse_other_scale(own: Scale, scale: Scale) -> None:
+    if (own.continuous, own.lower_is_better) != (scale.continuous, scale.lower_is_better):
+        direction = "and" if scale.lower_is_better else "and without"
+        flags = (
+            f"--continuous, {direction} --lower-is-better" if scale.continuous else "the policy's --levels or --cuts"
+        )
+        raise InputError(
+            f"The data's outcomes are {own.describe()}, but the policy's are {scale.describe()}. Read the data with "
+            f"{flags}."
+        )
 
 
 def aligned_covariates(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from trynext.data.align import aligned_covariates, aligned_outcomes, refuse_misfit, renumbered
+from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outcomes, refuse_misfit, renumbered
 from trynext.data.options import ReadOptions
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.display import counted, html_table
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _PER_SUBJECT = ("outcomes", "steps", "categories", "numbers", "groups", "subjects", "group_labels", "unknown")
+_AMOUNTS = ("measurements", "costs")
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,12 @@ class Cohort:
     schema : Schema
         The names: `treatments`, `scale.levels` from the worst, `categorical` (each covariate's values) and `numeric`.
     outcomes : ndarray of shape (n, k)
-        The index of each result's level, from 0 for the worst. It is -1 where there is no result.
+        The index of each result's level, from 0 for the worst. It is -1 where there is no result. For measurements
+        it holds only coarse ranges, which tell who was tried after what.
+    measurements : ndarray of shape (n, k), or None
+        The outcomes as they were read, or NaN where there is no result. None where the outcomes are levels.
+    costs : ndarray of shape (n, k), or None
+        What each trial cost, or NaN where it was not made or its cost is blank. None without a cost column.
     steps : ndarray of shape (n, k), or None
         Each trial's place in the subject's log, from 0, or -1 if untried. None for unordered data.
     categories : ndarray of shape (n, categorical covariates)
@@ -107,6 +113,8 @@ class Cohort:
     reading: Reading | None = None
     warnings: tuple[str, ...] = ()
     unknown: NDArray[np.bool_] | None = None
+    measurements: NDArray[np.float64] | None = None
+    costs: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(map(worded, self.warnings)))
@@ -123,6 +131,16 @@ class Cohort:
     def results(self) -> int:
         """The number of subject and treatment pairs that have an outcome."""
         return int(np.count_nonzero(self.outcomes != UNTRIED))
+
+    @property
+    def oriented(self) -> NDArray[np.float64]:
+        """The measurements, negated if lower is better.
+
+        :meta private:
+        """
+        if self.measurements is None:
+            raise InputError("These outcomes are levels, but measurements are needed. Read them with --continuous.")
+        return self.measurements * self.schema.scale.sign + 0.0
 
     def take(self, which: ArrayLike) -> "Cohort":
         """Some of the subjects, with the same treatments, levels and covariates.
@@ -150,7 +168,7 @@ class Cohort:
         index = np.asarray(which)
         if not index.size:
             index = index.astype(np.intp)
-        arrays: dict[str, Any] = {name: getattr(self, name) for name in _PER_SUBJECT}
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in (*_PER_SUBJECT, *_AMOUNTS)}
         return replace(self, **{name: array[index] for name, array in arrays.items() if array is not None})
 
     def profile(self, subject: int) -> Profile:
@@ -169,7 +187,7 @@ class Cohort:
         if own == schema and own.covariates == schema.covariates:
             return self
         refuse_misfit(own, schema)
-        outcomes, sources = aligned_outcomes(own, self.outcomes, schema, warnings)
+        outcomes, sources = aligned_outcomes(own, self.outcomes, self.measurements, schema, warnings)
         if absent := [name for name, source in zip(schema.treatments, sources, strict=True) if source < 0]:
             warnings.append(f"The data hold no result for {listed(absent)}.")
         steps = None if self.steps is None else self.steps[:, sources]
@@ -185,7 +203,8 @@ class Cohort:
         if left_out := int((~kept).sum()):
             warnings.append(f"Left out {counted(left_out, 'subject')} with no result for the policy's treatments.")
         moved = replace(self, outcomes=outcomes, steps=steps, categories=categories, numbers=numbers, unknown=unknown)
-        return replace(moved, schema=schema, warnings=tuple(warnings)).take(kept)
+        amounts: dict[str, Any] = {name: aligned_amounts(getattr(self, name), sources) for name in _AMOUNTS}
+        return replace(moved, schema=schema, warnings=tuple(warnings), **amounts).take(kept)
 
     def to_frame(self, layout: str = "long") -> "pl.DataFrame":
         """The cohort as a table.
@@ -193,7 +212,8 @@ class Cohort:
         Parameters
         ----------
         layout : {"long", "wide"}
-            One row for each result, or one for each subject.
+            One row for each result, or one for each subject. Costs are in the column `cost`, or in one such as
+            `a_cost` for each treatment.
 
         Returns
         -------
@@ -214,7 +234,8 @@ class Cohort:
         require_polars()
         about = subject_columns(self.schema, len(self), self.subjects, self.options.group, self.group_labels)
         about += covariate_columns(self.schema, self.categories, self.numbers)
-        return results_frame(self.schema, about, self.outcomes, self.steps, layout)
+        outcomes = self.outcomes if self.measurements is None else self.measurements
+        return results_frame(self.schema, about, outcomes, self.costs, self.steps, layout)
 
     def facts(self, most: int = 8) -> list[tuple[str, str]]:
         """Labelled lines on how the data were understood, with at most `most` items in each.
@@ -231,7 +252,11 @@ class Cohort:
             ("Layout", self._layout()),
             ("Subjects", f"{len(self):,}{groups}, with {counted(self.results, 'result')}"),
             ("Treatments", _first(list(schema.treatments), most)),
-            ("Levels", schema.scale.describe()),
+            ("Outcomes" if schema.scale.continuous else "Levels", schema.scale.describe() + _span(self.measurements)),
+            (
+                "Costs",
+                "" if self.costs is None else f"known for {counted(_known(self.costs), 'trial')}{_span(self.costs)}",
+            ),
             ("Covariates", _first(covariates, most) or "none"),
         ]
         if self.reading:
@@ -259,6 +284,16 @@ class Cohort:
 def require_cohort(given: object, taker: str) -> None:
     if not isinstance(given, Cohort):
         raise InputError(f"{taker} takes a cohort, not a {type(given).__name__}. Make one with trynext.read(...).")
+
+
+def _known(amounts: NDArray[np.float64]) -> int:
+    return int(np.count_nonzero(~np.isnan(amounts)))
+
+
+def _span(amounts: NDArray[np.float64] | None) -> str:
+    if amounts is None or not _known(amounts):
+        return ""
+    return f", from {np.nanmin(amounts):g} to {np.nanmax(amounts):g}"
 
 
 def _first(items: list[str], most: int, between: str = ", ") -> str:

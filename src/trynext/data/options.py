@@ -26,7 +26,7 @@ from trynext.naming import either
 Pairs = tuple[tuple[str, str], ...]
 
 # The first policy files were written before these options existed.
-_LATER = ("recode", "rename", "transposed")
+_LATER = ("recode", "rename", "transposed", "continuous", "cost_column")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class ReadOptions:
     recode: Pairs = ()
     rename: Pairs = ()
     transposed: bool = False
+    continuous: bool = False
+    cost_column: str | tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -67,6 +69,9 @@ class ReadOptions:
         )
         if options.levels and options.cuts:
             raise InputError("Give --levels or --cuts, not both: cut points make their own levels.")
+        for name in ("levels", "cuts", "intermediate") if options.continuous else ():
+            if getattr(options, name) != getattr(cls, name):
+                raise InputError(f"Give --continuous or {flag_of(name)}, not both: measurements have no levels.")
         return options
 
     def to_dict(self) -> dict[str, Any]:
@@ -232,9 +237,9 @@ def _row_number(value: Any, flag: str) -> int:
 
 
 _CONVERTERS = {
-    **dict.fromkeys(("subject", "treatment", "outcome"), _columns),
+    **dict.fromkeys(("subject", "treatment", "outcome", "cost_column"), _columns),
     **dict.fromkeys(("recode", "rename"), _pairs),
-    "transposed": _switch,
+    **dict.fromkeys(("transposed", "continuous"), _switch),
     **dict.fromkeys(("step", "group", "sheet", "encoding"), _name),
     **dict.fromkeys(("covariates", "categorical", "untried", "first_per"), _names),
     "treatments": _treatments,

@@ -15,7 +15,7 @@ from trynext.data.types import Data, Names, Translation, Value
 from trynext.errors import InputError
 from trynext.forks import require_polars
 
-_SCALE_OPTIONS = ("levels", "cuts", "lower_is_better", "intermediate", "untried", "recode")
+_SCALE_OPTIONS = ("levels", "cuts", "lower_is_better", "intermediate", "untried", "recode", "continuous")
 
 
 def read(
@@ -44,6 +44,8 @@ def read(
     recode: Translation | None = None,
     rename: Translation | None = None,
     transposed: bool = False,
+    continuous: bool = False,
+    cost_column: Names | None = None,
 ) -> Cohort:
     """Read past cases from a file or a data frame.
 
@@ -67,7 +69,7 @@ def read(
     levels : list of str or float, optional
         The outcomes from worst to best. They are inferred for a few numbers, R/I/S and no/yes.
     cuts : list of float, optional
-        Rising cut points for a continuous outcome. A number on a cut counts with those above it.
+        Rising cut points that turn numbers into levels. A number on a cut counts with those above it.
     lower_is_better : bool
         Whether small numbers are the good outcomes.
     group : str, optional
@@ -97,6 +99,11 @@ def read(
         New names for treatments and categories. Two that get one name are merged.
     transposed : bool
         Whether a row is a treatment and a column a subject.
+    continuous : bool
+        Whether the outcomes are measurements, to be used as they are, without levels.
+    cost_column : str or list of str, optional
+        The column with what each trial cost, which may be the outcome's own. Stages have one each. For a wide table,
+        a pattern such as `"*_cost"`, in which `*` stands for the name of a treatment's column.
 
     Returns
     -------
@@ -162,10 +169,18 @@ def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, An
     options = ReadOptions.of(**overrides)
     given = {name: getattr(options, name) for name in _SCALE_OPTIONS if overrides.get(name) is not None}
     scale = schema.scale
+    if scale.continuous and (options.levels or options.cuts):
+        flag = "--levels" if options.levels else "--cuts"
+        raise InputError(f"The policy was fitted with --continuous, so it takes measurements. Leave out {flag}.")
+    if options.continuous and not scale.continuous:
+        raise InputError(f"The policy has the levels {scale.describe()}. Leave out --continuous, or fit again with it.")
     if not given:
         return Request(replace(options, untried=scale.untried, recode=scale.recode), remembered, schema, scale)
     # The table is read on a scale of its own, which aligning then checks against the policy's.
     inherited: dict[str, Any] = {"intermediate": scale.intermediate, "untried": scale.untried, "recode": scale.recode}
+    if scale.continuous:
+        inherited |= {"lower_is_better": scale.lower_is_better}
+        return Request(replace(options, **(inherited | given | {"continuous": True})), remembered, schema)
     if not options.levels:
         inherited |= {"cuts": scale.cuts, "lower_is_better": scale.lower_is_better}
     if not (options.cuts or scale.cuts):

@@ -58,17 +58,21 @@ class Request:
     def levels(self) -> tuple[str, ...]:
         """The levels, if they are known before the table is read."""
         if self.scale:
-            return self.scale.levels
+            return () if self.continuous else self.scale.levels
         return Scale.of_cuts(self.options.cuts, False).levels if self.options.cuts else self.options.levels
 
     @property
+    def continuous(self) -> bool:
+        return self.scale.continuous if self.scale else self.options.continuous
+
+    @property
     def cuts(self) -> tuple[float, ...]:
-        return self.scale.cuts if self.scale else self.options.cuts
+        return self.scale.cuts if self.scale and not self.continuous else self.options.cuts
 
     @property
     def may_be_interpreted(self) -> bool:
         """Whether S, I and R could be the levels."""
-        return not self.levels or Scale.of_levels(self.levels).is_susceptibility
+        return not self.continuous and (not self.levels or Scale.of_levels(self.levels).is_susceptibility)
 
     @property
     def rename(self) -> Pairs:
@@ -78,7 +82,7 @@ class Request:
         """Folded names that mark a row as the header."""
         names: list[str | None] = [*DEFAULT_COLUMNS]
         for given in (self.options, self.remembered):
-            for columns in (given.subject, given.treatment, given.outcome):
+            for columns in (given.subject, given.treatment, given.outcome, given.cost_column):
                 names += [columns if isinstance(columns, str) else None, *columns_in(columns, "A column's name")]
             names += [given.step, given.group]
             names += [*given.treatments, *given.covariates, *given.first_per, *dict(given.where)]

@@ -1,17 +1,28 @@
-"""Ordered outcome levels, and the way from a written outcome to its level."""
+"""Ordered outcome levels or measurements, and the way from a written outcome to its level or its number."""
 
 import math
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
+import numpy as np
+
+from trynext.arrays import Floats, Histories
 from trynext.data.cells import codes
 from trynext.data.cells.text import as_text, fold, number_in, number_text, positions, typed_number
-from trynext.data.limits import MAX_LEVELS, require, stored_names, stored_pairs, stored_record, stored_rising
+from trynext.data.limits import (
+    MAX_AMOUNT,
+    MAX_LEVELS,
+    require,
+    stored_names,
+    stored_pairs,
+    stored_record,
+    stored_rising,
+)
 from trynext.errors import InputError, unknown
 from trynext.naming import bare
 
@@ -45,6 +56,9 @@ class Scale:
     better), and 0, 1, 2, ... for named or cut ones. A number that lies on one of the `cuts` counts with the numbers
     above it; `lower_is_better` is the direction of the cuts. `intermediate` says where I goes among R and S, and
     `untried` holds the user's own codes for "no result", and `recode` those for levels and numbers.
+
+    On a `continuous` scale the outcomes are measurements. Its levels are then a few coarse ranges, which serve only to
+    count who was tried after what.
     """
 
     levels: tuple[str, ...]
@@ -54,6 +68,7 @@ class Scale:
     intermediate: str = "own"
     untried: tuple[str, ...] = ()
     recode: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    continuous: bool = False
 
     @classmethod
     def of_levels(cls, levels: Sequence[str]) -> Self:
@@ -77,8 +92,51 @@ class Scale:
         levels = tuple(reversed(labels) if lower_is_better else labels)
         return cls(levels, tuple(map(float, range(len(levels)))), tuple(cuts), lower_is_better)
 
+    @classmethod
+    def of_measurements(cls, lower_is_better: bool) -> Self:
+        """A continuous scale with one range for all numbers. `banded` gives it more."""
+        return cls(("any number",), (0.0,), (), lower_is_better, continuous=True)
+
+    def banded(self, measurements: Floats) -> Self:
+        """This continuous scale with up to three ranges, which hold like shares of the measurements."""
+        distinct, counts = np.unique(measurements[~np.isnan(measurements)], return_counts=True)
+        if len(distinct) < 2:
+            return self
+        below = counts.cumsum()[:-1] / counts.sum()
+        gaps = sorted({int(np.abs(below - share).argmin()) for share in (1 / 3, 2 / 3)})
+        cut = self.of_cuts([_round_between(*distinct[gap : gap + 2]) for gap in gaps], self.lower_is_better)
+        return replace(self, levels=cut.levels, values=cut.values, cuts=cut.cuts)
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes the higher of two measurements the better."""
+        return -1.0 if self.lower_is_better else 1.0
+
+    @property
+    def takes_any_number(self) -> bool:
+        return self.continuous or bool(self.cuts)
+
+    def bands(self, numbers: Floats) -> Histories:
+        """The level between the cuts of each number, or `UNTRIED` for NaN."""
+        above = np.searchsorted(self.cuts, numbers, side="right")
+        levels = len(self.cuts) - above if self.lower_is_better else above
+        return np.where(np.isnan(numbers), UNTRIED, levels).astype(np.int8)
+
+    def measurement(self, value: object) -> float:
+        """The number in a typed outcome, or NaN for "pending" and the like."""
+        key = fold(as_text(value))
+        value = next((new for old, new in self.recode if fold(old) == key), value)
+        if fold(as_text(value)) in self._untried_keys:
+            return math.nan
+        number = typed_number(value)
+        if number is None or abs(number) > MAX_AMOUNT:
+            raise InputError(f"The outcomes are measurements, but {as_text(value)!r} is not a finite number.")
+        return math.nan if number in (number_in(code, "point") for code in self.untried) else number
+
     def level_index(self, value: object) -> int:
         """The level of a typed outcome, or `UNTRIED` for "pending" and the like."""
+        if self.continuous:
+            return int(self.bands(np.array(self.measurement(value))))
         key = fold(as_text(value))
         recode = {fold(old): fold(new) for old, new in self.recode}
         if key not in self._places:
@@ -95,6 +153,8 @@ class Scale:
 
     def level_of_word(self, key: str) -> int | None:
         """The level that folded text names, `UNTRIED`, or None. A level's own name comes before any other meaning."""
+        if self.continuous:
+            return UNTRIED if key in self._untried_keys else None
         if key in self._places:
             return self._places[key]
         if key in self._untried_keys:
@@ -108,7 +168,7 @@ class Scale:
         return self._standard_places.get(word or "")
 
     def level_of_number(self, number: float) -> int | None:
-        if not self.cuts:
+        if not self.takes_any_number:
             return self._number_places.get(number)
         above = bisect_right(self.cuts, number)
         return len(self.cuts) - above if self.lower_is_better else above
@@ -122,6 +182,8 @@ class Scale:
         return ""
 
     def describe(self) -> str:
+        if self.continuous:
+            return f"measurements ({'lower' if self.lower_is_better else 'higher'} is better)"
         order = ", ".join(map(bare, self.levels))
         return f"{order} (worst to best; {bare(self.levels[-1])} is best)"
 
@@ -162,12 +224,13 @@ class Scale:
             "intermediate": self.intermediate,
             "untried": list(self.untried),
             **({"recode": dict(self.recode)} if self.recode else {}),
+            **({"continuous": True} if self.continuous else {}),
         }
 
     @classmethod
     def from_dict(cls, stored: Any) -> Self:
         keys = ("levels", "values", "cuts", "lower_is_better", "intermediate", "untried")
-        stored_record(stored, keys, "the scale", optional=["recode"])
+        stored_record(stored, keys, "the scale", optional=["recode", "continuous"])
         levels = stored_names(stored["levels"], "the levels")
         values = stored_rising(stored["values"], "the levels' values")
         cuts = stored_rising(stored["cuts"], "the cuts")
@@ -177,4 +240,13 @@ class Scale:
         require(stored["intermediate"] in codes.INTERMEDIATE_CHOICES, "the choice for I is unknown")
         untried = stored_names(stored["untried"], "the codes for no result")
         recode = stored_pairs(stored.get("recode", {}), "the recoded outcomes")
-        return cls(levels, values, cuts, stored["lower_is_better"], stored["intermediate"], untried, recode)
+        continuous = stored.get("continuous", False)
+        require(isinstance(continuous, bool), "continuous should be true or false")
+        require(not continuous or len(cuts) == len(levels) - 1, "the cuts do not fit the levels")
+        return cls(levels, values, cuts, stored["lower_is_better"], stored["intermediate"], untried, recode, continuous)
+
+
+def _round_between(low: float, high: float) -> float:
+    """A number of few digits that is over `low` and at most `high`."""
+    rounded = (float(f"{number:.{digits}g}") for digits in range(1, 17) for number in (low / 2 + high / 2, high))
+    return next((number for number in rounded if low < number <= high), float(high))

@@ -35,24 +35,36 @@ def _guarded(text: pl.Series) -> pl.Series:
 
 
 def results_frame(
-    schema: Schema, about: list[pl.Series], outcomes: Histories, steps: NDArray[np.int16] | None, layout: str
+    schema: Schema,
+    about: list[pl.Series],
+    outcomes: Histories | Floats,
+    costs: Floats | None,
+    steps: NDArray[np.int16] | None,
+    layout: str,
 ) -> pl.DataFrame:
+    """`outcomes` are levels, or measurements on a continuous scale."""
     if layout not in ("long", "wide"):
         raise unknown("layout", layout, ("long", "wide"))
+
+    def written(name: str, cells: NDArray[Any]) -> pl.Series:
+        is_amount = cells.dtype.kind == "f"
+        return pl.Series(name, cells, nan_to_null=True) if is_amount else _labels(name, schema.scale.levels, cells)
+
     if layout == "wide":
-        results = [
-            _labels(name, schema.scale.levels, outcomes[:, place]) for place, name in enumerate(schema.treatments)
-        ]
+        results = [written(name, outcomes[:, place]) for place, name in enumerate(schema.treatments)]
+        if costs is not None:
+            results += [written(f"{name}_cost", costs[:, place]) for place, name in enumerate(schema.treatments)]
         return _frame([*about, *results])
-    who, what = np.nonzero(outcomes != UNTRIED)
+    who, what = np.nonzero(~np.isnan(outcomes) if schema.scale.continuous else outcomes != UNTRIED)
     step = []
     if steps is not None:
         order = np.lexsort((steps[who, what], who))
         who, what = who[order], what[order]
         step = [pl.Series("step", steps[who, what].astype(np.int64) + 1)]
-    treatment = _labels("treatment", schema.treatments, what)
-    outcome = _labels("outcome", schema.scale.levels, outcomes[who, what])
-    return _frame([*(column.gather(who) for column in about), *step, treatment, outcome])
+    results = [_labels("treatment", schema.treatments, what), written("outcome", outcomes[who, what])]
+    if costs is not None:
+        results.append(written("cost", costs[who, what]))
+    return _frame([*(column.gather(who) for column in about), *step, *results])
 
 
 def subject_columns(

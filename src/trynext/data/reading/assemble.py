@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Histories, Ints, distinct_rows
+from trynext.arrays import Floats, Histories, Ints, distinct_rows
 from trynext.data.cells.column import Codes, compacted
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_CELLS
@@ -48,9 +48,14 @@ def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
     if roles.group is not None:
         groups, labels = groups_of(table, table[roles.group], timeline.subject, notes)
     options = _without_identifiers(timeline, request)
+    scale = results.scale if grid.measurements is None or request.scale else results.scale.banded(grid.measurements)
+    if scale.continuous and not (scale.cuts or request.schema):
+        raise InputError(f"Every measurement in {table.source.name} is the same, so there is nothing to learn from.")
     return Cohort(
-        schema=Schema(results.treatments, results.scale, covariates.categorical, covariates.numeric, request.rename),
-        outcomes=grid.outcomes,
+        schema=Schema(results.treatments, scale, covariates.categorical, covariates.numeric, request.rename),
+        outcomes=grid.outcomes if grid.measurements is None else scale.bands(grid.measurements),
+        measurements=grid.measurements,
+        costs=grid.costs,
         steps=grid.steps,
         categories=covariates.categories,
         numbers=covariates.numbers,
@@ -77,7 +82,8 @@ def _without_identifiers(timeline: Timeline, request: Request) -> ReadOptions:
 
 def _content_order(cohort: Cohort) -> Ints:
     """An order for subjects without identifiers that does not depend on the order of the rows."""
-    numbers = [np.unique(column, return_inverse=True)[1][:, None] for column in cohort.numbers.T]
+    tables = [table for table in (cohort.numbers, cohort.measurements, cohort.costs) if table is not None]
+    numbers = [np.unique(column, return_inverse=True)[1][:, None] for table in tables for column in table.T]
     kind = distinct_rows(cohort.outcomes, cohort.categories, *numbers, cohort.groups[:, None])[1]
     return np.argsort(kind, kind="stable")
 
@@ -101,16 +107,21 @@ def _is_ordered(timeline: Timeline, request: Request) -> bool:
 
 @dataclass(frozen=True)
 class Grid:
-    """`outcomes` and `steps` as in `Cohort`, and the numbers of pairs that were repeated and that conflicted."""
+    """The arrays as in `Cohort`, and the numbers of pairs that were repeated and that conflicted."""
 
     outcomes: Histories
     steps: NDArray[np.int16] | None
     repeats: int
     conflicts: int
+    measurements: Floats | None
+    costs: Floats | None
 
 
 def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes: Notes) -> Grid:
-    """Keep each pair's earliest result, and of those the worst. `subject` and `time` have a code for each row."""
+    """Keep each pair's earliest result, of those the worst, and then the dearest.
+
+    `subject` and `time` have a code for each row.
+    """
     n, k = int(subject.max()) + 1, len(results.treatments)
     times, levels = int(time.max()) + 1, len(results.scale.levels)
     if n * k > MAX_CELLS:
@@ -123,7 +134,15 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     for span, part in ((k, results.treatment), (times, time[results.row]), (levels, results.level)):
         packed *= span
         packed += part
-    packed.sort()
+    measurement, cost = results.measurement, results.cost
+    if measurement is None and cost is None:
+        packed.sort()
+    else:
+        keys = [-cost] if cost is not None else []
+        keys += [measurement * results.scale.sign] if measurement is not None else []
+        order = np.lexsort((*keys, packed))
+        packed = packed[order]
+        measurement, cost = (None if amounts is None else amounts[order] for amounts in (measurement, cost))
     level = (packed % levels).astype(np.int8)
     packed //= levels
     pair = packed // times
@@ -131,7 +150,8 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     first[1:] = pair[1:] != pair[:-1]
     later = np.flatnonzero(~first)
     repeats = len(np.unique(pair[later]))
-    conflicts = len(np.unique(pair[later[level[later] != level[later - 1]]]))
+    outcome = level if measurement is None else measurement
+    conflicts = len(np.unique(pair[later[outcome[later] != outcome[later - 1]]]))
     notes.drop(len(later), "repeated results")
     if conflicts:
         rule = "the earliest, or the worst at one step" if times > 1 else "the worst"
@@ -144,7 +164,15 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     outcomes = np.full((n, k), UNTRIED, np.int8)
     outcomes.reshape(-1)[pair] = level[first]
     packed %= times
-    return Grid(outcomes, _places(pair, packed, (n, k), times) if ordered else None, repeats, conflicts)
+    steps = _places(pair, packed, (n, k), times) if ordered else None
+    amounts = (None if each is None else _spread(each[first], pair, (n, k)) for each in (measurement, cost))
+    return Grid(outcomes, steps, repeats, conflicts, *amounts)
+
+
+def _spread(amounts: Floats, pair: Ints, shape: tuple[int, int]) -> Floats:
+    table = np.full(shape, np.nan)
+    table.reshape(-1)[pair] = amounts
+    return table
 
 
 def _places(pair: Ints, time: Ints, shape: tuple[int, int], times: int) -> NDArray[np.int16]:

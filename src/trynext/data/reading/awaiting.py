@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats, Histories
-from trynext.data.align import aligned_covariates, aligned_outcomes
+from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outcomes
 from trynext.data.cells.text import MISSING_WORDS, fold
 from trynext.data.cohort import Cohort
 from trynext.data.reading.assemble import in_order_of_codes
@@ -33,6 +33,8 @@ class Cases:
     outcomes: Histories
     excluded: Flags
     warnings: tuple[str, ...]
+    measurements: Floats | None = None
+    costs: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.subjects)
@@ -46,7 +48,7 @@ def cases_in(timeline: Timeline, schema: Schema, request: Request) -> Cases:
 
 def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> Cases:
     warnings = list(cohort.warnings)
-    outcomes, _ = aligned_outcomes(cohort.schema, cohort.outcomes, schema, warnings)
+    outcomes, sources = aligned_outcomes(cohort.schema, cohort.outcomes, cohort.measurements, schema, warnings)
     categories, numbers, unknown = aligned_covariates(
         cohort.schema, cohort.categories, cohort.numbers, schema, warnings
     )
@@ -58,7 +60,8 @@ def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> C
     ]
     subjects = np.arange(1, len(cohort) + 1).astype(str).astype(object) if cohort.subjects is None else cohort.subjects
     excluded = np.zeros(outcomes.shape, bool) if excluded is None else excluded
-    return Cases(subjects, categories, numbers, unknown, outcomes, excluded, tuple(warnings))
+    amounts = aligned_amounts(cohort.measurements, sources), aligned_amounts(cohort.costs, sources)
+    return Cases(subjects, categories, numbers, unknown, outcomes, excluded, tuple(warnings), *amounts)
 
 
 def _warn_of_unused_columns(timeline: Timeline, request: Request) -> None:

@@ -1,4 +1,4 @@
-"""The part of a guess that is about numbers: which columns are outcomes, their cuts, and which end is good."""
+"""The part of a guess that is about numbers: which columns are outcomes, of what kind, and which end is good."""
 
 import math
 from collections.abc import Sequence
@@ -89,11 +89,10 @@ def scale_flags(
                 return False
             limit = _limit(columns) or (_above(numbers[-1]) if failures else None)
             is_bad = is_bad or bool(limit)
-            options["cuts"] = _cuts(_cells(columns), limit)
+            options["continuous"] = True
             options["recode"] = {text: number_text(limit or 0) for text, _ in failures}
         options["lower_is_better"] = is_bad
-        cuts = " The cuts are only a start." if "cuts" in options else ""
-        remarks.append(f"It takes {'small' if is_bad else 'large'} numbers as good.{cuts}")
+        remarks.append(f"It takes {'small' if is_bad else 'large'} numbers as good.")
     return True
 
 
@@ -101,10 +100,3 @@ def _above(number: float) -> float:
     """The next number of one significant digit."""
     unit = 10.0 ** math.floor(math.log10(number)) if number > 0 else 1.0
     return float(f"{(number // unit + 1) * unit:.1g}")
-
-
-def _cuts(cells: Floats, limit: float | None) -> list[str]:
-    """Round cuts that make three levels of like size, of which the time limit is one."""
-    marks = np.quantile(cells[cells < limit], [0.5]) if limit else np.quantile(cells, [1 / 3, 2 / 3])
-    rounded = {float(f"{mark:.2g}") for mark in marks}
-    return list(map(number_text, sorted({min(mark, limit) for mark in rounded} | {limit} if limit else rounded)))

@@ -1,5 +1,6 @@
 """What to tell a user whose outcomes are unknown or doubtful. No hint may lead to a biased result."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from difflib import get_close_matches
@@ -55,6 +56,10 @@ def _as_worst(texts: Sequence[str], columns: Sequence[Outcomes], scale: Scale) -
         return " ".join(typed_flag("--recode", f"{text}={outcome}") for text in texts[:_MOST_LISTED])
 
     request, numbers = columns[0].request, distinct_numbers(columns)
+    if scale.continuous:
+        if not len(numbers):
+            return recoded("NUMBER")
+        return recoded(number_text(numbers[-1 if scale.lower_is_better else 0]))
     if not (scale.cuts or len(numbers)) or scale.is_susceptibility or request.options.levels:
         return recoded(scale.levels[0])
     # It must stay the worst if the user goes on to change the cuts.
@@ -78,7 +83,10 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
     rows, counts = unknown[each.column.codes], tally(found)
     place = int(each.column.codes[rows.argmax()])
     text, listing = each.column.values[place], f"The unknown codes, with their counts: {with_counts(counts)}."
-    if each.is_reading[place] or (scale.is_susceptibility and each.is_number[place]):
+    if scale.continuous:
+        problem = _no_measurement(text, bool(each.is_reading[place]), [text for text, _ in counts], columns, scale)
+        problem += f" {listing}" if sum(count for _, count in counts) > 1 else ""
+    elif each.is_reading[place] or (scale.is_susceptibility and each.is_number[place]):
         are_codes = each.is_number[place] and len(counts) <= _MOST_CODES
         other_way = " If they are codes and not measurements, give --recode CODE=LEVEL for each." if are_codes else ""
         problem = f"{EXPORT_INTERPRETATIONS} {listing}{other_way}"
@@ -92,6 +100,19 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
 
 def _possible_levels(scale: Scale, request: Request) -> Sequence[str]:
     return codes.SUSCEPTIBILITY if scale.is_susceptibility and not request.levels else scale.levels
+
+
+def _no_measurement(text: str, is_reading: bool, texts: list[str], columns: Sequence[Outcomes], scale: Scale) -> str:
+    if is_reading and (limit := re.sub(codes.SIGN, "", text)) != text:
+        flag = typed_flag("--recode", f"{text}={limit}")
+        return f"is a limit, not a measurement. To count it as a number, give that with --recode, as in {flag}."
+    failures = [each for each in texts if codes.is_failure(fold(each))] or [text]
+    direction = "" if scale.lower_is_better else " (or the largest number and --lower-is-better, if small is good)"
+    return (
+        "is not a finite number, which --continuous needs. Correct it. If it marks a failure, such as a time-out, "
+        f"count it as the worst with {_as_worst(failures, columns, scale)}{direction}. Use --untried only for a code "
+        "that means that no trial was made."
+    )
 
 
 def _choices(text: str, scale: Scale, request: Request) -> str:
@@ -149,11 +170,11 @@ def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale
     are_codes = 0 < len(numbers) <= _MOST_CODES
     are_codes = are_codes and (mostly_suggest(treatments, "antibiotic") or (len(columns) > 1 and numbers[0] == 1))
     if names and not options.lower_is_better:
+        best = "The highest number" if scale.continuous else repr(scale.levels[-1])
         notes.warn(
-            f"{scale.levels[-1]!r} counts as the best outcome in {listed(names, 3)}. If it is the worst, give "
-            "--lower-is-better."
+            f"{best} counts as the best outcome in {listed(names, 3)}. If it is the worst, give --lower-is-better."
         )
-    elif are_codes and not (scale.cuts or options.lower_is_better):
+    elif are_codes and not (scale.takes_any_number or options.lower_is_better):
         notes.warn(
             f"{bare(scale.levels[-1])} counts as best, since it is the highest number. If it is a code for the worst, "
             f"such as resistant, give {typed_flag('--levels', joined_list(scale.levels[::-1]))}"
@@ -165,7 +186,7 @@ def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale
         )
     if scale.cuts and len(numbers) > 1 and scale.level_of_number(numbers[0]) == scale.level_of_number(numbers[-1]):
         notes.warn(f"No cut lies among the outcomes, which run from {numbers[0]:g} to {numbers[-1]:g}. Check --cuts.")
-    if scale.cuts and scale.lower_is_better:
+    if scale.takes_any_number and scale.lower_is_better:
         untried = [(each, (each.levels(scale) == UNTRIED) & each.column.among({"-", "--", "?"})) for each in columns]
         if marks := [text for text, _ in tally(untried) if text not in options.untried]:
             how = _as_worst(marks, columns, scale)

@@ -16,7 +16,7 @@ from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
 
 # Columns that are made here have places that no header has.
-_SUBJECT, _TREATMENT, _OUTCOME, _STEP = -1, -2, -3, -4
+_SUBJECT, _TREATMENT, _OUTCOME, _STEP, _COST = -1, -2, -3, -4, -5
 _BETWEEN_PARTS = " | "
 
 
@@ -84,7 +84,8 @@ def _stacked(table: Table, roles: Roles, request: Request) -> tuple[Table, Roles
     reached[0] = True
     row, stage = np.nonzero(reached.T)
     columns = {place: column.take(row) for place, column in table.columns.items()}
-    for made, places in zip((_TREATMENT, _OUTCOME), zip(*roles.stages, strict=True), strict=True):
+    stacks = dict(zip((_TREATMENT, _OUTCOME), zip(*roles.stages, strict=True), strict=True))
+    for made, places in (stacks | ({_COST: roles.costs} if roles.costs else {})).items():
         parts = [table[place] for place in places]
         texts, codes = _end_to_end(parts, len(table))
         name = " or ".join(part.name for part in parts)
@@ -103,6 +104,7 @@ def _stacked(table: Table, roles: Roles, request: Request) -> tuple[Table, Roles
         subject=_SUBJECT if roles.subject is None else roles.subject,
         treatment=_TREATMENT,
         outcome=_OUTCOME,
+        costs=(_COST,) if roles.costs else (),
         step=None if request.options.step == "" else _STEP,
     )
 

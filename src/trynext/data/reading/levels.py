@@ -23,6 +23,8 @@ def given_scale(request: Request) -> Scale | None:
     options = request.options
     if request.scale:
         return request.scale
+    if options.continuous:
+        return _finished(Scale.of_measurements(options.lower_is_better), options)
     if options.cuts:
         return _finished(Scale.of_cuts(options.cuts, options.lower_is_better), options)
     if not options.levels:
@@ -53,7 +55,7 @@ def _finished(scale: Scale, options: ReadOptions) -> Scale:
         if fold(old) in map(fold, options.untried):
             raise InputError(f"{old!r} cannot be both in --recode and --untried. Keep one.")
         # A level that these data lack, such as I, does no harm.
-        if not (codes.standard_word(fold(new)) or number_in(new, "point") is not None):
+        if scale.continuous or not (codes.standard_word(fold(new)) or number_in(new, "point") is not None):
             try:
                 scale.level_index(new)
             except InputError as error:
@@ -109,11 +111,12 @@ def doubt_about(numbers: Floats) -> str:
     is_score = bool(np.isin(numbers, np.arange(_HIGHEST_SCORE + 1)).all())
     if len(numbers) > _FEW_NUMBERS and not is_score:
         return (
-            f"is one of {len(numbers):,} different numbers, from {numbers[0]:g} to {numbers[-1]:g}. Give cut points "
-            "with --cuts, and --lower-is-better if small is good; or list the levels with --levels."
+            f"is one of {len(numbers):,} different numbers, from {numbers[0]:g} to {numbers[-1]:g}. Give "
+            "--continuous to use them as measurements, and --lower-is-better if small is good. Or make levels of them, "
+            "with --cuts or --levels."
         )
     # Laboratories round the dilutions 0.125 and 0.0625 to 0.12 and 0.06.
     may_be_dilutions = len(numbers) > 2 and numbers[0] > 0 and list(numbers) != [1, 2, 4]
     if may_be_dilutions and (np.abs(np.log2(numbers) - np.log2(numbers).round()) < 0.1).all():
-        return f"{EXPORT_INTERPRETATIONS} If these numbers are scores, list them with --levels."
+        return f"{EXPORT_INTERPRETATIONS} If these numbers are scores, list them with --levels, or give --continuous."
     return ""

@@ -15,6 +15,7 @@ from trynext.data.cells.column import Column
 from trynext.data.cells.headings import is_measurement_name, suggests
 from trynext.data.cells.text import fold, number_in
 from trynext.data.cohort import Change
+from trynext.data.limits import MAX_AMOUNT
 from trynext.data.reading.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
@@ -82,6 +83,10 @@ class Outcomes:
         numbers[is_typed.to_numpy()] = [typed[text] for text in self.column.values.filter(is_typed)]
         return numbers
 
+    @property
+    def row_numbers(self) -> Floats:
+        return self.numbers[self.column.codes]
+
     @cached_property
     def is_reading(self) -> Flags:
         return ~np.isnan(self.numbers) & self.column.matching(f"{codes.SIGN}|{codes.SECOND_DRUG}")
@@ -120,12 +125,14 @@ class Outcomes:
     def levels(self, scale: Scale) -> NDArray[np.int8]:
         """Each value's level, `UNTRIED` or `UNKNOWN`."""
         levels = np.full(len(self.column.values), UNKNOWN, np.int8)
-        if scale.cuts:
+        if scale.continuous:
+            usable = self.is_number & (np.abs(self.numbers) <= MAX_AMOUNT)
+            levels[usable] = scale.bands(self.numbers[usable])
+        elif scale.cuts:
             values = np.where(self.column.matching(codes.BELOW), np.nextafter(self.numbers, -np.inf), self.numbers)
             for place, key in self.words.items():
                 values[place] = _INFINITIES.get(key, values[place])
-            above = np.searchsorted(scale.cuts, values, side="right")
-            levels[~np.isnan(values)] = (len(scale.cuts) - above if scale.lower_is_better else above)[~np.isnan(values)]
+            levels[~np.isnan(values)] = scale.bands(values[~np.isnan(values)])
         else:
             for level, name in enumerate(scale.levels):
                 levels[self.is_number & (self.numbers == number_in(name, "point"))] = level
@@ -153,7 +160,7 @@ class Outcomes:
             elif level != UNTRIED and not scale.cuts and key != fold(scale.levels[level]):
                 notes.recode(counts[place], f"{key!r} read as {bare(scale.levels[level])}")
         notes.drop(self.cells(self.is_number & (levels == UNTRIED)), "results with a number given to --untried")
-        if scale.cuts:
+        if scale.cuts and not scale.continuous:
             readings = self.is_reading & (levels != UNTRIED)
             notes.recode(self.cells(readings), "readings such as <=2 or 16/4, placed by their first number")
             below, at_most, above = map(self.column.matching, (codes.BELOW, codes.AT_MOST, codes.ABOVE))

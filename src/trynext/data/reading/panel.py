@@ -163,11 +163,11 @@ def _outcome_columns(
         _refuse_long_table(named, fitting, subject)
         if scale and not fitting:
             refuse_unknown(named[-1:], scale)
-        if not (scale and scale.cuts) and kind_of(strangers) == "numbers":
+        if not (scale and scale.takes_any_number) and kind_of(strangers) == "numbers":
             for each in strangers:
                 each.refuse_measurements()
         raise _question({each: names[each] for each in fitting}, strangers, scale)
-    if scale and scale.cuts and any(each.cells(each.is_number) for each in named):
+    if scale and scale.takes_any_number and any(each.cells(each.is_number) for each in named):
         every = listed([names[each] for each in named], 12)
         request.notes.warn(f"Every remaining column counts as a treatment: {every}. Choose with --treatments.")
     if screens := [names[each] for each in named if suggests(names[each], "screen")]:
@@ -248,7 +248,7 @@ def strangers_among(columns: list[Outcomes], scale: Scale | None) -> list[Outcom
     numeric = [each for each in fitting if kinds[each] == "numbers"]
     plain = [each for each in fitting if kinds[each] in ("numbers", "yes or no") or each.changes]
     odd = {each for each in plain if _NO_TREATMENT.fullmatch(fold(each.column.name))}
-    if scale is None or scale.cuts:
+    if scale is None or scale.takes_any_number:
         odd |= _out_of_range(numeric)
     return [each for each in columns if each in odd or each not in fitting]
 

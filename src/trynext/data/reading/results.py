@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags
+from trynext.arrays import Flags, Floats
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.text import MISSING_WORDS, fold, lookalikes, positions
+from trynext.data.reading.costs import long_costs, wide_costs
 from trynext.data.reading.hints import refuse_unknown, warn_of_doubts
 from trynext.data.reading.levels import given_scale, inferred_scale
 from trynext.data.reading.outcomes import Outcomes
@@ -28,13 +29,18 @@ from trynext.errors import listed
 
 @dataclass(frozen=True)
 class Results:
-    """For each result: its row in the table, its place in `treatments`, and its level on `scale`."""
+    """For each result: its row in the table, its place in `treatments`, and its level on `scale`.
+
+    It has a `measurement` if the scale is continuous, and a `cost` if the table has costs.
+    """
 
     treatments: tuple[str, ...]
     scale: Scale
     row: Codes
     treatment: NDArray[np.int16]
     level: NDArray[np.int8]
+    measurement: Floats | None
+    cost: Floats | None
 
     def in_rows(self, count: int) -> Flags:
         """Which of the table's `count` rows hold a result."""
@@ -46,16 +52,19 @@ class Results:
             return self
         kept = rows[self.row]
         row = (np.cumsum(rows, dtype=np.int32) - 1)[self.row[kept]]
-        return replace(self, row=row, treatment=self.treatment[kept], level=self.level[kept])
+        measurement, cost = (None if each is None else each[kept] for each in (self.measurement, self.cost))
+        return replace(
+            self, row=row, treatment=self.treatment[kept], level=self.level[kept], measurement=measurement, cost=cost
+        )
 
 
 def results_of(table: Table, roles: Roles, request: Request) -> Results:
     if roles.treatment is None or roles.outcome is None:
         return _wide(table, roles, request)
-    return _long(table, table[roles.treatment], table[roles.outcome], request)
+    return _long(table, table[roles.treatment], table[roles.outcome], roles, request)
 
 
-def _long(table: Table, treatment: Column, outcome: Column, request: Request) -> Results:
+def _long(table: Table, treatment: Column, outcome: Column, roles: Roles, request: Request) -> Results:
     treatment, others = chosen_treatments(table, treatment, request)
     outcomes = Outcomes.of(table, replace(outcome, codes=np.where(others, 0, outcome.codes)), request)
     scale = given_scale(request) or inferred_scale([outcomes], request)
@@ -79,7 +88,10 @@ def _long(table: Table, treatment: Column, outcome: Column, request: Request) ->
         )
     if doubtful := [name for name in used if fold(name) in MISSING_WORDS and not request.options.treatments]:
         request.notes.warn(f"{listed(doubtful)} counts as a treatment. If it is none, choose with --treatments.")
-    return Results(names, scale, np.flatnonzero(tried).astype(np.int32), places.astype(np.int16), levels[tried])
+    row = np.flatnonzero(tried).astype(np.int32)
+    measurement = outcomes.row_numbers[row] if scale.continuous else None
+    cost = long_costs(outcomes, tried, roles, request)
+    return Results(names, scale, row, places.astype(np.int16), levels[tried], measurement, cost)
 
 
 def _wide(table: Table, roles: Roles, request: Request) -> Results:
@@ -103,7 +115,11 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
     if not request.schema:
         warn_of_tests_of_one_drug(names, request)
     warn_of_doubts(columns, names, scale, request)
-    return Results(names, scale, row.astype(np.int32), treatment, levels[row, column])
+    measurement = None
+    if scale.continuous:
+        measurement = np.array([each.row_numbers for each in columns]).reshape(-1, len(table))[column, row]
+    cost = wide_costs(table, columns, levels != UNTRIED, roles, request)
+    return Results(names, scale, row.astype(np.int32), treatment, levels[row, column], measurement, cost)
 
 
 def without_idle_treatments(results: Results, request: Request) -> Results:

@@ -20,7 +20,7 @@ class Roles:
 
     `key` has the columns of a subject that needs several, and `stages` each stage's treatment and outcome. `layouts`
     makes single columns of them. The `spare` columns have no part, but are looked at for a row of totals or for
-    treatments that a policy lacks.
+    treatments that a policy lacks. `costs` has a long table's cost column, or one for each stage or treatment.
     """
 
     subject: int | None
@@ -37,6 +37,7 @@ class Roles:
     spare: tuple[int, ...] = ()
     key: tuple[int, ...] = ()
     stages: tuple[tuple[int, int], ...] = ()
+    costs: tuple[int, ...] = ()
 
     @property
     def layout(self) -> str:
@@ -45,7 +46,8 @@ class Roles:
     def places(self) -> list[int]:
         single = (self.subject, self.treatment, self.outcome, self.step, self.group, self.exclude)
         named = {place for place in single if place is not None}
-        return sorted(named.union(self.covariates, self.first_per, self.where, self.panel, self.key, *self.stages))
+        several = (self.covariates, self.first_per, self.where, self.panel, self.key, self.costs, *self.stages)
+        return sorted(named.union(*several))
 
 
 def assign_roles(source: Source, request: Request) -> Roles:
@@ -69,6 +71,7 @@ def assign_roles(source: Source, request: Request) -> Roles:
         covariates=_covariates(source, request),
         first_per=_first_per(source, request),
         where=_where(source, request),
+        costs=_costs(source, request, len(treatments)),
     )
     _refuse_double_parts(source, roles)
     if not is_long:
@@ -143,6 +146,39 @@ def _group(source: Source, request: Request) -> int | None:
     return place
 
 
+def cost_pattern(request: Request) -> str:
+    """The name of a wide table's cost columns, with `*` for the treatment's column, or ""."""
+    given = request.remembered.cost_column if request.options.cost_column is None else request.options.cost_column
+    return given if isinstance(given, str) and given.count("*") == 1 else ""
+
+
+def _costs(source: Source, request: Request, stages: int) -> tuple[int, ...]:
+    """The cost columns of a table with so many treatment columns. `*` alone needs none beside the outcomes."""
+    given = request.options.cost_column
+    wanted = request.remembered.cost_column if given is None else given
+    if not wanted or (wanted == "*" and not stages):
+        return ()
+    if not stages:
+        named = (fold(cost_pattern(request).replace("*", name)) for name in source.header if name)
+        places = sorted({place for name in named if name for place in source.places.get(name, ())})
+        if given and not places:
+            raise InputError(
+                f"{source.name} has a column for each treatment, so it needs one for each treatment's costs, and "
+                f"--cost-column {wanted!r} names none. Give a pattern such as '*_cost', where * is the treatment's "
+                "column, or '*' if the outcomes are the costs."
+            )
+    elif given:
+        places = [source.require(name, "--cost-column") for name in _names(source, given, "cost_column")]
+        if len(places) != stages:
+            raise InputError(f"--cost-column needs as many columns as --treatment has: {stages}, not {len(places)}.")
+    else:
+        found = [place for place in map(source.find, _names(source, wanted, "cost_column")) if place is not None]
+        places = found if len(found) == stages else []
+    if not (places or request.cases):
+        request.notes.warn(f"The data lack the cost column {wanted!r}, so what their trials cost is not known.")
+    return tuple(places)
+
+
 def _covariates(source: Source, request: Request) -> tuple[int, ...]:
     """The policy's covariates, if there is one, and then those that are named for this table."""
     options, names = request.options, request.schema.covariates if request.schema else ()
@@ -190,6 +226,9 @@ def _refuse_double_parts(source: Source, roles: Roles) -> None:
     for part, place in given:
         if place is not None and parts.setdefault(place, part) != part:
             raise InputError(f"The column {source.header[place]!r} cannot be both the {parts[place]} and the {part}.")
+    for place in roles.costs:
+        if parts.setdefault(place, "cost") not in ("cost", "outcome"):
+            raise InputError(f"The column {source.header[place]!r} cannot be both the {parts[place]} and the cost.")
     for place in roles.covariates:
         if parts.get(place, "step") != "step":
             raise InputError(

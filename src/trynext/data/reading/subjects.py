@@ -179,5 +179,8 @@ def _precedence(table: Table, roles: Roles, results: Results) -> Codes:
         outcomes[results.row, results.treatment] = results.level
         about = [table[place] for place in (*roles.covariates, roles.group) if place is not None]
         others = [ranked(column.keys)[1][column.codes, None] for column in about]
+        for amounts in (each for each in (results.measurement, results.cost) if each is not None):
+            others.append(np.full(outcomes.shape, -1, np.int32))
+            others[-1][results.row, results.treatment] = np.unique(amounts, return_inverse=True)[1]
         rank = np.argsort(np.argsort(distinct_rows(outcomes, *others)[1], kind="stable"))
     return rank.astype(np.int32)

@@ -1,0 +1,141 @@
+"""From a cohort to weighted experts: train on most subjects, score on the rest, and go on training on all."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from trynext.arrays import Floats, Ints, distinct_rows
+from trynext.data.cohort import Cohort
+from trynext.data.schema import UNTRIED
+from trynext.models.features import Features
+from trynext.models.measured.chain import MOST_FACTORS, Chain, Observed
+from trynext.models.measured.classes import Classes
+from trynext.models.measured.expert import Expert, Subject
+from trynext.models.measured.neighbours import VARIANTS, Neighbours
+from trynext.models.measured.stacking import error_products, questions_on, stacked
+from trynext.models.measured.warp import Warp, warps_for
+from trynext.models.repeats import shared_groups, thinned, worth
+
+_MOST_CLASSES = 12
+_MOST_SUBJECTS = 30_000
+# Multiplications in one sweep's regressions.
+_MOST_WORK = 4e8
+_MOST_ROWS = 2_000
+_MOST_HELD_OUT = 1_000
+_FEWEST_HELD_OUT = 10
+_POSTERIOR_DRAWS = 8
+# Sweeps with the level as the only factor, with all factors, and between the draws that are scored and that are kept.
+_SETTLING, _BURN_IN, _BETWEEN_SCORED, _BETWEEN_KEPT = 30, 50, 4, 10
+# Draws times treatments for one history, which sets the time of a step.
+_CELLS = 40_000
+_FEWEST_DRAWS, _MOST_DRAWS = 256, 4_096
+
+
+class Fit(NamedTuple):
+    """`others` has the features of the training subjects who stand for all. `subjects` were used for the fit."""
+
+    experts: tuple[Expert, ...]
+    others: Floats
+    subjects: int
+
+
+def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
+    random = np.random.default_rng(seed)
+    cohort = cohort.take(_training_order(cohort, len(features), random))
+    table, design = cohort.oriented, features.rows(cohort.categories, cohort.numbers)
+    held = _held_out(cohort.groups)
+    rest = np.setdiff1d(np.arange(len(cohort)), held)
+    warps = warps_for(table)
+    classes = int(np.clip(np.sqrt(len(cohort)) / 2, 2, _MOST_CLASSES))
+    plans = [(warps[0], 1), *((warp, classes) for warp in warps)]
+    chains = [Chain(Observed.of(table[rest], design[rest], warp), features.blocks, n, random) for warp, n in plans]
+    for chain in chains:
+        chain.run(_SETTLING, level_only=True)
+        chain.run(_BURN_IN)
+    normals = _normals(table.shape[1], random)
+
+    shares = np.zeros((len(chains), 1 + len(VARIANTS)))
+    shares[:2, 0] = 0.5
+    if len(held):
+        shares = _shares(chains, [warp for warp, _ in plans], cohort.take(held), design[held], normals, random)
+
+    experts: list[Expert] = []
+    others = design[:_MOST_ROWS]
+    for chain, (warp, _), own in zip(chains, plans, shares, strict=True):
+        if own.any():
+            chain.attach(Observed.of(table, design, warp))
+            draws = [chain.run(_BETWEEN_KEPT) for _ in range(_POSTERIOR_DRAWS + 1)][1:]
+        if own[0]:
+            experts.append(Classes.of(warp, draws, _first(normals, own[0]), own[0]))
+        if own[1:].any():
+            experts.append(Neighbours.of(warp, chain.completed()[:_MOST_ROWS], others, own[1:]))
+    return Fit(tuple(experts), others, len(cohort))
+
+
+def _shares(
+    chains: list[Chain],
+    warps: list[Warp],
+    held: Cohort,
+    design: Floats,
+    normals: NDArray[np.float32],
+    random: np.random.Generator,
+) -> Floats:
+    """For each chain, the share of its classes and then of each variant of its neighbours."""
+    experts: list[Expert] = []
+    others = chains[0].data.features[:_MOST_ROWS]
+    places, width = [], 1 + len(VARIANTS)
+    for number, (chain, warp) in enumerate(zip(chains, warps, strict=True)):
+        draws = [chain.run(_BETWEEN_SCORED) for _ in range(_POSTERIOR_DRAWS)]
+        experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
+        places.append(number * width)
+        if chain.classes > 1:
+            experts.append(Neighbours.of(warp, chain.completed()[:_MOST_ROWS], others))
+            places += range(number * width + 1, (number + 1) * width)
+    subjects = [Subject(row, np.ones(len(row), bool), others) for row in design]
+    table = held.oriented
+    products = error_products(experts, list(questions_on(table, held.steps, random)), table, subjects)
+    usable = np.concatenate([expert.shares for expert in experts]) > 0
+    shares = np.zeros(len(chains) * width)
+    shares[places] = stacked(products, usable, np.array(places) % width > 0, random)
+    return shares.reshape(len(chains), width)
+
+
+def _training_order(cohort: Cohort, features: int, random: np.random.Generator) -> Ints:
+    """The subjects to learn from, shuffled from an order that their identifiers do not change.
+
+    A group counts for what it is worth in independent subjects, and a large cohort is sampled.
+    """
+    table = cohort.oriented
+    codes = [np.unique(column, return_inverse=True)[1][:, None] for column in (*table.T, *cohort.numbers.T)]
+    patterns = distinct_rows(*codes, cohort.categories, *([] if cohort.steps is None else [cohort.steps]))[1]
+    marks = np.nanquantile(table, np.linspace(0.01, 0.99, 99))
+    percentiles = np.where(np.isnan(table), UNTRIED, np.searchsorted(marks, table)).astype(np.int8)
+    groups = shared_groups(cohort.groups, patterns)
+    kept = random.permutation(thinned(worth(percentiles, groups)[0], groups, patterns, random))
+    columns = 1 + _MOST_CLASSES + features + min(table.shape[1], MOST_FACTORS)
+    regressions = 1 if cohort.complete else cohort.results / len(cohort)
+    return kept[: int(np.clip(_MOST_WORK / (columns * (regressions * columns + 10 * table.shape[1])), 500, _MOST_SUBJECTS))]
+
+
+def _held_out(groups: Ints) -> Ints:
+    """Whole groups with about a quarter of the subjects, or nobody if those would be too few to judge by."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    taken = order[np.bincount(group)[order].cumsum() <= min(len(groups) / 4, _MOST_HELD_OUT)]
+    held = np.flatnonzero(np.isin(group, taken))
+    return held if len(held) >= _FEWEST_HELD_OUT else held[:0]
+
+
+def _normals(treatments: int, random: np.random.Generator) -> NDArray[np.float32]:
+    """Sobol's points are more even than random ones, which makes ρ several times as precise."""
+    power = int(np.log2(np.clip(_CELLS / treatments, 2 * _FEWEST_DRAWS, _MOST_DRAWS)))
+    uniforms = qmc.Sobol(treatments, seed=random).random_base2(power)
+    return ndtri(uniforms.clip(1e-9, 1 - 1e-9)).T.astype(np.float32, order="C")
+
+
+def _first(normals: NDArray[np.float32], share: float) -> NDArray[np.float32]:
+    """About this share of the points. They are evenest in powers of two."""
+    return normals[:, : max(2 ** int(np.ceil(np.log2(share * normals.shape[1]))), _FEWEST_DRAWS)].copy()

@@ -1,0 +1,91 @@
+"""The experts' weights, from how well they predict held-out subjects.
+
+The score is Brier's, for the events that an untried outcome tops the best so far by several margins. It is proper, it
+rewards what the search needs, and it is quadratic in the weights, so that the best ones solve a least-squares problem.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+from trynext.arrays import Flags, Floats, Ints
+from trynext.models.measured.expert import Expert, Subject
+
+_LENGTHS = (0, 1, 2, 3, 5, 8)
+_MOST_QUESTIONS = 1_000
+_RESAMPLES = 40
+_LEAST_SHARE = 0.05
+# In standard errors: what the optional experts must gain. Weights that are fitted gain about one by chance.
+_LEAST_GAIN = 1.5
+
+
+class Question(NamedTuple):
+    """What the `targets` of one held-out subject gave, after a history whose best result was `best`."""
+
+    subject: int
+    history: Floats
+    best: float
+    targets: Ints
+
+
+def questions_on(table: Floats, steps: NDArray[np.int16] | None, random: np.random.Generator) -> Iterator[Question]:
+    """In a log, only the next trial is a fair target, since the later ones were made because of its result."""
+    tried = ~np.isnan(table)
+    wins = (table == np.nanmax(table, axis=1, keepdims=True)).astype(np.float64)
+    # Without steps, the treatments that often win come early, as they would in a search.
+    promise = np.log((wins / wins.sum(axis=1, keepdims=True)).sum(axis=0) + len(table) / (10 * table.shape[1]))
+    middle, asked = float(np.nanmedian(table)), 0
+    for subject in np.tile(np.arange(len(table)), 1 if steps is not None else 2):
+        places = -promise - random.gumbel(size=len(promise)) if steps is None else steps[subject]
+        order = np.argsort(np.where(tried[subject], places, np.inf))[: tried[subject].sum()]
+        for length in (length for length in _LENGTHS if length < len(order)):
+            history = np.full(table.shape[1], np.nan)
+            history[order[:length]] = table[subject, order[:length]]
+            targets = order[length:] if steps is None or tried.all() else order[length : length + 1]
+            yield Question(int(subject), history, float(np.nanmax(history)) if length else middle, targets)
+            asked += 1
+        if asked >= _MOST_QUESTIONS:
+            return
+
+
+def error_products(
+    experts: Sequence[Expert], questions: Sequence[Question], table: Floats, subjects: Sequence[Subject]
+) -> Floats:
+    """For each subject, the products (variants, variants) of the errors. Weights w then have the score wᵀ P w."""
+    gains = np.concatenate([table[each.subject, each.targets] - each.best for each in questions])
+    margins = np.r_[np.quantile(gains, 0.25), 0, np.quantile(gains[gains > 0], [0.5, 0.85]) if gains.max() > 0 else []]
+    variants = sum(len(expert.shares) for expert in experts)
+    products = np.zeros((max(each.subject for each in questions) + 1, variants, variants))
+    for subject, history, best, targets in questions:
+        if np.isnan(history).all():
+            samplers = [expert.sampler(subjects[subject]) for expert in experts]
+        marks = best + margins[:, None]
+        chances = []
+        for values, weights in (sampler(history) for sampler in samplers):
+            topped = (values[targets] > marks[:, :, None]).reshape(-1, values.shape[1])
+            chances.append(topped.astype(np.float32) @ weights.T.astype(np.float32))
+        errors = np.hstack(chances) - (table[subject, targets] > marks).reshape(-1, 1).astype(np.float64)
+        products[subject] += errors.T @ errors / len(targets)
+    return products
+
+
+def stacked(products: Floats, usable: Flags, optional: Flags, random: np.random.Generator) -> Floats:
+    """Shares that sum to 1. The `optional` variants get some only if they clearly help."""
+    plain, full = (_resampled(products, among, random) for among in (usable & ~optional, usable))
+    gains = plain @ products @ plain - full @ products @ full
+    shares = full if gains.sum() > _LEAST_GAIN * gains.std() * np.sqrt(len(gains)) else plain
+    shares = np.where(shares >= min(_LEAST_SHARE, shares.max()), shares, 0)
+    return shares / shares.sum()
+
+
+def _resampled(products: Floats, among: Flags, random: np.random.Generator) -> Floats:
+    """The mean of the best weights under Rubin's bootstrap, which spreads them where the data cannot choose."""
+    shares, size = np.zeros(len(among)), int(among.sum())
+    for total in np.tensordot(random.exponential(size=(_RESAMPLES, len(products))), products[:, among][:, :, among], 1):
+        root = np.linalg.cholesky(total / (total.diagonal().mean() + 1e-12) + 1e-7 * np.eye(size))
+        weights = nnls(np.vstack([root.T, np.ones(size)]), np.r_[np.zeros(size), 1.0], maxiter=100 * size)[0]
+        shares[among] += weights / weights.sum() / _RESAMPLES
+    return shares

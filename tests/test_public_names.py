@@ -17,7 +17,7 @@ PUBLIC = {
     *("check", "evaluate", "compare", "certify", "sensitivity", "make_report"),
     *("Advice", "Tree", "Certificate", "Check", "Evaluation", "Comparison", "Sensitivity", "Report", "Estimate"),
     *("plot_trade_off", "plot_best_by_trial", "plot_calibration", "plot_escalation"),
-    *("HospitalWorld", "PaperWorld", "TraitWorld", "prescribe"),
+    *("ClinicWorld", "HospitalWorld", "PaperWorld", "TraitWorld", "prescribe"),
 }
 # Every deeper import in the docs of release 0.1.0, with the top-level name that it has now, if any.
 RELEASED = {

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from trynext.report.figures import plot_trade_off as plot_trade_off
     from trynext.report.page import Report as Report
     from trynext.report.page import make_report as make_report
+    from trynext.studies.worlds.clinic import ClinicWorld as ClinicWorld
     from trynext.studies.worlds.hospital import HospitalWorld as HospitalWorld
     from trynext.studies.worlds.paper import PaperWorld as PaperWorld
     from trynext.studies.worlds.prescriber import prescribe as prescribe
@@ -46,6 +47,7 @@ _HOMES = {
     "Advice": "policy.advice",
     "Certificate": "policy.certificate",
     "Check": "evaluation.checks.check_result",
+    "ClinicWorld": "studies.worlds.clinic",
     "Cohort": "data.cohort",
     "Comparison": "evaluation.comparing.compare_result",
     "Estimate": "evaluation.estimate",

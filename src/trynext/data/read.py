@@ -179,10 +179,10 @@ def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, An
     # The table is read on a scale of its own, which aligning then checks against the policy's.
     inherited: dict[str, Any] = {"intermediate": scale.intermediate, "untried": scale.untried, "recode": scale.recode}
     if scale.continuous:
-        inherited |= {"lower_is_better": scale.lower_is_better}
-        return Request(replace(options, **(inherited | given | {"continuous": True})), remembered, schema)
-    if not options.levels:
+        given["continuous"] = True
+        inherited["lower_is_better"] = scale.lower_is_better
+    elif not options.levels:
         inherited |= {"cuts": scale.cuts, "lower_is_better": scale.lower_is_better}
-    if not (options.cuts or scale.cuts):
+    if not (options.cuts or scale.takes_any_number):
         inherited["levels"] = scale.levels
     return Request(replace(options, **(inherited | given)), remembered, schema)

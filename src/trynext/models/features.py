@@ -84,6 +84,11 @@ class Features:
         unknown = profile.unknown | (profile.lacking & ~has_blanks)
         return self.rows(profile.categories[None], profile.numbers[None])[0], ~unknown[self.owners]
 
+    def key(self, profile: Profile) -> bytes:
+        """Equal for profiles that have the same known columns."""
+        row, known = self.row(profile)
+        return np.where(known, row, np.inf).tobytes()
+
     def to_arrays(self) -> Arrays:
         return {"indicators": self.indicators, "quantiles": self.quantiles}
 

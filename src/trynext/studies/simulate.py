@@ -15,6 +15,7 @@ from trynext.data.read import read
 from trynext.display import counted, percent
 from trynext.errors import InputError, unknown
 from trynext.studies.worlds.chance import generator
+from trynext.studies.worlds.clinic import ClinicWorld
 from trynext.studies.worlds.hospital import HospitalWorld
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.prescriber import Habits, prescribe
@@ -28,6 +29,7 @@ _WORLDS = {
     "paper": "the paper's Algorithm 1",
     "traits": "a world of correlated continuous traits",
     "hospital": "an invented hospital",
+    "clinic": "an invented clinic for high blood pressure",
 }
 # From each world's flags to the arguments of its class.
 _COMMON = {"world_seed": "seed", "n_treatments": "treatments", "n_levels": "levels"}
@@ -35,6 +37,7 @@ _SHAPES = {
     "paper": {**_COMMON, "n_covariates": "covariates", "n_hidden": "moderators"},
     "traits": {**_COMMON, "n_covariates": "categorical", "n_numeric": "numeric", "n_hidden": "traits"},
     "hospital": {},
+    "clinic": {},
 }
 
 
@@ -60,7 +63,7 @@ class Simulation:
             "seed": self.seed,
             "subjects": len(self.panel),
             "treatments": list(self.panel.schema.treatments),
-            "levels": list(self.panel.schema.scale.levels),
+            "levels": [] if self.panel.schema.scale.continuous else list(self.panel.schema.scale.levels),
             "prescriber": asdict(self.habits),
             "warnings": list(self.warnings),
         }
@@ -68,14 +71,16 @@ class Simulation:
     def __str__(self) -> str:
         subjects, habits = counted(len(self.panel), "subject"), self.habits
         stopping = f"{percent(habits.stop)} after any trial"
+        scale = self.panel.schema.scale
         if habits.stop_at_best:
-            stopping += f", and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} at the best level"
+            goal = f"once a result is {scale.levels[-1]}" if scale.continuous else "at the best level"
+            stopping += f", and {percent(1 - (1 - habits.stop) * (1 - habits.stop_at_best))} {goal}"
         lines = [
             f"Simulated {subjects} from {_WORLDS[self.world]}, with seed {self.seed}. None of the data are real."
             if self.world
             else f"Simulated a prescriber over {subjects} of {self.table}, with seed {self.seed}. "
             "The panel is the table's own; which treatments were tried, and in what order, is simulated.",
-            f"Levels: {self.panel.schema.scale.describe()}",
+            f"{'Outcomes' if scale.continuous else 'Levels'}: {scale.describe()}",
             f"The prescriber made {self.log.results / len(self.log):.2f} trials a subject. "
             f"Its chance of stopping is {stopping}.",
         ]
@@ -94,7 +99,9 @@ class Simulation:
         for target in (folder / PANEL, folder / LOG):
             if self.table and target.exists() and target.samefile(self.table):
                 raise InputError(f"Writing {target} would replace the table that it is made from. Name another folder.")
-        return write_tables(self, folder, self.panel.to_frame("wide"), self.log.to_frame("long"), self._flags())
+        tables = self.panel.to_frame("wide"), self.log.to_frame("long")
+        costs = () if self.panel.costs is None else (["--cost-column", "*_cost"], ["--cost-column", "cost"])
+        return write_tables(self, folder, *tables, self._flags(), *costs)
 
     def _flags(self) -> list[str]:
         """The data flags that read both files back."""
@@ -102,10 +109,12 @@ class Simulation:
         lists = {
             "--covariates": schema.covariates,
             "--categorical": [name for name, known in schema.categorical.items() if any(map(_is_number, known))],
-            "--levels": () if scale.cuts else scale.levels,
-            "--cuts": [number_text(cut) for cut in scale.cuts],
+            "--levels": () if scale.takes_any_number else scale.levels,
+            "--cuts": () if scale.continuous else [number_text(cut) for cut in scale.cuts],
         }
         flags = [part for flag, names in lists.items() if names for part in (flag, joined_list(names))]
+        if scale.continuous:
+            flags.append("--continuous")
         if scale.lower_is_better:
             flags.append("--lower-is-better")
         return [*flags, "--group", group] if (group := self.panel.options.group) else flags
@@ -170,6 +179,8 @@ def _world(name: str, shape: Mapping[str, int]) -> World:
         arguments[_SHAPES[name][flag]] = value
     if name == "hospital":
         return HospitalWorld()
+    if name == "clinic":
+        return ClinicWorld()
     return PaperWorld(**arguments) if name == "paper" else TraitWorld(**arguments)
 
 

@@ -56,12 +56,13 @@ def write_tables(
     log: pl.DataFrame,
     flags: Sequence[str],
     panel_flags: Sequence[str] = (),
+    log_flags: Sequence[str] = (),
 ) -> Written:
-    """Write both tables or neither. `flags` are the data flags that read both, and `panel_flags` the panel's others."""
+    """Write both tables or neither. `flags` are the data flags that read both, and the others are for one."""
     write_files({folder / PANEL: csv_text(panel), folder / LOG: csv_text(log)})
     commands = {
         "check": ["check", str(folder / PANEL), *flags, *panel_flags],
-        "fit": ["fit", str(folder / LOG), *flags, "-o", str(folder / "policy.trynext")],
+        "fit": ["fit", str(folder / LOG), *flags, *log_flags, "-o", str(folder / "policy.trynext")],
     }
     typed = {name: shlex.join(["trynext", *arguments]) for name, arguments in commands.items()}
     return Written(account, folder, {PANEL: panel.height, LOG: log.height}, typed)

@@ -12,7 +12,9 @@ from trynext.cli.output import JsonFlag, show
 def command(
     data: dict[str, Any],
     output: Annotated[Path, output_flag("DIR", "Where panel.csv and log.csv go.")],
-    world: Annotated[str | None, flag("NAME", "paper (the default: its Algorithm 1), hospital or traits.")] = None,
+    world: Annotated[
+        str | None, flag("NAME", "paper (the default: its Algorithm 1), hospital, traits, or clinic (measurements).")
+    ] = None,
     table: Annotated[
         Path | None,
         typer.Option("--from", metavar="TABLE", help="Simulate only the prescriber, over this complete table."),
@@ -27,7 +29,8 @@ def command(
     n_hidden: Annotated[int | None, flag("N", "Hidden moderators in paper (3), or hidden traits (2).")] = None,
     stop: Annotated[float | None, flag("P", "The chance of stopping after any trial. Default: 0.1.")] = None,
     stop_at_best: Annotated[
-        float | None, flag("P", "A further chance of stopping at the best level. Default: 0; 0.7 in hospital.")
+        float | None,
+        flag("P", "A further chance of stopping at the best level. Default: 0; 0.7 in hospital, 0.9 in clinic."),
     ] = None,
     confounding: Annotated[
         float | None, flag("STRENGTH", "Add a hidden confounder, which --alpha STRENGTH allows for. 1 is none.")

@@ -99,6 +99,8 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
 
 
 def _possible_levels(scale: Scale, request: Request) -> Sequence[str]:
+    if scale.continuous:
+        return ()
     return codes.SUSCEPTIBILITY if scale.is_susceptibility and not request.levels else scale.levels
 
 

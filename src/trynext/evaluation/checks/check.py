@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from trynext.arrays import Floats
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.display import counted
 from trynext.errors import InputError, listed
-from trynext.evaluation.checks.check_result import Check, TreatmentCounts
+from trynext.evaluation.checks.check_result import SUMMARY, Check, TreatmentCounts
 from trynext.evaluation.checks.overlap import overlap
 from trynext.evaluation.checks.stationarity import stationarity
 from trynext.policy.evidence.support import Evidence
@@ -50,7 +51,7 @@ def check(cohort: Cohort) -> Check:
         subjects=len(cohort),
         results=cohort.results,
         treatments=schema.treatments,
-        levels=schema.scale.levels,
+        levels=() if schema.scale.continuous else schema.scale.levels,
         covariates=schema.covariates,
         ordered=cohort.steps is not None,
         complete=cohort.complete,
@@ -65,10 +66,23 @@ def check(cohort: Cohort) -> Check:
 
 def _count_levels(cohort: Cohort) -> Iterator[tuple[str, TreatmentCounts]]:
     levels = cohort.schema.scale.levels
-    for name, column in zip(cohort.schema.treatments, cohort.outcomes.T, strict=True):
+    for place, (name, column) in enumerate(zip(cohort.schema.treatments, cohort.outcomes.T, strict=True)):
         counts = dict(zip(levels, np.bincount(column + 1, minlength=len(levels) + 1)[1:].tolist(), strict=True))
         results = sum(counts.values())
-        yield name, TreatmentCounts(results, counts, {level: n / max(results, 1) for level, n in counts.items()})
+        if cohort.schema.scale.continuous:
+            counts = {}
+        rates = {level: n / max(results, 1) for level, n in counts.items()}
+        amounts = (
+            None if table is None else _summary(table[:, place]) for table in (cohort.measurements, cohort.costs)
+        )
+        yield name, TreatmentCounts(results, counts, rates, *amounts)
+
+
+def _summary(amounts: Floats) -> dict[str, float]:
+    known = amounts[~np.isnan(amounts)]
+    if not len(known):
+        return {}
+    return dict(zip(SUMMARY, map(float, [known.mean(), *np.quantile(known, np.linspace(0, 1, 5))]), strict=True))
 
 
 def _scarcity_warnings(cohort: Cohort, evidence: Evidence) -> Iterator[str]:

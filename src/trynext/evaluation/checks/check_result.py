@@ -18,17 +18,26 @@ UNCHECKABLE = (
     "advises it.",
     "Stationarity: data can speak against it, but cannot confirm it.",
 )
+SUMMARY = ("mean", "lowest", "lower_quartile", "median", "upper_quartile", "highest")
 _ROWS_SHOWN = 8
 _WIDTH = 100
 
 
 @dataclass(frozen=True)
 class TreatmentCounts:
-    """One treatment's number of results, and the count and the share of each level from the worst."""
+    """One treatment's number of results, and the count and the share of each level from the worst.
+
+    Where the data have `measurements` or `costs`, each has the figures in `SUMMARY`, or none if there is no value.
+    """
 
     results: int
     counts: dict[str, int]
     rates: dict[str, float]
+    measurements: dict[str, float] | None = None
+    costs: dict[str, float] | None = None
+
+    def to_dict(self) -> dict[str, object]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 class Section(NamedTuple):
@@ -49,7 +58,7 @@ class Check:
     subjects, results : int
         The number of subjects, and of their results.
     treatments, levels, covariates : tuple of str
-        The names. The levels run from the worst to the best.
+        The names. The levels run from the worst to the best, and measurements have none.
     ordered : bool
         Whether the data say in which order the trials were made.
     complete : bool
@@ -59,7 +68,8 @@ class Check:
     facts : tuple of (str, str)
         Labelled lines on how the data were understood.
     by_treatment : dict
-        For each treatment, its number of `results`, and the `counts` and `rates` of the levels.
+        For each treatment, its number of `results`, and the `counts` and `rates` of the levels. Its
+        `measurements` and `costs`, if any, have the mean, the quartiles and the extremes.
     overlap : Overlap
         What was tried where. `coverage` and `histories` tell which treatments were seen after which results, and
         `first` is the share of the treatments that were ever tried first. `gaps` lists the categories that lack a
@@ -103,7 +113,7 @@ class Check:
             "ordered": self.ordered,
             "complete": self.complete,
             "reading": self.reading and self.reading.to_dict(),
-            "by_treatment": {name: asdict(counts) for name, counts in self.by_treatment.items()},
+            "by_treatment": {name: counts.to_dict() for name, counts in self.by_treatment.items()},
             "overlap": self.overlap.to_dict(),
             "stationarity": self.stationarity.to_dict(),
             "uncheckable": list(UNCHECKABLE),
@@ -117,7 +127,7 @@ class Check:
         """
         return [
             *_change_sections(self.reading),
-            _treatment_section(self),
+            *_treatment_sections(self),
             *_overlap_sections(self),
             _stationarity_section(self.stationarity),
             Section("What no data can check", UNCHECKABLE),
@@ -144,7 +154,27 @@ def _change_sections(reading: Reading | None) -> Iterator[Section]:
             yield Section(title, [str(change) for change in changes] or ["Nothing."])
 
 
-def _treatment_section(found: Check) -> Section:
+def _treatment_sections(found: Check) -> Iterator[Section]:
+    figures = [name.replace("_", " ").capitalize() for name in SUMMARY]
+    by_treatment = found.by_treatment.items()
+    if found.levels:
+        yield _level_section(found)
+    else:
+        rows = [[name, f"{own.results:,}", *_figures(own.measurements)] for name, own in by_treatment]
+        yield Section("Results by treatment", (), ("Treatment", "Results", *figures), rows)
+    if any(own.costs for _, own in by_treatment):
+        rows = [[name, *_figures(own.costs)] for name, own in by_treatment]
+        yield Section("Costs by treatment", (), ("Treatment", *figures), rows)
+
+
+def _figures(summary: dict[str, float] | None) -> list[str]:
+    numbers = (summary or {}).values()
+    return [f"{number:,.0f}" if 1e3 <= abs(number) < 1e12 else f"{number:.4g}" for number in numbers] or [""] * len(
+        SUMMARY
+    )
+
+
+def _level_section(found: Check) -> Section:
     rows = [
         [name, f"{own.results:,}", *(f"{n:,} ({percent(own.rates[level])})" for level, n in own.counts.items())]
         for name, own in found.by_treatment.items()
@@ -160,8 +190,11 @@ def _overlap_sections(found: Check) -> Iterator[Section]:
     when = "later on" if found.ordered else "as well"
     first = found.overlap.first
     sentences = [] if first is None else [f"At the start, {percent(first)} of the treatments were ever tried first."]
+    best = "best" if found.levels else "best range"
+    if not found.levels:
+        sentences.insert(0, "To count like histories, measurements are put in ranges here. A policy uses the numbers.")
     sentences += [
-        f"After {counted(part.length, 'result')} short of the best, {percent(part.share)} of the untried treatments "
+        f"After {counted(part.length, 'result')} short of the {best}, {percent(part.share)} of the untried treatments "
         f"were seen {when} in some subject with that history."
         for part in coverage
     ]

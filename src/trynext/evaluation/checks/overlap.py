@@ -23,13 +23,16 @@ class History:
     results: dict[str, str]
     subjects: int
     then: dict[str, int]
+    in_ranges: bool = False
 
     @property
     def never(self) -> list[str]:
         return [treatment for treatment, count in self.then.items() if not count]
 
     def __str__(self) -> str:
-        return ", ".join(f"{treatment}={level}" for treatment, level in self.results.items())
+        return ", ".join(
+            f"{treatment}{' ' if self.in_ranges else '='}{level}" for treatment, level in self.results.items()
+        )
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,10 @@ class Overlap:
     def to_dict(self) -> dict[str, object]:
         return {
             "coverage": [asdict(coverage) for coverage in self.coverage],
-            "histories": [asdict(history) for history in self.histories],
+            "histories": [
+                {"results": dict(each.results), "subjects": each.subjects, "then": dict(each.then)}
+                for each in self.histories
+            ],
             "gaps": [{**asdict(gap), "treatments": list(gap.treatments), "also": dict(gap.also)} for gap in self.gaps],
             "first": self.first,
             "uncovered": [{**asdict(one), "where": list(one.where)} for one in self.uncovered],
@@ -89,7 +95,7 @@ class _Tally(NamedTuple):
         for row in np.argsort(-self.subjects, kind="stable")[:_HISTORIES_KEPT]:
             results = {names[t]: levels[y] for t, y in zip(self.treatments[row], self.levels[row], strict=True)}
             then = {name: int(count) for name, count in zip(names, self.then[row], strict=True) if name not in results}
-            yield History(results, int(self.subjects[row]), then)
+            yield History(results, int(self.subjects[row]), then, cohort.schema.scale.continuous)
 
 
 def overlap(cohort: Cohort, evidence: Evidence | None = None) -> Overlap:

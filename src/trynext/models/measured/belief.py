@@ -6,8 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trynext.arrays import Flags, Floats, Ints, members
+from trynext.arrays import Flags, Floats, Ints, members, systematic_sample
+from trynext.models.costs import TrialCosts
 from trynext.models.measured.expert import Expert, Subject
+
+_PRICED_DRAWS = 64
 
 
 class Prospects(NamedTuple):
@@ -16,13 +19,15 @@ class Prospects(NamedTuple):
     `mean` (n, k) is the expected outcome, and `improvement` (n, k) the expected gain over the best so far. `chance`
     (n, k) is that of topping the best by more than ε, and `rho` (n,) the chance that any open treatment does. A tried
     treatment has its result as its mean, and neither gain nor chance. Before the first result every chance is 1, and
-    gains count from the lowest outcome of the training subjects.
+    gains count from the lowest outcome of the training subjects. `cost` (n, k) is a trial's expected cost, over
+    its outcomes, if costs were given.
     """
 
     mean: Floats
     improvement: Floats
     chance: Floats
     rho: Floats
+    cost: Floats
 
 
 class MeasuredBelief:
@@ -32,26 +37,31 @@ class MeasuredBelief:
         self.treatments, self._lowest = treatments, lowest
         self._samplers = [(expert.sampler(subject), expert.shares) for expert in experts]
 
-    def look(self, histories: Floats, allowed: Flags | None = None, epsilon: float = 0.0) -> Prospects:
+    def look(
+        self, histories: Floats, allowed: Flags | None = None, epsilon: float = 0.0, costs: TrialCosts | None = None
+    ) -> Prospects:
         """`allowed` is (k,) or (n, k). A treatment is open if it is allowed and untried."""
         untried = np.isnan(histories)
         is_open = untried if allowed is None else untried & allowed
-        mean, improvement, chance = np.zeros((3, *histories.shape))
+        mean, improvement, chance, cost = np.zeros((4, *histories.shape))
         rho = np.zeros(len(histories))
         for rows, history in _distinct(histories, is_open):
             best, among = np.fmax.reduce(history, initial=-np.inf), is_open[rows[0]]
             # 0.3 does not top 0.1 by more than 0.2, whatever the rounding.
             mark = best + epsilon + 1e-12 * (abs(best) + epsilon) if best > -np.inf else best
-            sums, any_tops = np.zeros((3, self.treatments)), 0.0
+            sums, any_tops = np.zeros((4, self.treatments)), 0.0
             for values, weights in self._parts(history):
                 tops = values > mark
                 sums[0] += values @ weights
                 sums[1] += np.maximum(values - (best if best > -np.inf else self._lowest), 0) @ weights
                 sums[2] += tops @ weights
+                if costs:
+                    priced, shares = systematic_sample(weights, _PRICED_DRAWS)
+                    sums[3] += shares @ costs.at(values[:, priced].T)
                 any_tops += tops[among].any(axis=0) @ weights
-            mean[rows], improvement[rows], chance[rows], rho[rows] = *sums, any_tops
+            mean[rows], improvement[rows], chance[rows], cost[rows], rho[rows] = *sums, any_tops
         mean = np.where(untried, mean, histories)
-        return Prospects(mean, improvement * untried, chance.clip(0, 1) * untried, rho.clip(0, 1))
+        return Prospects(mean, improvement * untried, chance.clip(0, 1) * untried, rho.clip(0, 1), cost * untried)
 
     def quantiles(self, histories: Floats, shares: ArrayLike) -> Floats:
         """The outcomes (n, k, shares) that each treatment stays at or under with these chances."""

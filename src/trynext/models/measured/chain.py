@@ -116,9 +116,15 @@ class Chain:
             self._draw_priors()
             if self.classes > 1:
                 self._draw_gates()
-        rows = self.coefficients
-        parts = rows[0] + rows[self._offsets], rows[self._effects], rows[self._loadings]
-        return Draw(*(part.copy() for part in parts), self.variances, self.gates, self.tails)
+        rows = self.coefficients.copy()
+        return Draw(
+            rows[0] + rows[self._offsets],
+            rows[self._effects],
+            rows[self._loadings],
+            self.variances,
+            self.gates,
+            self.tails,
+        )
 
     def completed(self) -> Floats:
         """The latent table, with a draw in each gap."""
@@ -163,7 +169,10 @@ class Chain:
     def _draw_ties(self) -> None:
         who, what = self._tied
         if len(who):
-            means, spreads = (self._design @ self.coefficients)[who, what], self.scales[who] * self.variances[what] ** 0.5
+            means, spreads = (
+                (self._design @ self.coefficients)[who, what],
+                self.scales[who] * self.variances[what] ** 0.5,
+            )
             low, high = ((end[who, what] - means) / spreads for end in (self.data.low, self.data.high))
             drawn = means + spreads * between(low, high, self.random.random(len(who)))[0]
             self.latent[who, what] = drawn.clip(-REACH, REACH)

@@ -117,7 +117,9 @@ def _training_order(cohort: Cohort, features: int, random: np.random.Generator) 
     kept = random.permutation(thinned(worth(percentiles, groups)[0], groups, patterns, random))
     columns = 1 + _MOST_CLASSES + features + min(table.shape[1], MOST_FACTORS)
     regressions = 1 if cohort.complete else cohort.results / len(cohort)
-    return kept[: int(np.clip(_MOST_WORK / (columns * (regressions * columns + 10 * table.shape[1])), 500, _MOST_SUBJECTS))]
+    return kept[
+        : int(np.clip(_MOST_WORK / (columns * (regressions * columns + 10 * table.shape[1])), 500, _MOST_SUBJECTS))
+    ]
 
 
 def _held_out(groups: Ints) -> Ints:

@@ -53,8 +53,7 @@ class MeasuredModel:
 
     def key(self, profile: Profile) -> bytes:
         """Equal for profiles that have the same belief."""
-        row, known = self.features.row(profile)
-        return np.where(known, row, np.inf).tobytes()
+        return self.features.key(profile)
 
     def notes(self, schema: Schema) -> list[str]:
         """What the user should know about the fit."""

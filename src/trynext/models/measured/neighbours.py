@@ -89,7 +89,9 @@ class Neighbours:
         if not rows.size:
             raise InputError("its model of measurements holds no draws")
         effects = stored(arrays, "effects", np.float64, (features, treatments), -1e4, 1e4)
-        return cls(Warp.from_arrays(arrays), rows, effects, stored(arrays, "shares", np.float64, (len(VARIANTS),), 0, 1))
+        return cls(
+            Warp.from_arrays(arrays), rows, effects, stored(arrays, "shares", np.float64, (len(VARIANTS),), 0, 1)
+        )
 
 
 def _relative(distances: Floats) -> Floats:

@@ -65,7 +65,8 @@ def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
         When the prescriber stops, and which assumptions the log breaks:
 
         - `stop` (0.1): the chance of stopping after any trial.
-        - `stop_at_best` (0): a further chance of stopping once the best level is found.
+        - `stop_at_best` (0): a further chance of stopping once the best level is found. For measurements that is
+          about the best third of all the results.
         - `confounding` (1, which is none): the strength of a hidden confounder. An α this large makes up for it.
         - `drift` (0): what each step adds to the chance of the best level. 0.15 is 15 points.
 
@@ -95,6 +96,8 @@ def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
 
 def run_trials(panel: Cohort, choose: Chooser, habits: Habits, seed: int) -> Cohort:
     """Treat all subjects one step at a time, until each has stopped or has nothing left to try."""
+    if habits.drift and panel.schema.scale.continuous:
+        raise InputError("--drift moves the chance of the best level, and measurements have no levels. Leave it out.")
     random = generator(seed, "trials")
     top = len(panel.schema.scale.levels) - 1
     results = np.full(panel.outcomes.shape, UNTRIED, np.int8)
@@ -110,7 +113,11 @@ def run_trials(panel: Cohort, choose: Chooser, habits: Habits, seed: int) -> Coh
         rows = rows[random.random(len(rows)) < going_on]
         if not len(rows):
             break
-    return replace(panel, outcomes=results, steps=steps, reading=None)
+    measurements, costs = (
+        None if amounts is None else np.where(results == UNTRIED, np.nan, amounts)
+        for amounts in (panel.measurements, panel.costs)
+    )
+    return replace(panel, outcomes=results, steps=steps, reading=None, measurements=measurements, costs=costs)
 
 
 def _drifted(outcomes: NDArray[np.int8], shift: float, top: int, random: np.random.Generator) -> NDArray[np.int8]:

@@ -6,7 +6,8 @@ import pytest
 from plain_search import PlainSearch, random_search
 
 from trynext.compiled import LateKernel
-from trynext.planning.exact import ExactPlan, PenaltyPlan
+from trynext.planning.exact import ExactPlan
+from trynext.planning.penalty import PenaltyPlan
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -1,6 +1,7 @@
 """Combinations, caps and the prices of reserved groups, against a plain-Python search."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from plain_trials import PlainTrials, any_up_to, world_of
 from trynext.models.mixture import Mixture
 from trynext.planning import lookahead
 from trynext.planning.actions import Actions
-from trynext.planning.exact import ExactPlan, PenaltyPlan
+from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
+from trynext.planning.penalty import FarPenaltyPlan, PenaltyPlan, penalty
 from trynext.planning.plan import STOP, walk
 from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import BEST, COST, CUT, DRUGS, USE
@@ -157,3 +159,66 @@ def test_a_second_drug_that_adds_nothing_is_not_given(planner):
     actions = Actions.of(np.ones(3), any_up_to(2, range(3))[3:], False)
     search = Search(belief, np.arange(2.0), np.ones(3, bool), np.ones(3), StopRule(0), combined=actions)
     assert actions.parts_of(planner(search).choose(search.start[None])[0]) == [1]
+
+
+def with_real_costs(seed):
+    """Failures cost more than successes, and most have a budget."""
+    search, plain, _ = problem(3 * seed)
+    random = np.random.default_rng(seed)
+    real = search.costs[:, None] * np.sort(random.uniform(0.5, 2, (len(search.costs), len(search.values))))[:, ::-1]
+    budget = random.choice([None, 0.1, 3, 5])
+    search = replace(search, result_costs=real, budget=budget, reserved=None, prices=np.zeros(0), miss_price=20)
+
+    def loss(history, left, choose):
+        def paid(results):
+            return sum(real[a, y] for a, y in enumerate(results) if y >= 0)
+
+        if max(history) >= 0 and plain.chance(history) <= plain.delta + 1e-10:
+            return 0
+        totals = {
+            parts: sum(p * paid(then) for then, p in plain.results(history, parts)) for parts in plain.open(history)
+        }
+        most = np.inf if budget is None else max(budget, min(totals.values())) if max(history) < 0 else budget
+        fitting = [parts for parts in totals if left and totals[parts] <= most + 1e-9]
+        if not fitting:
+            return search.miss_cost * plain.chance(history)
+        return min(
+            totals[parts]
+            - paid(history)
+            + sum(p * loss(then, left - 1, choose) for then, p in plain.results(history, parts))
+            for parts in choose(history, left, fitting)
+        )
+
+    return search, partial(loss, plain.start, search.cap)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_costs_by_result_and_a_budget(seed, monkeypatch):
+    monkeypatch.setattr(lookahead, "_ENDGAME_STATES", 3)
+    search, loss = with_real_costs(seed)
+    for plan in (ExactPlan(search), LookaheadPlan(search), GreedyPlan(search)):
+
+        def own_choice(history, left, fitting, plan=plan):
+            parts = tuple(search.actions.parts_of(plan.act(np.array([history], np.int8), left)[0]))
+            assert parts in fitting
+            return [parts]
+
+        assert plan.remaining(search.start, search.cap).totals @ plan.weights == pytest.approx(loss(own_choice))
+    exact = ExactPlan(search)
+    assert exact.remaining(search.start, search.cap).totals @ exact.weights == pytest.approx(loss(lambda *at: at[2]))
+
+
+def test_penalty_plans_for_any_number_of_treatments_and_comes_close_to_the_best(monkeypatch):
+    monkeypatch.setattr(lookahead, "_ENDGAME_STATES", 3)
+    gaps = []
+    for seed in range(8):
+        belief = random_mixture(np.random.default_rng(seed), 6, 3)
+        search = Search(belief, np.arange(3.0), np.ones(6, bool), np.ones(6), StopRule(0), penalty=0.05 + seed / 30)
+        best, far = PenaltyPlan(search), FarPenaltyPlan(search)
+        gaps.append((walk(far, search.start[None], 7).totals[0] - best.remaining(search.start, 7).totals) @ far.weights)
+    assert -1e-9 < min(gaps) <= np.mean(gaps) < 0.01
+
+    belief = random_mixture(np.random.default_rng(0), 40, 3)
+    search = Search(belief, np.arange(3.0), np.ones(40, bool), np.ones(40), StopRule(0))
+    cheap, dear = (penalty(replace(search, penalty=price)).remaining(search.start, 41).trials for price in (0.05, 3))
+    assert cheap > dear == 1

@@ -4,8 +4,9 @@ from plain_search import PlainSearch, random_mixture, random_search
 
 from trynext import InputError
 from trynext.models.mixture import Mixture
-from trynext.planning.exact import ExactPlan, PenaltyPlan
+from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
+from trynext.planning.penalty import PenaltyPlan
 from trynext.planning.plan import STOP
 from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import BEST, COST, MISS

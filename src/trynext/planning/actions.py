@@ -55,6 +55,12 @@ class Actions:
         """The actions (..., actions) whose parts are all among these treatments (..., k)."""
         return treatments if self.widest == 1 else np.asarray(treatments[..., self.parts].all(axis=-1))
 
+    def sums(self, figures: Floats) -> Floats:
+        """The treatments' figures (..., k), added up over each action's parts."""
+        if self.widest == 1:
+            return figures
+        return np.asarray((figures[..., self.parts] * (np.arange(self.widest) < self.sizes[:, None])).sum(axis=-1))
+
     def touching(self, treatments: Flags) -> Flags:
         """Those with any part among them."""
         return ~self.within(~treatments)

@@ -38,22 +38,30 @@ class Model(NamedTuple):
 
 
 class Menu(NamedTuple):
-    """The actions of the free treatments, which come first. `needs` and `groups` are sets of those, and of groups."""
+    """The actions of the free treatments, which come first. `needs` and `groups` are sets of those, and of groups.
+
+    Where costs depend on the result, `costs` are those at the top level. Each digit adds its `extras` (free, radix).
+    """
 
     parts: Ints
     sizes: Ints
     costs: Floats
+    extras: Floats
     needs: Ints
     groups: Ints
 
 
 class Objective(NamedTuple):
-    """The `weights` of the totals, the loss of a stop at each level, the levels' values, and the least price."""
+    """The `weights` of the totals, the loss of a stop at each level, and the levels' values.
+
+    No trial's price is under `cheapest`. `room` is what is left of the budget at the table's root.
+    """
 
     weights: Floats
     stop_losses: Floats
     values: Floats
     cheapest: float
+    room: float
 
 
 class Settled(NamedTuple):
@@ -102,6 +110,18 @@ def _ending_value(model: Model, menu: Menu, values: Floats, state: int, action: 
     return total
 
 
+def _expected_cost(model: Model, menu: Menu, state: int, action: int) -> float:
+    cost = menu.costs[action]
+    for place in range(menu.sizes[action] if menu.extras.size else 0):
+        part = menu.parts[action, place]
+        for digit in range(1, model.radix):
+            if model.mass.size:
+                cost += menu.extras[part, digit] * model.mass[state + digit * model.strides[part]] / model.mass[state]
+            else:
+                cost += menu.extras[part, digit] * model.conditionals[state, part, digit - 1]
+    return float(cost)
+
+
 def _weigh(
     totals: Floats,
     model: Model,
@@ -120,8 +140,8 @@ def _weigh(
     layer, is_joint = _layer(settled, left, untried - size), model.mass.size > 0
     for column in range(len(totals)):
         totals[column] = 0.0
-    totals[COST], totals[TRIALS], totals[DRUGS] = menu.costs[action], 1.0, size
-    totals[-1] = objective.weights[COST] * menu.costs[action]
+    totals[COST], totals[TRIALS], totals[DRUGS] = _expected_cost(model, menu, state, action), 1.0, size
+    totals[-1] = objective.weights[COST] * totals[COST]
     for column in range(USE, len(totals) - 1):
         if (menu.groups[action] & ~frame[_PAID]) >> (column - USE) & 1:
             totals[column] = 1.0
@@ -147,7 +167,7 @@ def _weigh(
                 totals[column] += share * settled.totals[slot, column]
         else:
             bound = model.value[child] / model.mass[child] if is_joint else model.value[child]
-            if not model.may_stop[child]:
+            if not model.may_stop[child] and objective.room == np.inf:
                 bound = max(bound, objective.cheapest)
             totals[-1] += share * bound
             waiting = child if waiting < 0 else waiting
@@ -169,10 +189,11 @@ def _steps(
 ) -> int:
     """With exact bounds, few states are visited."""
     is_bounded = len(menu.costs) > len(model.strides) or len(settled.slots) > 1 or len(objective.weights) > USE
+    is_bounded |= objective.room < np.inf
     return len(states) + (len(model.value) * len(menu.costs) if is_bounded else len(model.value) // 4)
 
 
-@LateKernel(steps=_steps, helpers=[_layer, _add_stop, _ending_value, _weigh, _wins_tie])
+@LateKernel(steps=_steps, helpers=[_layer, _add_stop, _ending_value, _expected_cost, _weigh, _wins_tie])
 def settle(
     model: Model, menu: Menu, objective: Objective, starts: Ints, left: int, settled: Settled, used: int, found: Ints
 ) -> int:
@@ -184,26 +205,33 @@ def settle(
         frames[0, _STATE], frames[0, _LEFT], frames[0, _CURSOR], depth = starts[place], left, _NEW, 0
         while depth >= 0:
             frame, own = frames[depth], held[depth]
-            state, untried = frame[_STATE], 0
+            state, untried, room = frame[_STATE], 0, objective.room
             frame[_TRIED], frame[_PAID] = 0, 0
             for treatment in range(free):
-                if state // model.strides[treatment] % model.radix:
+                digit = state // model.strides[treatment] % model.radix
+                if digit:
+                    room -= menu.costs[treatment] + (menu.extras[treatment, digit] if menu.extras.size else 0.0)
                     frame[_TRIED] |= menu.needs[treatment]
                     frame[_PAID] |= menu.groups[treatment]
                 else:
                     untried += 1
-            layer = _layer(settled, frame[_LEFT], untried)
+            layer, least_cost = _layer(settled, frame[_LEFT], untried), np.inf
+            for treatment in range(free if room < np.inf else 0):
+                if not menu.needs[treatment] & frame[_TRIED]:
+                    least_cost = min(least_cost, _expected_cost(model, menu, state, treatment))
+            if model.best[state] < 0 and room < least_cost:
+                room = least_cost * (1 + TOLERANCE)
 
             if frame[_CURSOR] == _NEW and not settled.slots[layer, state]:
                 for column in range(columns):
                     own[column] = 0.0
                 _add_stop(own, 1.0, model, objective, state)
-                own[-1] = own[-1] if model.may_stop[state] or frame[_LEFT] <= 0 else np.inf
+                own[-1] = own[-1] if model.may_stop[state] or frame[_LEFT] <= 0 or room < least_cost else np.inf
                 frame[_CHOICE], frame[_SEED], lowest = STOP, -1, own[-1]
                 for action in range(len(menu.costs) if frame[_LEFT] > 0 and lowest > 0 else 0):
                     if not menu.needs[action] & frame[_TRIED]:
                         _weigh(trial, model, menu, objective, settled, frame, action, untried)
-                        if trial[-1] < lowest:
+                        if trial[-1] < lowest and trial[COST] <= room:
                             frame[_SEED], lowest = action, trial[-1]
                 frame[_CURSOR] = _AT_SEED if frame[_SEED] >= 0 else len(menu.costs)
 
@@ -214,7 +242,8 @@ def settle(
                     child, ending = _weigh(trial, model, menu, objective, settled, frame, action, untried)
                     slack = TOLERANCE * trial[-1] + 1e-13 * objective.stop_losses[0]
                     is_better = trial[-1] < own[-1] - slack
-                    if is_better or (trial[-1] <= own[-1] + slack and frame[_CHOICE] != STOP):
+                    is_tied = trial[-1] <= own[-1] + slack and frame[_CHOICE] != STOP
+                    if (is_better or is_tied) and trial[COST] <= room:
                         waiting = child
                         if child < 0:
                             trial[BEST] += _ending_value(model, menu, values, state, action, ending)

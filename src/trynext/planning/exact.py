@@ -1,25 +1,27 @@
-"""Dynamic programming over all histories: the paper's CDP (`exact`) and NDP (`penalty`).
+"""Dynamic programming over all histories: the paper's CDP.
 
-Both solve V(h) = min(L(h), min_a price(h, a) + Σ_y P(y | h, a) V(h + (a, y))), where L is the loss of stopping.
-For `exact`, L is 0 where the rule allows a stop, the price of a miss times ρ where the cap forces one, and infinite
-elsewhere. For `penalty`, L is the distance of the best outcome from the top level, and a trial costs λ times its cost.
+It solves V(h) = min(L(h), min_a price(h, a) + Σ_y P(y | h, a) V(h + (a, y))), where L is the loss of stopping. L is 0
+where the rule allows a stop, the price of a miss times ρ where the cap or the budget forces one, and else infinite.
 
 Among actions that tie on V, the plan takes the fewest drugs if it may combine them, then the lowest chance of a miss,
 then the highest expected best outcome, then the first name.
 """
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
-from trynext.models.lattice import StateTable
+from trynext.arrays import Histories, Ints
 from trynext.models.table_size import TableSize
+from trynext.planning.horizon.horizon import size_within
 from trynext.planning.plan import STOP, CountingPlan, Remaining
 from trynext.planning.search import Outlook, Search
 from trynext.planning.solution import Solution
-from trynext.planning.totals import BEST, COST, USE, no_totals
+from trynext.planning.totals import BEST, no_totals
+
+# For a rough replay: a table this small is solved whole, and otherwise for this share of the treatments.
+_WHOLE_STATES, _SHORTLISTED = 1_100, 0.6
 
 
 class ExactPlan(CountingPlan):
@@ -40,7 +42,8 @@ class ExactPlan(CountingPlan):
 
     @property
     def _table_levels(self) -> int:
-        levels = max(self.open_levels, 1)
+        # Costs that depend on the result need every level's chance.
+        levels = max(self.open_levels if self.search.result_costs is None else len(self.search.values) - 1, 1)
         if self.search.rule.bound == "exact":
             return levels
         # The bounds are read off the neighbouring states, so every level up to a ceiling needs a digit.
@@ -52,6 +55,12 @@ class ExactPlan(CountingPlan):
 
     def require_room(self) -> None:
         self.size(self.search.start).require_room(self.search.belief.too_large)
+
+    def horizon(self, roughly: bool) -> int | None:
+        search, treatments = self.search, int(self.search.allowed.sum())
+        if not (roughly and search.is_plain and self.obeys_stop_rule):
+            return None
+        return treatments if treatments <= size_within(search, _WHOLE_STATES) else math.ceil(_SHORTLISTED * treatments)
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         choices = np.full(len(histories), STOP)
@@ -69,9 +78,6 @@ class ExactPlan(CountingPlan):
             totals[rows] = solution.totals(states, left)
         return Remaining(totals)
 
-    def _solve(self, table: StateTable) -> Solution:
-        return Solution(table, self.search, self.weights, self.search.rule.limit)
-
     def _solved(self, histories: Histories) -> Iterator[tuple[Solution, Ints, Ints]]:
         """Solutions, with the rows that they cover and those rows' states. Leaves out the searches that are over."""
         search = self.search
@@ -80,29 +86,7 @@ class ExactPlan(CountingPlan):
         for table, rows, states in tables:
             if self._solution is None or self._solution.table is not table:
                 self._solution = None  # two large solutions must not coexist
-                self._solution = self._solve(table)
+                self._solution = Solution(
+                    table, search, self.weights, search.rule.limit if self.obeys_stop_rule else np.inf
+                )
             yield self._solution, going[rows], states
-
-
-class PenaltyPlan(ExactPlan):
-    """Maximises the best outcome minus λ per trial."""
-
-    name = "penalty"
-    obeys_stop_rule = False
-    needs_penalty = True
-
-    @property
-    def open_levels(self) -> int:
-        return len(self.search.values) - 1
-
-    @cached_property
-    def weights(self) -> Floats:
-        search, weights = self.search, no_totals(self.search, 1)[0]
-        weights[COST], weights[BEST], weights[USE:] = search.penalty, -1, search.prices * np.ptp(search.values)
-        return np.asarray(weights)
-
-    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> None:
-        """Its plans trade outcomes for trials, so their costs alone do not rank them."""
-
-    def _solve(self, table: StateTable) -> Solution:
-        return Solution(table, self.search, self.weights, limit=np.inf)

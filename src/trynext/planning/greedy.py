@@ -21,10 +21,16 @@ class GreedyPlan(CountingPlan):
         going = ~self.search.finished(histories) if outlook is None else ~outlook.may_stop
         if going.any():
             own = self.search.look(histories[going]) if outlook is None else outlook.take(going)
-            scores = greedy_scores(self.search, histories[going], left, own)
+            scores = self.scores(histories[going], left, own)
             first_of_best = (scores >= scores.max(axis=1, keepdims=True) * (1 - TOLERANCE)).argmax(axis=1)
-            choices[going] = np.where(own.may_stop, STOP, first_of_best)
+            choices[going] = np.where(own.may_stop | (scores.max(axis=1) < 0), STOP, first_of_best)
         return choices
+
+    def horizon(self, roughly: bool) -> int | None:
+        return 1 if self.search.is_plain and self.obeys_stop_rule else None
+
+    def scores(self, histories: Histories, left: int, outlook: Outlook) -> Floats:
+        return greedy_scores(self.search, histories, left, outlook)
 
 
 def greedy_scores(search: Search, histories: Histories, left: int, outlook: Outlook) -> Floats:
@@ -32,12 +38,12 @@ def greedy_scores(search: Search, histories: Histories, left: int, outlook: Outl
     rise = search.values - search.values[0]
     gains = (np.arange(len(rise)) > outlook.best[:, None]) * rise
     expected = (search.best_of_parts(histories, outlook.outcomes) @ gains[:, :, None])[:, :, 0]
-    prices = search.prices_after(histories)
+    prices = search.prices_after(histories, outlook)
     if left == 1:
         scores = 1 / (prices + search.miss_cost * (1 - expected / max(rise[-1], 1e-300)).clip(min=0))
     else:
         scores = expected / prices
-    return np.where(search.actions.within(outlook.open), scores, -1)
+    return np.where(search.choices(histories, outlook), scores, -1)
 
 
 def most_promising(scores: Floats, first: int) -> Ints:

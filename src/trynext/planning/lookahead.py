@@ -2,7 +2,8 @@
 
 Choosing the best of these plans at every step is never worse than `greedy`, which is one of them. Once few treatments
 are left, the search goes to the end and is exact. Where even greedy's tree is too large to follow in full, it is
-sampled, and the plan leaves greedy's choice only for a gain beyond the sampling noise.
+sampled, and the plan leaves greedy's choice only for a gain beyond the sampling noise. A plain search of that
+size is instead planned over a shortlist: see `horizon`.
 """
 
 import heapq
@@ -11,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
+from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
-from trynext.planning.greedy import GreedyPlan, greedy_scores, most_promising
+from trynext.planning.greedy import GreedyPlan, most_promising
+from trynext.planning.horizon.horizon import Horizon, size_within
 from trynext.planning.plan import PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
 from trynext.planning.search import Outlook, Search
-from trynext.planning.totals import TRIALS, Results, least, no_totals
+from trynext.planning.totals import BEST, COST, TRIALS, Results, least, no_totals
 
 # A table this small is less work to solve than one decision is to think through.
 _ENDGAME_STATES = 7_000
@@ -26,6 +29,8 @@ _EXHAUSTIVE_STATES = 5_000_000
 _DECISION_WORK, _REFINING_WORK, _OVERHEAD_WORK = 150_000, 600_000, 3_000
 # The budget is shared among as many candidates as get this many sampled paths each, since fewer would be only noise.
 _PATHS_EACH, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 50, 4, 16
+# The table of a shortlist. The expected trials then take this many (history, treatment, level), or a hundred paths.
+_HORIZON_STATES, _FORECAST_WORK, _COARSEST_GRAIN = 1_100, 60_000, 0.01
 # This bounds the memory of a plan that is replayed on many subjects.
 _MOST_DECISIONS_KEPT = 20_000
 
@@ -48,11 +53,23 @@ class LookaheadPlan(CountingPlan):
     name = "lookahead"
     reason = ExactPlan.reason
     thinks_anew = True
+    follows: type[GreedyPlan] = GreedyPlan
+    ends_with: type[ExactPlan] = ExactPlan
 
     def __init__(self, search: Search) -> None:
         super().__init__(search)
-        self._greedy, self._endgame = GreedyPlan(search), ExactPlan(search)
+        self._greedy, self._endgame = self.follows(search), self.ends_with(search)
         self._decisions: dict[tuple[bytes, int], _Decision] = {}
+        size = self.horizon(roughly=False)
+        self._horizon = Horizon(search, [search.rule.limit], [size]) if size else None
+
+    def horizon(self, roughly: bool) -> int | None:
+        """With two levels, greedy's tree is a chain, which can always be followed in full."""
+        search = self.search
+        if search.is_plain and self.obeys_stop_rule and not search.rolls_out and search.open_levels > 1:
+            is_large = self._endgame.size(search.start).states > _EXHAUSTIVE_STATES
+            return size_within(search, _HORIZON_STATES) if is_large else None
+        return None
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         choices = self._greedy.act(histories, left, outlook)
@@ -64,6 +81,8 @@ class LookaheadPlan(CountingPlan):
         """Start from the value of greedy after this trial, and put our own choices in, likeliest history first."""
         if self._greedy.act(history[None], left)[0] == STOP:
             return self._greedy.remaining(history, left)
+        if self._horizon:
+            return self._greedy_after(history, left)
         totals, work, sampled = no_totals(self.search, 1)[0], 0, False
         frontier = [(-1.0, history.tobytes(), 0, left, totals.copy())]
         while frontier and work < _REFINING_WORK and not sampled:
@@ -74,6 +93,16 @@ class LookaheadPlan(CountingPlan):
             for chance, branch, branch_totals in decision.branches:
                 heapq.heappush(frontier, (weight * chance, branch.tobytes(), work, left - 1, branch_totals))
         return Remaining(totals, sampled or bool(frontier))
+
+    def _greedy_after(self, history: Histories, left: int) -> Remaining:
+        """Our choice and then greedy's, from as many paths as the budget allows."""
+        search = self.search
+        results = self.results(history, np.array([self._decide(history, left).choice]))
+        nodes = _FORECAST_WORK / search.breadth / len(search.values)
+        pilot = sampled_walk(self._greedy, results.after, left - 1, PILOT_GRAIN, results.shares)
+        grain = min(float(results.shares @ (pilot.totals[:, TRIALS] + 1)) / nodes, _COARSEST_GRAIN)
+        walked = sampled_walk(self._greedy, results.after, left - 1, grain, results.shares)
+        return Remaining(results.followed_by(walked.totals)[0], is_estimate=True)
 
     def totals_from(self, histories: Histories, left: int) -> Remaining:
         if len(histories) and self._endgame.size(self.search.start).states <= _ENDGAME_STATES:
@@ -95,17 +124,27 @@ class LookaheadPlan(CountingPlan):
             if len(self._decisions) >= _MOST_DECISIONS_KEPT:
                 self._decisions.clear()
             states, endgame = self._endgame.size(history).states, self._endgame
-            if states <= _ENDGAME_STATES:
+            if self._horizon:
+                decision = self._look_ahead(self._horizon, history)
+            elif states <= _ENDGAME_STATES:
                 decision = _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
             else:
                 decision = self._roll_out(history, left, states)
             self._decisions[key] = decision
         return self._decisions[key]
 
+    def _look_ahead(self, horizon: Horizon, history: Histories) -> _Decision:
+        assert isinstance(self.search.belief, Mixture)
+        choice, shortlist, costs = horizon.costs_after(self.search.belief, history)
+        totals = no_totals(self.search, len(shortlist))
+        totals[:, COST] = costs
+        rivals = dict(zip(shortlist.tolist(), totals, strict=True))
+        return _Decision(choice, rivals[choice], rivals=rivals)
+
     def _roll_out(self, history: Histories, left: int, states: int) -> _Decision:
         search, outlook = self.search, self.search.look(history[None])
         greedy_choice = int(self._greedy.act(history[None], left, outlook)[0])
-        candidates = most_promising(greedy_scores(search, history[None], left, outlook)[0], greedy_choice)
+        candidates = most_promising(self._greedy.scores(history[None], left, outlook)[0], greedy_choice)
 
         exhaustive = self._is_small(len(candidates), left, states)
         pilot = None if exhaustive else sampled_walk(self._greedy, history[None], left, grain=PILOT_GRAIN)
@@ -114,7 +153,7 @@ class LookaheadPlan(CountingPlan):
         walked = self._walk(results, left, pilot)
         totals = results.followed_by(walked.totals)
 
-        losses = totals @ self.weights
+        losses = totals @ self.weights - self.weights[BEST] * search.values[-1]
         place, noise = least(search, totals, losses, candidates), walked.noise / np.sqrt(len(candidates))
         if noise and losses[place] > losses[0] * (1 - noise):
             place = 0
@@ -133,9 +172,10 @@ class LookaheadPlan(CountingPlan):
         search = self.search
         if search.actions.widest == 1 and states <= _EXHAUSTIVE_STATES:
             return True
-        ends = min(max(search.open_levels, 1) ** (search.actions.widest * min(left, 64)), states)
+        ends = min(max(self.open_levels, 1) ** (search.actions.widest * min(left, 64)), states)
         breadth = search.breadth if left > 1 else len(search.allowed)
-        return search.max_trials is not None and candidates * ends * left * breadth <= _REFINING_WORK
+        is_shallow = search.max_trials is not None or search.actions.widest > 1
+        return is_shallow and candidates * ends * left * breadth <= _REFINING_WORK
 
     def _affordable(self, pilot: Walk) -> int:
         """How many candidates the budget allows."""
@@ -148,7 +188,7 @@ class LookaheadPlan(CountingPlan):
     def _walk(self, results: Results, left: int, pilot: Walk | None) -> Walk:
         """Greedy after these results: in full if that fits the budget, or there is no pilot, and else sampled."""
         nodes = _DECISION_WORK // self.search.breadth
-        if pilot is None or self.search.open_levels == 1:
+        if pilot is None or self.open_levels == 1:
             return sampled_walk(self._greedy, results.after, left - 1, grain=0)
         walked = walk(self._greedy, results.after, left - 1, most_nodes=nodes // 3)
         grain = pilot.totals[0, TRIALS] * len(results.totals) / nodes

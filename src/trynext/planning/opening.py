@@ -72,6 +72,7 @@ class OpeningPlan(Plan):
     def __init__(self, later: Plan, first: int, opening: Opening | None = None) -> None:
         super().__init__(later.search)
         self.name, self.thinks_anew, self.weights = later.name, later.thinks_anew, later.weights
+        self.obeys_stop_rule = later.obeys_stop_rule
         self._later, self._first, self._opening = later, first, opening
 
     @property

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
+from trynext.data.schema import UNTRIED
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import COST, CUT, TRIALS, USE, Results, no_totals, results_of, stop_totals
 
@@ -67,8 +68,17 @@ class Plan(ABC):
         """The action to try after each of the (n, k) histories, or STOP. A treatment's number is an action."""
 
     def act(self, histories: Histories, left: int, outlook: Outlook | None = None) -> Ints:
-        """`choose` under the cap, which is how the rest of trynext asks. `outlook` spares asking the model again."""
-        return self.choose_within(histories, left, outlook) if left > 0 else np.full(len(histories), STOP)
+        """`choose` under the cap and budget, which is how the rest of trynext asks. `outlook` spares work."""
+        search = self.search
+        if left <= 0:
+            return np.full(len(histories), STOP)
+        if search.budget is None:
+            return self.choose_within(histories, left, outlook)
+        outlook = outlook or search.look(histories)
+        chosen, choices = self.choose_within(histories, left, outlook), search.choices(histories, outlook)
+        # A planner that knows nothing of the budget is cut off by it.
+        last_resort = np.where(outlook.best == UNTRIED, choices.argmax(axis=1), STOP)
+        return np.where((chosen == STOP) | choices[np.arange(len(chosen)), chosen], chosen, last_resort)
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         return self.choose(histories)
@@ -94,6 +104,10 @@ class Plan(ABC):
         """The `TableSize.work` of what the plan solves before its first choice."""
         return 0
 
+    def horizon(self, roughly: bool) -> int | None:
+        """The size of shortlist with which a `Horizon` makes this plan's choices, or `roughly` does, if one can."""
+        return None
+
     def require_room(self) -> None:
         """Refuse a search that would not fit in memory, before any is taken."""
         search = self.search
@@ -104,7 +118,8 @@ class Plan(ABC):
     def results(self, history: Histories, candidates: Ints, outlook: Outlook | None = None) -> Results:
         """What each candidate may give after one history."""
         search = self.search
-        outcomes = (outlook or search.look(history[None])).outcomes[0, search.actions.parts[candidates, 0]]
+        own = (outlook or search.look(history[None])).outcomes
+        outcomes = np.broadcast_to(own, (len(candidates), *own.shape[1:]))
         return results_of(search, np.tile(history, (len(candidates), 1)), candidates, outcomes, self.open_levels)
 
     def totals_from(self, histories: Histories, left: int) -> Remaining:
@@ -217,9 +232,8 @@ def _next_trial(plan: Plan, histories: Histories, left: int) -> Results:
     outlook = search.look(histories)
     choices = plan.act(histories, left, outlook)
     going = np.flatnonzero(choices != STOP)
-    outcomes = outlook.outcomes[going, search.actions.parts[choices[going], 0]]
-    results = results_of(search, histories[going], choices[going], outcomes, plan.open_levels)
-    totals = stop_totals(search, outlook, left)
+    results = results_of(search, histories[going], choices[going], outlook.outcomes[going], plan.open_levels)
+    totals = stop_totals(search, outlook)
     totals[going] = results.totals
     return results._replace(totals=totals, parents=going[results.parents])
 

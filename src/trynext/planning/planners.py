@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from trynext.planning.baselines import LoggedPlan, PortfolioPlan, RankedPlan
-from trynext.planning.exact import ExactPlan, PenaltyPlan
+from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
+from trynext.planning.penalty import PenaltyPlan, penalty
 from trynext.planning.plan import CountingPlan, Plan
 from trynext.planning.search import Search
 
@@ -26,13 +27,14 @@ def auto(search: Search) -> Plan:
 
 PLANNERS: dict[str, Planner] = {
     "auto": auto,
-    **{plan.name: plan for plan in (ExactPlan, LookaheadPlan, GreedyPlan, PenaltyPlan)},
+    **{plan.name: plan for plan in (ExactPlan, LookaheadPlan, GreedyPlan)},
+    "penalty": penalty,
     **{plan.name: plan for plan in (RankedPlan, PortfolioPlan, LoggedPlan)},
 }
 
 
 def plan_class(planner: Planner | None) -> type[Plan]:
     """The class that says what a planner can do. A function of the user's own has the defaults of `Plan`."""
-    if planner is auto:
-        return CountingPlan
+    if planner is auto or planner is penalty:
+        return CountingPlan if planner is auto else PenaltyPlan
     return planner if isinstance(planner, type) and issubclass(planner, Plan) else Plan

@@ -45,15 +45,18 @@ def fill_stop_losses(value: Floats, may_stop: Flags, mass: Floats, best: Histori
 
 
 @LateKernel(steps=_states)
-def recurse_joint(value: Floats, mass: Floats, prices: Floats, radix: int) -> None:
-    """Count down through the states. When a digit falls to 0, offer that treatment to the whole block below."""
+def recurse_joint(value: Floats, mass: Floats, prices: Floats, extras: Floats, radix: int) -> None:
+    """Count down through the states. When a digit falls to 0, offer that treatment to the whole block below.
+
+    `extras` (free, radix), unless it is empty, is what each digit adds to a trial's price.
+    """
     digits = np.full(len(prices), radix - 1)
     # Unsigned indices spare the check for negative ones, which keeps the loops from being vectorised.
     base, state = np.uint64(radix), np.uint64(len(value) - radix)
     while True:
         total = prices[0] * mass[state]
         for digit in range(np.uint64(1), base):
-            total += value[state + digit]
+            total += value[state + digit] + (extras[0, digit] * mass[state + digit] if extras.size else 0.0)
         value[state] = min(value[state], total)
         if state == 0:
             return
@@ -64,7 +67,13 @@ def recurse_joint(value: Floats, mass: Floats, prices: Floats, radix: int) -> No
         digits[treatment] -= 1
         if digits[treatment] == 0:
             price = prices[treatment]
-            if radix == 2:
+            if extras.size:
+                for at in range(state - stride, state):
+                    total = price * mass[at]
+                    for digit in range(np.uint64(1), base):
+                        total += value[at + digit * stride] + extras[treatment, digit] * mass[at + digit * stride]
+                    value[at] = min(value[at], total)
+            elif radix == 2:
                 for at in range(state - stride, state):
                     value[at] = min(value[at], price * mass[at] + value[at + stride])
             elif radix == 3:
@@ -80,7 +89,7 @@ def recurse_joint(value: Floats, mass: Floats, prices: Floats, radix: int) -> No
 
 
 @LateKernel(steps=_states)
-def recurse_stepwise(value: Floats, conditionals: Floats, prices: Floats) -> None:
+def recurse_stepwise(value: Floats, conditionals: Floats, prices: Floats, extras: Floats) -> None:
     states, free, radix = conditionals.shape
     for state in range(states - 1, -1, -1):
         stride = 1
@@ -88,6 +97,7 @@ def recurse_stepwise(value: Floats, conditionals: Floats, prices: Floats) -> Non
             if state // stride % radix == 0:
                 total = prices[treatment]
                 for level in range(radix - 1):
-                    total += conditionals[state, treatment, level] * value[state + (level + 1) * stride]
+                    later = value[state + (level + 1) * stride] + (extras[treatment, level + 1] if extras.size else 0.0)
+                    total += conditionals[state, treatment, level] * later
                 value[state] = min(value[state], total)
             stride *= radix

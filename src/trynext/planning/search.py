@@ -66,6 +66,10 @@ class Search:
     `practice` is what the baselines imitate, and `penalty` is the penalty planner's λ. `combined` holds the actions,
     if some are combinations. The first treatment that a subject gets of each `reserved` group (groups, k) adds that
     group's price, which is in cheapest trials.
+
+    `result_costs` (k, m) are what a trial costs by its result, if that matters. `costs` are then only typical ones. A
+    trial is made only if what was spent and its own expected cost are within the `budget`, but the first always is.
+    With either, a combination's costs add up. `rolls_out` keeps `lookahead` to the method of the first release.
     """
 
     belief: Belief
@@ -80,6 +84,9 @@ class Search:
     reserved: Flags | None = None
     prices: Floats = field(default_factory=lambda: np.zeros(0))
     miss_price: float = STATED_MISS_PRICE
+    result_costs: Floats | None = None
+    budget: float | None = None
+    rolls_out: bool = False
 
     @cached_property
     def actions(self) -> Actions:
@@ -115,11 +122,30 @@ class Search:
         """The treatments that carry a price after this history."""
         return np.asarray((self.unused(history) & (self.prices > 0)) @ self.groups)
 
-    def prices_after(self, histories: Histories) -> Floats:
-        """Each action's cost, with the prices of the groups that it would be the first to use."""
-        if not self.prices.any():
+    def trial_costs(self, outcomes: Floats) -> Floats:
+        """The expected cost (n, actions) or (actions,) of each action, given the treatments' chances (n, k, m)."""
+        if self.result_costs is None:
             return self.actions.costs
-        return self.actions.costs + (self.unused(histories) * self.group_costs) @ self.reserving
+        return self.actions.sums(np.einsum("nkm,km->nk", outcomes, self.result_costs))
+
+    def spent(self, histories: Histories) -> Floats:
+        own = self.costs if self.result_costs is None else self.result_costs[np.arange(len(self.costs)), histories]
+        return np.asarray((own * (histories != UNTRIED)).sum(axis=-1))
+
+    def choices(self, histories: Histories, outlook: Outlook) -> Flags:
+        """The open actions (n, actions) that the budget allows."""
+        is_open = self.actions.within(outlook.open)
+        if self.budget is None:
+            return is_open
+        costs = np.where(is_open, self.trial_costs(outlook.outcomes), np.inf)
+        room = self.budget - self.spent(histories)
+        room = np.where(outlook.best == UNTRIED, np.maximum(room, costs.min(axis=1)), room)
+        return np.asarray(is_open & (costs <= room[:, None] + TOLERANCE * self.budget))
+
+    def prices_after(self, histories: Histories, outlook: Outlook) -> Floats:
+        """Each action's cost, with the prices of the groups that it would be the first to use."""
+        costs = self.trial_costs(outlook.outcomes)
+        return costs + (self.unused(histories) * self.group_costs) @ self.reserving if self.prices.any() else costs
 
     @cached_property
     def _combinations(self) -> Ints:
@@ -190,6 +216,13 @@ class Search:
         better = np.arange(len(self.values)) > self.ceilings[best][:, None]
         each = np.einsum("nkm,nm->nk", outcomes, better) * choices
         return np.asarray(np.minimum(each.sum(axis=1) if self.rule.bound == "upper" else each.max(axis=1), 1))
+
+    @property
+    def is_plain(self) -> bool:
+        """Single treatments at fixed costs, under a mixture and the exact ρ, with nothing to limit them."""
+        is_limited = self.cap < len(self.allowed) or self.budget is not None or self.prices.any()
+        is_simple = self.actions.widest == 1 and self.result_costs is None and self.rule.bound == "exact"
+        return is_simple and not is_limited and isinstance(self.belief, Mixture) and self.open_levels > 0
 
     @property
     def needs_table(self) -> bool:

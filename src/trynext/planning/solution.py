@@ -13,7 +13,7 @@ from trynext.models.lattice import StateTable
 from trynext.planning.descent import Menu, Model, Objective, Settled, settle
 from trynext.planning.plan import STOP
 from trynext.planning.recursion import fill_bounds, fill_stop_losses, recurse_joint, recurse_stepwise
-from trynext.planning.search import Search
+from trynext.planning.search import TOLERANCE, Search
 from trynext.planning.totals import BEST, COST, CUT, USE
 
 _FIRST_SLOTS = 256
@@ -31,15 +31,25 @@ class Solution:
 
         parts, groups = (np.cumsum(is_free) - 1)[actions.parts[self._actions]], search.unused(lattice.root[None])[0]
         reserving = search.reserving[:, self._actions] & groups[:, None]
+        costs, extras = actions.costs, np.empty((0, lattice.radix))
+        if search.result_costs is not None:
+            by_digit = np.roll(search.result_costs, 1, axis=1)[:, np.arange(lattice.radix) % len(values)]
+            costs, extras = actions.sums(by_digit[:, 0]), (by_digit - by_digit[:, :1])[lattice.free]
         self._menu = Menu(
             parts,
             actions.sizes[self._actions],
-            actions.costs[self._actions],
+            costs[self._actions],
+            np.ascontiguousarray(extras),
             np.bitwise_or.reduce(1 << parts, axis=1),
             (1 << np.arange(len(groups))) @ reserving,
         )
-        cheapest = float(weights[COST] * self._menu.costs.min())
-        self._objective = Objective(weights, weights[BEST] * (values - values[-1]), values, cheapest)
+        cheapest = weights[COST] * (
+            self._menu.costs.min() if search.result_costs is None else search.result_costs.min()
+        )
+        room = np.inf if search.budget is None else search.budget * (1 + TOLERANCE) - search.spent(lattice.root)
+        self._objective = Objective(
+            weights, weights[BEST] * (values - values[-1]), values, float(cheapest), float(room)
+        )
         self._prices = self._least_prices(reserving)
         self._may_stop = self._stops(search, limit)
         self._value = np.empty(lattice.size)
@@ -54,7 +64,7 @@ class Solution:
         """The least that each free treatment adds to the price of any trial."""
         menu, weights, free = self._menu, self._objective.weights, len(self.table.lattice.free)
         prices = weights[COST] * menu.costs[:free]
-        if len(menu.costs) > free:
+        if len(menu.costs) > free and not menu.extras.size:
             np.minimum.at(prices, menu.parts, (weights[COST] * menu.costs / menu.sizes)[:, None])
         # In a larger group, another treatment may have paid already.
         alone = reserving[:, :free] & (reserving[:, :free].sum(axis=1, keepdims=True) == 1)
@@ -75,13 +85,14 @@ class Solution:
     def recurse(self) -> None:
         table, objective = self.table, self._objective
         fill_stop_losses(self._value, self._may_stop, table.mass, table.lattice.best, objective.stop_losses)
-        if self._layers > 1 and objective.weights[CUT]:
+        if (self._layers > 1 or objective.room < np.inf) and objective.weights[CUT]:
             cut = objective.weights[CUT] * table.chance * (table.mass if table.mass.size else 1)
             np.minimum(self._value, cut, out=self._value)
+        extras = objective.weights[COST] * self._menu.extras
         if table.mass.size:
-            recurse_joint(self._value, table.mass, self._prices, table.lattice.radix)
+            recurse_joint(self._value, table.mass, self._prices, extras, table.lattice.radix)
         else:
-            recurse_stepwise(self._value, table.conditionals, self._prices)
+            recurse_stepwise(self._value, table.conditionals, self._prices, extras)
 
     def choices(self, states: Ints, left: int) -> Ints:
         slots = self._slots(states, left)

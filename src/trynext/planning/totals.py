@@ -1,8 +1,8 @@
 """The expected figures of a search from some history on, and how one trial adds to them.
 
 Totals are rows with the columns below. `MISS` is ρ at the stop, and `BEST` the best value then. `CUT` is the part of
-`MISS` that comes from stops which only the cap on trials allows. From `USE` on, each reserved group has a column: the
-chance that one of its treatments is given for the first time.
+`MISS` that comes from stops which δ does not allow, such as those at a cap. From `USE` on, each reserved group has a
+column: the chance that one of its treatments is given for the first time.
 """
 
 from typing import NamedTuple
@@ -40,17 +40,20 @@ def no_totals(search: Search, count: int) -> Floats:
     return np.zeros((count, USE + len(search.prices)))
 
 
-def stop_totals(search: Search, outlook: Outlook, left: int) -> Floats:
+def stop_totals(search: Search, outlook: Outlook) -> Floats:
     totals = no_totals(search, len(outlook.best))
     totals[:, MISS], totals[:, BEST] = outlook.chance, search.values[outlook.best]
-    totals[:, CUT] = outlook.chance * ~outlook.may_stop * (left <= 0)
+    totals[:, CUT] = outlook.chance * ~outlook.may_stop
     return totals
 
 
 def results_of(search: Search, histories: Histories, chosen: Ints, outcomes: Floats, open_levels: int) -> Results:
-    """`outcomes` (n, m) are the chances of each action's first part. A result at `open_levels` or above is an end."""
+    """`outcomes` (n, k, m) are the treatments' chances. A result at `open_levels` or above is an end."""
     actions, totals, top = search.actions, no_totals(search, len(histories)), len(search.values) - 1
-    totals[:, COST], totals[:, TRIALS], totals[:, DRUGS] = actions.costs[chosen], 1, actions.sizes[chosen]
+    costs, rows = search.trial_costs(outcomes), np.arange(len(histories))
+    totals[:, COST] = costs[chosen] if costs.ndim == 1 else costs[rows, chosen]
+    totals[:, TRIALS], totals[:, DRUGS] = 1, actions.sizes[chosen]
+    outcomes = outcomes[rows, actions.parts[chosen, 0]]
     totals[:, USE:] = search.unused(histories) & search.reserving.T[chosen]
 
     parents, after, shares = np.arange(len(histories)), histories, np.ones(len(histories))

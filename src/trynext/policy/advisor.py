@@ -269,11 +269,16 @@ class Advisor:
 
 
 def is_capped(plan: Plan, histories: Histories, left: int) -> Flags:
-    """Whether only the cap ends these searches."""
+    """Whether only the cap or the budget ends these searches."""
     search = plan.search
-    if left > 0:
+    if left > 0 and search.budget is None:
         return np.zeros(len(histories), bool)
-    return np.asarray(plan.act(histories, 1) != STOP) & ~search.finished(histories)
+    outlook = search.look(histories)
+    is_forced = (left <= 0) | ~search.choices(histories, outlook).any(axis=1)
+    if plan.obeys_stop_rule:
+        return np.asarray(is_forced & ~outlook.may_stop)
+    would_go_on = True if left > 0 else plan.choose_within(histories, 1, outlook) != STOP
+    return np.asarray(is_forced & would_go_on & ~search.finished(histories))
 
 
 def _chance_of_top(search: Search, history: Histories, outcomes: Floats, parts: list[int]) -> float | None:

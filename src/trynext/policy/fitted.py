@@ -176,6 +176,7 @@ class Fitted:
             settings.reserved,
             prices,
             self.miss_price,
+            rolls_out=self.training.is_from_format_1,
         )
         return settings.planner(search)
 

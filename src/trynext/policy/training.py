@@ -30,6 +30,7 @@ class Training:
     digests: np.ndarray
     population: Population | None
     lost_groups: bool = False
+    is_from_format_1: bool = False
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
@@ -78,6 +79,7 @@ class Training:
     def to_arrays(self) -> dict[str, Arrays]:
         own = {"ranges": np.nan_to_num(self.ranges, nan=np.inf), "digests": self.digests}
         own["lost_groups"] = np.array([self.lost_groups], np.uint8)
+        own |= {"format_1": np.ones(1, np.uint8)} if self.is_from_format_1 else {}
         evidence = self.evidence
         training = {**evidence.records.to_arrays(), "segments": evidence.segments, **own}
         parts = {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
@@ -96,7 +98,8 @@ class Training:
         population = None if schema.numeric else Population.of_records(records)
         if "population" in parts:
             population = Population.from_arrays(parts["population"], schema)
-        return cls(evidence, np.where(np.isinf(ranges), np.nan, ranges), digests, population, bool(lost[0]))
+        ranges = np.where(np.isinf(ranges), np.nan, ranges)
+        return cls(evidence, ranges, digests, population, bool(lost[0]), "format_1" in arrays)
 
 
 def stored_records(arrays: Arrays, schema: Schema) -> Records:

@@ -1,0 +1,323 @@
+"""The shortlist, its table and its recursion, and following the choices through rows of outcomes."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.compiled import helper, kernel
+
+# Among plans of equal cost, this price on a miss picks the one with the fewest, as `exact` does.
+_MISS_PRICE = 1e-7
+_TIE = 1e-12
+# After the shortlist, about this share of the other treatments is tried, less as ρ nears the limit.
+_SHARE_TRIED_LATER = 0.5
+
+
+class Problem(NamedTuple):
+    """A `Search` without its belief. `rises` are the levels' values above the lowest, and at most 1."""
+
+    allowed: Flags
+    costs: Floats
+    rises: Floats
+    ceilings: Ints
+    open_levels: int
+
+
+class Room(NamedTuple):
+    """Working memory for a mixture of C classes.
+
+    `gains` (k, C) are the open treatments' expected rises. `low` and `high` are the halves of a table, and
+    `places` (2, ·) the states of their rows. `table` holds the mass, the mass with nothing better, and the value.
+    """
+
+    gains: Floats
+    vectors: Floats
+    low: Floats
+    high: Floats
+    places: Ints
+    table: Floats
+    shortlist: Ints
+    is_open: Flags
+    merits: Floats
+
+
+@helper
+def _dot(one: Floats, other: Floats) -> float:
+    total = 0.0
+    for place in range(len(one)):
+        total += one[place] * other[place]
+    return total
+
+
+@helper
+def _set(target: Floats, source: Floats, factor: float) -> None:
+    for place in range(len(target)):
+        target[place] = source[place] * factor
+
+
+@helper
+def _multiply(target: Floats, one: Floats, other: Floats) -> None:
+    for place in range(len(target)):
+        target[place] = one[place] * other[place]
+
+
+@helper
+def _scale(target: Floats, factors: Floats) -> None:
+    for place in range(len(target)):
+        target[place] *= factors[place]
+
+
+@helper
+def _add(target: Floats, source: Floats, factor: float) -> None:
+    for place in range(len(target)):
+        target[place] += source[place] * factor
+
+
+@helper
+def _at_most(target: Floats, hopes: Floats, treatment: int, ceiling: int) -> None:
+    _set(target, hopes[treatment, 0], 1.0)
+    for level in range(1, ceiling + 1):
+        _add(target, hopes[treatment, level], 1.0)
+
+
+@helper
+def _nothing_better(target: Floats, spare: Floats, weights: Floats, hopes: Floats, among: Flags, ceiling: int) -> None:
+    """Each class's weight, times the chance that none of these treatments tops the ceiling."""
+    _set(target, weights, 1.0)
+    for treatment in range(len(among)):
+        if among[treatment]:
+            _at_most(spare, hopes, treatment, ceiling)
+            _scale(target, spare)
+
+
+@helper
+def _condition(target: Floats, weights: Floats, chances: Floats) -> None:
+    _multiply(target, weights, chances)
+    factor = 1 / _dot(weights, chances)
+    for place in range(len(target)):
+        target[place] *= factor
+
+
+@helper
+def _open(room: Room, problem: Problem, history: Histories) -> int:
+    """Mark the open treatments. Returns the best level so far."""
+    best = -1
+    for treatment in range(len(history)):
+        room.is_open[treatment] = problem.allowed[treatment] and history[treatment] < 0
+        if problem.allowed[treatment]:
+            best = max(best, history[treatment])
+    return best
+
+
+@helper
+def _shortlist(room: Room, problem: Problem, weights: Floats, components: Floats, best: int, size: int) -> int:
+    """Greedy's first choice, and then those with the most promise summed along its path. They are no longer open."""
+    gains, unhelped, merits, is_open = room.gains, room.vectors[0], room.merits, room.is_open
+    top = components.shape[1] - 1
+    for treatment in range(len(is_open)):
+        merits[treatment] = 0.0
+        if is_open[treatment]:
+            _set(gains[treatment], components[treatment, top], problem.rises[top])
+            for level in range(max(best + 1, 1), top):
+                _add(gains[treatment], components[treatment, level], problem.rises[level])
+    _set(unhelped, weights, 1.0)
+    for count in range(size):
+        chosen = -1
+        for treatment in range(len(is_open)):
+            if is_open[treatment]:
+                merits[treatment] += _dot(unhelped, gains[treatment]) / problem.costs[treatment]
+                if chosen < 0 or merits[treatment] * (1 - 1e-10) > merits[chosen]:
+                    chosen = treatment
+        if chosen < 0:
+            return count
+        room.shortlist[count], is_open[chosen], gain = chosen, False, gains[chosen]
+        for place in range(len(unhelped)):
+            unhelped[place] *= 1 - gain[place]
+    return size
+
+
+@helper
+def _half(
+    rows: Floats, places: Ints, room: Room, components: Floats, hopes: Floats, span: tuple[int, int, int, int, int]
+) -> int:
+    """Extend the first row over part of the shortlist. Untried means at most the ceiling, unless that is -1."""
+    start, stop, radix, digits, ceiling = span
+    count, stride, places[0] = 1, 1, 0
+    for position in range(stop):
+        if position >= start:
+            treatment = room.shortlist[position]
+            for digit in range(1, digits):
+                for row in range(count):
+                    _multiply(rows[digit * count + row], rows[row], components[treatment, digit - 1])
+                    places[digit * count + row] = places[row] + digit * stride
+            if ceiling >= 0:
+                _at_most(room.vectors[1], hopes, treatment, ceiling)
+                for row in range(count):
+                    _scale(rows[row], room.vectors[1])
+            count *= digits
+        stride *= radix
+    return count
+
+
+@helper
+def _products(target: Floats, room: Room, lows: int, highs: int) -> None:
+    """Every low row with every high one, three by three so that the sums stay in registers."""
+    low, high, low_places, high_places = room.low, room.high, room.places[0], room.places[1]
+    for i in range(0, lows, 3):
+        i1, i2 = min(i + 1, lows - 1), min(i + 2, lows - 1)
+        for j in range(0, highs, 3):
+            j1, j2 = min(j + 1, highs - 1), min(j + 2, highs - 1)
+            s00 = s01 = s02 = s10 = s11 = s12 = s20 = s21 = s22 = 0.0
+            for c in range(low.shape[1]):
+                a0, a1, a2, b0, b1, b2 = low[i, c], low[i1, c], low[i2, c], high[j, c], high[j1, c], high[j2, c]
+                s00, s01, s02 = s00 + a0 * b0, s01 + a0 * b1, s02 + a0 * b2
+                s10, s11, s12 = s10 + a1 * b0, s11 + a1 * b1, s12 + a1 * b2
+                s20, s21, s22 = s20 + a2 * b0, s21 + a2 * b1, s22 + a2 * b2
+            for row, first, second, third in ((i, s00, s01, s02), (i1, s10, s11, s12), (i2, s20, s21, s22)):
+                target[low_places[row] + high_places[j]] = first
+                target[low_places[row] + high_places[j1]] = second
+                target[low_places[row] + high_places[j2]] = third
+
+
+@helper
+def _tabulate(
+    room: Room, problem: Problem, weights: Floats, components: Floats, hopes: Floats, best: int, size: int
+) -> None:
+    """As `Mixture` does, over the shortlist. The treatments that are still open count in ρ."""
+    radix = problem.open_levels + 1
+    for level in range(problem.open_levels, max(best, 0) - 1, -1):
+        is_mass = level == problem.open_levels
+        digits, ceiling = min(level + 2, radix), -1 if is_mass else problem.ceilings[level]
+        if is_mass:
+            _set(room.high[0], weights, 1.0)
+        else:
+            _nothing_better(room.high[0], room.vectors[1], weights, hopes, room.is_open, ceiling)
+        for place in range(len(weights)):
+            room.low[0, place] = 1.0
+        highs = _half(room.high, room.places[1], room, components, hopes, (0, size // 2, radix, digits, ceiling))
+        lows = _half(room.low, room.places[0], room, components, hopes, (size // 2, size, radix, digits, ceiling))
+        _products(room.table[0 if is_mass else 1], room, lows, highs)
+
+
+@helper
+def _solve(room: Room, problem: Problem, size: int, limit: float) -> int:
+    """Leaves each shortlisted treatment's expected cost in `merits`, by its place. Returns the best treatment."""
+    mass, nothing_better, value, radix = room.table[0], room.table[1], room.table[2], problem.open_levels + 1
+    others, later_cost, cheapest, states = 0, 0.0, np.inf, 1
+    for treatment in range(len(room.is_open)):
+        cheapest = min(cheapest, problem.costs[treatment])
+        if room.is_open[treatment]:
+            others, later_cost = others + 1, later_cost + problem.costs[treatment]
+    digits = room.places[0]
+    for position in range(size):
+        states, digits[position] = states * radix, radix - 1
+
+    for state in range(states - 1, -1, -1):
+        better, least, stride = max(mass[state] - nothing_better[state], 0.0), np.inf, 1
+        if state and better <= limit * mass[state]:
+            least = _MISS_PRICE * cheapest * better
+        else:
+            for position in range(size):
+                if digits[position] == 0:
+                    total = problem.costs[room.shortlist[position]] * mass[state]
+                    for digit in range(1, radix):
+                        total += value[state + digit * stride]
+                    least, room.merits[position] = min(least, total), total
+                stride *= radix
+            if least == np.inf:
+                share = _SHARE_TRIED_LATER * (1 - limit * mass[state] / better)
+                least = mass[state] * later_cost / max(others, 1) * (1 + (others - 1) * share)
+        value[state], position = least, 0
+        while position < size and digits[position] == 0:
+            digits[position], position = radix - 1, position + 1
+        digits[position] -= 1
+
+    for position in range(size):
+        if room.merits[position] <= value[0] * (1 + _TIE):
+            return int(room.shortlist[position])
+    return int(room.shortlist[0])
+
+
+@kernel
+def follow(
+    problem: Problem,
+    weights: Floats,
+    components: Floats,
+    hopes: Floats,
+    root: Histories,
+    limits: Floats,
+    sizes: Ints,
+    outcomes: Histories,
+    choices: NDArray[np.int16],
+    chances: Floats,
+    room: Room,
+) -> None:
+    """Follow several policies, each a limit on ρ and a size of shortlist, from the root through rows of outcomes.
+
+    `choices` (policies, rows, steps) gets the treatments, for as many steps as it has, and `chances` (policies, rows)
+    ρ at each stop. A search is a policy and a row. Those with the same results so far share their work, depth first.
+    The policies come in order of size.
+    """
+    treatments, levels, rows, steps = len(root), components.shape[1], len(outcomes), choices.shape[2]
+    searches, keys, spare = np.arange(len(limits) * rows), np.arange(len(limits) * rows), np.arange(len(limits) * rows)
+    posteriors, history = np.empty((steps + 1, len(weights))), np.empty(treatments, np.int8)
+    chosen, path = np.empty(len(limits), np.int64), np.empty(steps + 1, np.int64)
+    # A frame holds a run of searches, their depth, and the treatment and level that led there.
+    frames, waiting = np.zeros((len(searches) + 1, 4), np.int64), 1
+    frames[0, 1] = len(searches)
+    _set(posteriors[0], weights, 1 / weights.sum())
+    for treatment in range(treatments):
+        if root[treatment] >= 0:
+            _set(room.vectors[0], posteriors[0], 1.0)
+            _condition(posteriors[0], room.vectors[0], components[treatment, root[treatment]])
+
+    while waiting:
+        waiting -= 1
+        start, stop, depth = frames[waiting, 0], frames[waiting, 1], frames[waiting, 2]
+        path[depth], posterior, chance = frames[waiting, 3], posteriors[depth], 1.0
+        for treatment in range(treatments):
+            history[treatment] = root[treatment]
+        for step in range(1, depth + 1):
+            history[path[step] // levels] = path[step] % levels
+        if depth:
+            _condition(posterior, posteriors[depth - 1], components[path[depth] // levels, path[depth] % levels])
+        best = _open(room, problem, history)
+        if best >= 0:
+            _nothing_better(room.vectors[0], room.vectors[1], posterior, hopes, room.is_open, problem.ceilings[best])
+            chance = max(1 - room.vectors[0].sum(), 0.0) if room.is_open.any() else 0.0
+
+        size, count, going = 0, 0, start
+        for policy in range(len(limits)):
+            chosen[policy] = -1
+        for place in range(start, stop):
+            search = searches[place]
+            policy, row = search // rows, search % rows
+            if best >= 0 and chance <= limits[policy]:
+                chances[policy, row] = chance
+                continue
+            if chosen[policy] < 0:
+                if sizes[policy] != size:
+                    _open(room, problem, history)
+                    size, count = sizes[policy], _shortlist(room, problem, posterior, components, best, sizes[policy])
+                    if count > 1:
+                        _tabulate(room, problem, posterior, components, hopes, best, count)
+                chosen[policy] = _solve(room, problem, count, limits[policy]) if count > 1 else room.shortlist[0]
+            choices[policy, row, depth], level = chosen[policy], outcomes[row, chosen[policy]]
+            if level < problem.open_levels and depth + 1 < steps + (steps == treatments):
+                searches[going], keys[going], going = search, chosen[policy] * levels + level, going + 1
+
+        # Each pass moves the searches with the first one's result to the front, and keeps the order on both sides.
+        while start < going:
+            key, same, other = keys[start], start, 0
+            for place in range(start, going):
+                if keys[place] == key:
+                    searches[same], same = searches[place], same + 1
+                else:
+                    spare[other], keys[start + other] = searches[place], keys[place]
+                    other += 1
+            for place in range(other - 1, -1, -1):
+                searches[same + place], keys[same + place] = spare[place], keys[start + place]
+            frames[waiting, 0], frames[waiting, 1], frames[waiting, 2], frames[waiting, 3] = start, same, depth + 1, key
+            waiting, start = waiting + 1, same

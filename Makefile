@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 # make bench DATA=FOLDER adds the rows that need the public data. ONLY="NAME ..." picks parts or rows.
 
-.PHONY: demo test quick coverage lint docs bench
+.PHONY: demo app test quick coverage lint docs bench
 
 demo: .venv/.runs
 	$(BIN)/trynext demo
+
+app: .venv/.app
+	$(BIN)/trynext app
 
 test: .venv/.tests
 	$(BIN)/pytest -q -n 2
@@ -30,12 +33,17 @@ lint: .venv/.tests
 
 bench: .venv/.benchmarks
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA)) $(addprefix --only ,$(ONLY))
+	$(if $(ONLY),,$(BIN)/python -m benchmarks.app $(if $(DATA),--data $(DATA)))
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.runs: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.app: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e '.[app]'
 	touch $@
 
 .venv/.tests: pyproject.toml | $(BIN)/python

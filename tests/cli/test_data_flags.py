@@ -28,7 +28,9 @@ def test_only_what_was_given_is_passed():
 
 @pytest.mark.parametrize("option", ReadOptions().to_dict())
 def test_every_option_has_a_flag(option):
-    values = [] if option in ("lower_is_better", "transposed", "continuous") else ["1" if option == "header_row" else "a=1"]
+    values = (
+        [] if option in ("lower_is_better", "transposed", "continuous") else ["1" if option == "header_row" else "a=1"]
+    )
     assert list(run(flag_of(option), *values)) == [option]
 
 

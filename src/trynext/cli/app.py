@@ -15,7 +15,7 @@ from trynext.errors import InputError
 from trynext.naming import naming_flags
 
 _COMMANDS = (
-    *("demo", "check", "fit", "next", "tree"),
+    *("demo", "app", "check", "fit", "next", "tree"),
     *("evaluate", "compare", "certify", "sensitivity", "report"),
     *("simulate", "mimic", "reproduce"),
 )

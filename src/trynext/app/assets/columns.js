@@ -1,0 +1,119 @@
+// Step 1: the first rows, each column's part, and the rows and names to leave out or merge.
+
+import { columnsWith, isLong, mayJoinTheKey } from "./choices.js";
+import { byId, chips, element, field, fill, input, menu, rules, show } from "./dom.js";
+import { draft, state } from "./state.js";
+
+const PARTS = [
+  ["", "Not used"],
+  ["treatments", "A treatment's results"],
+  ["treatment", "What was tried"],
+  ["outcome", "How it went"],
+  ["subject", "The subject's ID"],
+  ["group", "The patient (may recur)"],
+  ["covariates", "Describes the subject"],
+  ["categorical", "Describes, in number codes"],
+  ["step", "Order or date"],
+  ["cost_column", "What the trial cost"],
+];
+const FOR_ONE_COLUMN = ["group", "step", "cost_column"];
+
+export function drawColumns(changed) {
+  byId("remarks").textContent = state.preview.guess.remarks.join(" ");
+  drawParts(changed);
+  drawRules(changed);
+}
+
+const title = (place) => state.preview.columns[place].name || `Column ${place + 1}`;
+
+function drawParts(changed) {
+  const { columns } = draft.table;
+  const choose = (column, part) => {
+    if (FOR_ONE_COLUMN.includes(part)) for (const other of columnsWith(part)) other.part = "";
+    if ([part, column.part].includes("treatment")) draft.table.treatments = [];
+    Object.assign(column, { part, inKey: column.inKey && mayJoinTheKey(column) });
+    drawParts(changed);
+    changed();
+  };
+  const join = (column, inKey) => {
+    column.inKey = inKey;
+    changed();
+  };
+  const controls = columns.map((column, place) => {
+    const properties = { "data-part": column.part, disabled: !column.name };
+    const offered = PARTS.filter(([part]) => part !== "cost_column" || isLong() || column.part === part);
+    const parts = menu(`column-${place}`, offered, column.part, (part) => choose(column, part), properties);
+    const box = element("input", { id: `key-${place}`, type: "checkbox", checked: column.inKey, onchange: () => join(column, box.checked) });
+    const isOffered = mayJoinTheKey(column) && (isLong() || column.inKey);
+    return field(title(place), parts, isOffered && element("label", { className: "tick note" }, box, "Also part of the ID"));
+  });
+  fill("columns", controls);
+  show("wide-costs", !isLong());
+  drawRows();
+  drawTreatments(changed);
+}
+
+function drawRows() {
+  const samples = state.preview.columns;
+  const cells = (tag, text) =>
+    element("tr", {}, samples.map((sample, place) => element(tag, { "data-part": draft.table.columns[place].part }, text(sample, place))));
+  const rows = (samples[0]?.first ?? []).map((_, row) => cells("td", ({ first }) => first[row]));
+  fill("rows", element("thead", {}, cells("th", (_, place) => title(place))), element("tbody", {}, rows));
+}
+
+function drawTreatments(changed) {
+  const table = draft.table;
+  const listed = state.preview.columns.filter((_, place) => table.columns[place].part === "treatment").flatMap(({ values }) => values);
+  const names = [...new Set([...listed, ...table.treatments])];
+  const tick = (ticked) => {
+    table.treatments = ticked;
+    changed();
+  };
+  show("some-treatments", names.length);
+  fill("treatments", chips("treatment", names, table.treatments, tick));
+}
+
+function drawRules(changed) {
+  const table = draft.table;
+  const names = [...new Set(table.names.filter(Boolean))];
+  const setter = (pair, side) => (text) => {
+    pair[side] = text;
+    changed();
+  };
+  const suggestions = (name) =>
+    (state.preview.columns[table.names.indexOf(name)]?.values ?? []).map((value) => element("option", { value }));
+  rules("where", table.where, {
+    blank: () => [names[0], ""],
+    adding: "Add a condition",
+    changed,
+    controls(pair, id) {
+      const list = element("datalist", { id: `${id}-values` }, suggestions(pair[0]));
+      const value = input(`${id}-value`, pair[1], setter(pair, 1), { "aria-label": "Value" });
+      value.setAttribute("list", list.id);
+      const choose = (name) => {
+        list.replaceChildren(...suggestions(name));
+        pair[1] = value.value = "";
+        setter(pair, 0)(name);
+      };
+      return [menu(`${id}-column`, names.map((name) => [name, name]), pair[0], choose, { "aria-label": "Column" }), "is", value, list];
+    },
+  });
+  rules("rename", table.rename, {
+    blank: () => ["", ""],
+    adding: "Add a name",
+    changed,
+    controls: (pair, id) => [
+      input(`${id}-old`, pair[0], setter(pair, 0), { "aria-label": "The name in the file" }),
+      "becomes",
+      input(`${id}-new`, pair[1], setter(pair, 1), { "aria-label": "The new name" }),
+    ],
+  });
+  const tick = (ticked) => {
+    table.firstPer = ticked;
+    changed();
+  };
+  fill("first-per", chips("first-per", names, table.firstPer, tick));
+  byId("cost-pattern").value = table.costPattern;
+  byId("cost-pattern").onchange = ({ target }) => setter(table, "costPattern")(target.value.trim());
+  byId("narrowing").open = [table.where, table.rename, table.firstPer, table.treatments, table.costPattern].some(({ length }) => length);
+}

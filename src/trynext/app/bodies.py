@@ -1,0 +1,107 @@
+"""The shapes of the requests. Whether their values make sense is for the library to say."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
+
+Text = Annotated[str, Field(max_length=2_000)]
+Value = Text | StrictBool | StrictInt | StrictFloat | None
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    def arguments(self) -> dict[str, Any]:
+        """The fields that say something."""
+        return {name: value for name, value in self.model_dump().items() if value not in (None, [], {})}
+
+
+class Opening(_Body):
+    """Those of `read`'s arguments that say how to open a table."""
+
+    sheet: Text | None = None
+    header_row: int | None = None
+    encoding: Text | None = None
+    decimal: Text | None = None
+    dates: Text | None = None
+    transposed: bool | None = None
+
+
+class Reading(Opening):
+    """All of `read`'s arguments."""
+
+    subject: Text | list[Text] | None = None
+    treatment: Text | list[Text] | None = None
+    outcome: Text | list[Text] | None = None
+    step: Text | None = None
+    group: Text | None = None
+    treatments: list[Text] = []
+    covariates: list[Text] = []
+    categorical: list[Text] = []
+    cost_column: Text | None = None
+    levels: list[Text] = []
+    cuts: Text | None = None
+    continuous: bool | None = None
+    lower_is_better: bool | None = None
+    intermediate: Text | None = None
+    untried: list[Text] = []
+    recode: dict[Text, Text] = {}
+    rename: dict[Text, Text] = {}
+    first_per: list[Text] = []
+    where: dict[Text, list[Text]] = {}
+
+
+class Quota(_Body):
+    treatments: list[Text]
+    share: float
+
+
+class Settings(_Body):
+    """The arguments of `SearchPolicy` that the page offers."""
+
+    delta: float | None = None
+    quotas: list[Quota] = []
+    together: int | None = None
+    regimens: list[list[Text]] = []
+    late: list[Text] = []
+    max_trials: int | None = None
+    costs: dict[Text, float] = {}
+    epsilon: float | None = None
+    model: Text | None = None
+    planner: Text | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        arguments = super().arguments()
+        if self.quotas:
+            # Of two limits on the same treatments, the lower one stays.
+            loosest_first = sorted(self.quotas, key=lambda quota: -quota.share)
+            arguments["quotas"] = {tuple(quota.treatments): quota.share for quota in loosest_first}
+        return arguments
+
+
+class Order(_Body):
+    """All that decides a policy and its report."""
+
+    reading: Reading
+    settings: Settings = Settings()
+    simulated: bool = False
+
+
+class Draft(_Body):
+    """The page's choices so far, which the server only keeps."""
+
+    text: str
+
+
+class Case(_Body):
+    """One subject, as `trynext next` takes it. Letter case does not matter in names."""
+
+    given: dict[Text, Value] | None = Field(
+        None, description="The covariates. Leave out one that is not known.", examples=[{"organism": "E. coli"}]
+    )
+    tried: dict[Text, Value] | None = Field(
+        None, description="The outcome of each treatment so far.", examples=[{"cefepime": "R"}]
+    )
+    exclude: list[Text] | None = Field(
+        None, description="The treatments that the subject cannot have.", examples=[["gentamicin"]]
+    )

@@ -1,0 +1,76 @@
+"""Step 5 and `/api/next`: a saved policy's advice. A case is the JSON of the arguments of `SearchPolicy.next`."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
+
+import trynext
+from trynext.app.stored import Stored
+from trynext.app.tasks.reading import described
+from trynext.errors import InputError
+
+_DEPTHS = (6, 4, 2)
+
+
+@lru_cache(maxsize=1)
+def policy_in(file: Stored) -> "trynext.SearchPolicy":
+    return trynext.load(file)
+
+
+def description(file: Stored) -> dict[str, Any]:
+    """What a form for a case needs."""
+    from trynext.policy.search_policy import advisor_of
+
+    policy = policy_in(file)
+    schema, settings = advisor_of(policy).fitted.schema, advisor_of(policy).settings
+    return {
+        "facts": [[part.strip() for part in line.split(":", 1)] for line in str(policy).splitlines()],
+        "warnings": policy.warnings,
+        "treatments": schema.treatments,
+        "categorical": list(schema.categorical.items()),
+        "numeric": schema.numeric,
+        "late": [schema.covariates[place] for place in settings.late],
+        "scale": described(schema.scale),
+    }
+
+
+def as_json(file: Stored, case: str) -> str:
+    """Just what `trynext next --json` prints."""
+    return json.dumps(policy_in(file).next(**json.loads(case)).to_dict(), allow_nan=False)
+
+
+def in_words(file: Stored, case: str) -> dict[str, Any]:
+    advice = policy_in(file).next(**json.loads(case))
+    (first, *more), header, rows, notes = advice.wording()
+    title, rest = _first_sentence(first, [*advice.treatments, *map(str, advice.best_so_far or ())])
+    lead = list(filter(None, [rest, *more]))
+    return {"advice": advice.to_dict(), "title": title, "lead": lead, "header": header, "rows": rows, "notes": notes}
+
+
+def protocol(file: Stored, case: str) -> dict[str, Any]:
+    """The report's chart, for this very subject."""
+    from trynext.report.outline import outline
+    from trynext.report.render import _protocol
+
+    asked = json.loads(case)
+    tree = _deepest(partial(policy_in(file).tree, asked.get("given"), asked.get("exclude")))
+    return {"chart": _protocol(outline(tree)), "warnings": tree.warnings}
+
+
+def _deepest(tree: Callable[[int], "trynext.Tree"]) -> "trynext.Tree":
+    """The library refuses a tree of too many nodes."""
+    for depth in _DEPTHS:
+        with suppress(InputError):
+            return tree(depth)
+    return tree(1)
+
+
+def _first_sentence(text: str, names: list[str]) -> tuple[str, str]:
+    """A full stop within a name, as in "amox. clav", ends no sentence."""
+    masked = text
+    for name in sorted(names, key=len, reverse=True):
+        masked = masked.replace(name, "x" * len(name)) if ". " in name else masked
+    end = f"{masked} ".find(". ")
+    return (text, "") if end < 0 else (text[:end], text[end + 2 :])

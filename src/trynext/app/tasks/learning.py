@@ -1,0 +1,28 @@
+"""Step 4: the policy, and then its report."""
+
+from typing import Any
+
+import trynext
+from trynext.app import recipe
+from trynext.app.stored import Stored
+from trynext.app.tasks.advising import description, policy_in
+from trynext.app.tasks.reading import cohort_of
+
+
+def warm_up() -> None:
+    """Load the numerical code, or compile it on a first run, while the user is still choosing."""
+    trynext.SearchPolicy().fit(trynext.TraitWorld(seed=0, treatments=2).log(30, seed=0))
+
+
+def fit(
+    data: Stored, reading: dict[str, Any], settings: dict[str, Any], simulated: bool, policy: Stored
+) -> dict[str, Any]:
+    trynext.SearchPolicy(**settings).fit(cohort_of(data, reading)).save(policy)
+    choices = data.name, reading, settings, simulated
+    return description(policy) | {"commands": recipe.commands(*choices), "python": recipe.python(*choices)}
+
+
+def report(data: Stored, reading: dict[str, Any], simulated: bool, policy: Stored) -> tuple[str, list[str]]:
+    """The page, and the warnings in full, which the page may not show."""
+    made = trynext.make_report(cohort_of(data, reading), policy_in(policy), simulated=simulated, command="trynext app")
+    return made.html, made.warnings

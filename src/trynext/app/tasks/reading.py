@@ -1,0 +1,72 @@
+"""Steps 1 and 2: the table, and how it is read."""
+
+import json
+from dataclasses import asdict
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import trynext
+from trynext.app.stored import Stored
+from trynext.display import counted
+
+if TYPE_CHECKING:
+    from trynext.data.scale import Scale
+
+_EXAMPLE_SUBJECTS = 2_000
+_MOST_CODES = 50
+
+
+def write_example(data: Stored) -> None:
+    """The demo's log, with the covariates that the demo uses. A third would make the report much slower."""
+    trynext.HospitalWorld().log(_EXAMPLE_SUBJECTS, seed=0).to_frame("long").drop("age_group").write_csv(data.path)
+
+
+def first_rows(data: Stored, opening: dict[str, Any]) -> dict[str, Any]:
+    from trynext.data.preview import preview
+
+    return asdict(preview(data, opening))
+
+
+def understood(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
+    """The cohort's names, or else the codes that the user has yet to explain."""
+    from trynext.data.reading.hints import UnknownCodes
+
+    try:
+        cohort = cohort_of(data, reading)
+    except UnknownCodes as error:
+        codes = error.codes[:_MOST_CODES]
+        return {"unknown": {"message": str(error), "codes": codes, "all": len(error.codes), "levels": error.levels}}
+    schema = cohort.schema
+    counts = (len(cohort), "subject"), (len(schema.treatments), "treatment"), (cohort.results, "result")
+    return {
+        "summary": ", ".join(counted(*count) for count in counts),
+        "treatments": schema.treatments,
+        "covariates": schema.covariates,
+        "scale": described(schema.scale),
+    }
+
+
+def checked(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
+    found = trynext.check(cohort_of(data, reading))
+    sections = [section._asdict() | {"sentences": list(map(str, section.sentences))} for section in found.sections()]
+    for section in sections:
+        section["rows"] = [list(map(str, row)) for row in section["rows"]]
+    return {"check": found.to_dict(), "facts": found.facts, "sections": sections}
+
+
+def described(scale: "Scale") -> dict[str, Any]:
+    return {
+        "text": scale.describe(),
+        "levels": () if scale.continuous else scale.levels,
+        "takes_numbers": scale.takes_any_number,
+        "is_susceptibility": scale.is_susceptibility,
+    }
+
+
+def cohort_of(data: Stored, reading: dict[str, Any]) -> "trynext.Cohort":
+    return _cohort(data, json.dumps(reading))
+
+
+@lru_cache(maxsize=1)
+def _cohort(data: Stored, reading: str) -> "trynext.Cohort":
+    return trynext.read(data, **json.loads(reading))

@@ -1,0 +1,28 @@
+import pytest
+from apps import App
+
+import trynext
+
+
+@pytest.fixture(scope="session")
+def policy_file(tmp_path_factory):
+    """Learned from simulated isolates, by a model that loads quickly."""
+    path = tmp_path_factory.mktemp("policy") / "hospital.trynext"
+    table = trynext.HospitalWorld().panel(300, seed=0).to_frame("wide")
+    drugs = ["cefepime", "gentamicin", "meropenem"]
+    trynext.SearchPolicy("smoothed").fit(trynext.read(table, treatments=drugs, covariates=["organism"])).save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def app(tmp_path_factory):
+    """One app for most tests, since its workers take seconds to start. Each test brings its own data and policy."""
+    with App(tmp_path_factory.mktemp("app"), TRYNEXT_MAX_UNPACKED_MB="3") as running:
+        yield running
+    assert "Internal error" not in running.said
+
+
+@pytest.fixture
+def advising(app, policy_file):
+    assert app.upload(policy_file.read_bytes(), "hospital.trynext", "policy").status == 200
+    return app

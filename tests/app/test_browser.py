@@ -1,0 +1,271 @@
+"""The page in the system's Chromium. Every test also fails on a console error, a dialog or a request elsewhere."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import polars as pl
+import pytest
+from apps import soon
+from playwright.sync_api import expect, sync_playwright
+
+import trynext
+
+pytestmark = pytest.mark.slow
+
+EXPORTS = Path(__file__).parents[1] / "cases" / "exports"
+PATIENCE = 240_000  # milliseconds, since a first run compiles
+
+DROP = """([name, text]) => {
+  const dataTransfer = new DataTransfer();
+  dataTransfer.items.add(new File([text], name));
+  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("These tests need chromium on the PATH.")
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def faults():
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def page(browser, app, faults):
+    """At the width of a phone."""
+    app.send("PUT", "/api/draft", {"text": '{"step": "table"}'})
+    options = {"viewport": {"width": 360, "height": 700}, "reduced_motion": "reduce"}
+    with browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options) as context:
+        page, home = context.new_page(), f"http://127.0.0.1:{app.port}/"
+        page.set_default_timeout(PATIENCE)
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda fault: faults.append(str(fault)))
+        page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
+        page.goto(app.address)
+        page.wait_for_selector(".step:visible")
+        yield page
+
+
+def drop(page, path):
+    page.evaluate(DROP, [path.name, path.read_text()])
+    expect(page.locator("#file-name")).to_have_text(path.name)
+    expect(page.locator("#opened")).to_be_visible()
+
+
+def confirm(page, levels):
+    expect(page.locator("#opened")).to_have_attribute("aria-busy", "false")
+    assert page.locator(".level b").all_text_contents() == levels
+    page.check("#confirm")
+
+
+def made(page):
+    """The downloaded policy, once the work has ended."""
+    expect(page.locator("#step-report")).to_be_visible()
+    expect(page.locator("#running")).to_be_hidden()
+    assert page.is_visible("#made"), page.text_content("#job-problem")
+    with page.expect_download() as download:
+        page.press("#download-policy", "Enter")
+    return trynext.load(download.value.path())
+
+
+def copied(page, what):
+    page.evaluate("document.getElementById('recipe').open = true")
+    page.press(f"#copy-{what}", "Enter")
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def same_advice(one, other):
+    return (one.tree().to_dict(), one.next().to_dict()) == (other.tree().to_dict(), other.next().to_dict())
+
+
+def finding(path):
+    return re.search('<section id="finding">.*?</section>', Path(path).read_text(), re.DOTALL)[0]
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def explain_codes(page):
+    for code, meaning in {"U": "S", "D": "I", "V": "Not tested", "E": "Not tested"}.items():
+        page.get_by_role("group", name=f"The code {code}").get_by_role("button", name=meaning, exact=True).click()
+
+
+def correct_the_key(page):
+    page.get_by_role("combobox", name="collected").select_option(label="The subject's ID")
+
+
+@pytest.mark.parametrize(
+    ("name", "correct", "levels", "flags"),
+    [
+        ("lab_codes_udve.csv", explain_codes, ["R", "I", "S"], "--untried V,E --recode U=S --recode D=I"),
+        ("redcap_codes.csv", None, ["3", "2", "1"], "--treatments amp,cro,cip,gen"),
+        ("composite_isolate_key.csv", correct_the_key, ["R", "S"], "--subject patient,collected,organism"),
+    ],
+)
+def test_an_export_gives_the_policy_of_the_copied_command(page, command_line, name, correct, levels, flags):
+    drop(page, Path(shutil.copy(EXPORTS / name, name)))
+    if correct:
+        correct(page)
+    confirm(page, levels)
+    assert fits(page)
+    page.click("#to-wishes")
+    page.click("#more-wishes summary")
+    page.select_option("#model", "smoothed")
+    page.click("#make")
+    downloaded, (fit, report) = made(page), copied(page, "commands").splitlines()
+    assert flags in fit
+    command_line(fit)
+    assert same_advice(downloaded, trynext.load("policy.trynext"))
+    if name == "redcap_codes.csv":
+        command_line(report)
+        with page.expect_download() as download:
+            page.click("#download-report")
+        assert finding(download.value.path()) == finding("report.html")
+        page.locator("iframe").scroll_into_view_if_needed()
+        expect(page.frame_locator("iframe").locator("body.live #finding")).to_be_visible()
+        assert fits(page)
+
+
+def press(page, id, key="Enter"):
+    """Gets to a control with the Tab key alone."""
+    for _ in range(150):
+        if page.evaluate("document.activeElement.id") == id:
+            return page.keyboard.press(key)
+        page.keyboard.press("Tab")
+    raise AssertionError(f"Tab does not reach {id}.")
+
+
+def shown_advice(page):
+    expect(page.locator("#card")).to_have_attribute("aria-busy", "false")
+    return " ".join([page.text_content("#headline") + ".", *page.locator("#lead p").all_text_contents()])
+
+
+def worded(advice):
+    return " ".join(str(advice).partition("\n\n")[0].splitlines())
+
+
+def test_a_simulated_log_goes_to_a_policy_and_a_case_by_keyboard(page, app, command_line):
+    log = trynext.HospitalWorld().log(400, seed=0).to_frame("long").drop("age_group", "ward")
+    log = log.filter(pl.col("treatment").is_in(["cefepime", "gentamicin", "meropenem"]))
+    log.with_columns(age=40 + pl.col("subject").rank("dense") % 2 * 30).write_csv("a log.csv")
+    with page.expect_file_chooser() as chooser:
+        press(page, "choose")
+    chooser.value.set_files("a log.csv")
+    expect(page.locator("#file-name")).to_have_text("a log.csv")
+    expect(page.locator("#read-status")).to_contain_text("3 treatments")
+    press(page, "table-next")
+    expect(page.locator("#read-status")).to_have_text("First confirm which result is best.")
+    page.keyboard.press("Space")
+    press(page, "table-next")
+    counts = trynext.check(trynext.read("a log.csv", covariates=["organism", "age"])).by_treatment["cefepime"].counts
+    expect(page.locator("#check-counts tbody tr").first).to_contain_text(
+        re.compile(" .*".join(map(str, counts.values())))
+    )
+    assert fits(page)
+
+    press(page, "check-next")
+    press(page, "delta", "Backspace")
+    page.keyboard.type("30")
+    press(page, "quotas-0-2", "Space")
+    press(page, "quotas-0-share", "Backspace")
+    page.keyboard.type("70")
+    press(page, "regimens-add")
+    page.keyboard.press("Space")
+    press(page, "regimens-0-1", "Space")
+    press(page, "late-0", "ArrowDown")
+    assert fits(page)
+    press(page, "make")
+    expect(page.locator("#step-report :is(#made, #ended):visible")).not_to_have_count(0)
+    press(page, "cancel")
+    downloaded, fit = made(page), copied(page, "commands").splitlines()[0]
+    assert page.text_content("#job-problem").endswith("has no report. You cancelled the work.")
+    assert "--delta 0.3 --quota meropenem=0.7 --regimen cefepime,gentamicin --late organism" in fit
+    command_line(fit)
+    assert same_advice(downloaded, trynext.load("policy.trynext"))
+    names = {}
+    exec(copied(page, "python").rpartition("\n")[0], names)
+    assert same_advice(downloaded, names["policy"])
+
+    press(page, "report-next")
+    press(page, "number-0", "6")
+    page.keyboard.type("7.5")
+    press(page, "exclude-2", "Space")
+    first = downloaded.next({"age": 67.5}, exclude=["meropenem"])
+    assert (shown_advice(page), first.treatments) == (worded(first), ["cefepime", "gentamicin"])
+    press(page, "result-0", "End")
+    press(page, "result-1", "End")
+    press(page, "enter-results")
+    last = downloaded.next({"age": 67.5}, {"cefepime": "R", "gentamicin": "R"}, ["meropenem"])
+    assert (shown_advice(page), last.action, fits(page)) == (worded(last), "stop", True)
+
+    soon(lambda: '["gentamicin","R"]' in app.send("GET", "/api/draft").json["text"])
+    page.reload()
+    assert shown_advice(page) == worded(last)
+    page.click("#to-wishes")
+    assert (page.input_value("#delta"), page.is_checked("#quotas-0-2")) == ("30", True)
+    page.fill("#delta", "20")
+    page.click("#to-case")
+    expect(page.locator("#step-case .stale")).to_be_visible()
+
+
+def test_bad_input_gets_the_librarys_message_and_keeps_the_choices(page, app, faults):
+    drop(page, EXPORTS / "clean.csv")
+    confirm(page, ["R", "I", "S"])
+    page.click("#swap-1")
+    expect(page.locator("#confirm")).not_to_be_checked()
+    expect(page.locator("#to-wishes")).to_have_attribute("aria-disabled", "true")
+    page.click("#narrowing summary")
+    page.click("#where-add")
+    page.select_option("#where-0-column", "organism")
+    page.fill("#where-0-value", "E. colli")
+    page.keyboard.press("Tab")
+    soon(lambda: "E. colli" in app.send("GET", "/api/draft").json["text"])
+    expect(page.locator("#read-problem")).to_contain_text("Did you mean 'E. coli'?")
+    page.reload()
+    expect(page.locator("#read-problem")).to_contain_text("Did you mean 'E. coli'?")
+    page.fill("#where-0-value", "E. coli")
+    page.keyboard.press("Tab")
+    confirm(page, ["I", "R", "S"])
+    # Chromium itself logs each refusal.
+    assert ["status of 422" in fault for fault in faults] == [True, True]
+    faults.clear()
+
+
+def test_users_text_stays_text(page, tmp_path):
+    names = ["<img src=x onerror=alert(1)>", "__proto__", "a. b</script><b>"]
+    path = tmp_path / "<b onclick=alert(1)>.csv"
+    rows = [f"<i>{n % 2},{'RS'[n % 3 > 0]},{'RS'[n % 4 > 0]},{'<u>' if n % 5 else 'R'}" for n in range(9)]
+    path.write_text("\n".join([",".join(["ward", *names]), *rows]))
+    drop(page, path)
+    page.get_by_role("group", name="The code <u>").get_by_role("button", name="S", exact=True).click()
+    confirm(page, ["R", "S"])
+    page.click("#table-next")
+    expect(page.locator("#check-counts tbody th")).to_have_text(names)
+    page.click("#check-next")
+    page.click("#more-wishes summary")
+    page.select_option("#model", "smoothed")
+    page.fill("#cost-1", "9")
+    page.click("#make")
+    downloaded = made(page)
+    assert downloaded.costs["__proto__"] == 9
+    expect(page.locator("#job-problem")).to_contain_text("needs at least 10 subjects")
+    page.click("#report-next")
+    page.select_option("#category-0", "<i>1")
+    page.check("#exclude-0")
+    page.click("#whole-plan summary")
+    assert shown_advice(page) == worded(downloaded.next({"ward": "<i>1"}, exclude=names[:1]))
+    assert page.text_content("#headline") == f"Try {names[2]}"
+    expect(page.locator("#chart strong").first).to_contain_text(names[2])
+    assert page.locator("main :is(img, script, u, [onclick])").count() == 0

@@ -18,9 +18,9 @@ import numpy as np
 
 from trynext.arrays import Flags, Floats, Ints, distinct_rows, sums_by
 from trynext.data.schema import UNTRIED
+from trynext.models.latent.descent import minimum
 from trynext.models.records import Records
 from trynext.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, angles, contradicts
-from trynext.threads import serial_arithmetic
 
 _PRIOR_SUBJECTS = 2.0  # τ
 # λ. The bands are meant as constraints, but counts from different panels can contradict each other.
@@ -37,6 +37,8 @@ _MIDDLE_WEIGHT = 0.02
 _MOST_STEPS = 300
 # Enough to take a chance to 0 or 1, and far from an overflow.
 _MOST_TILT = 40.0
+# The search is in single precision, where a product of three such numbers is still above 0.
+_SMALLEST = 1e-12
 
 
 class _Bands(NamedTuple):
@@ -59,7 +61,7 @@ def anchoring_tilts(
         return tilts
     components, weights = components[kept], weights / weights.sum()
     hits, trials, weight = _counts(records, used[kept], components.shape[1])
-    chances = _chances(weights, components)[0]
+    chances = _chances(_joint(weights, components), components)[0]
     if not (contradicts(chances, hits, trials, _TRIGGER_ERRORS, FEW_SUBJECTS) & (weight > 0)).any():
         return tilts
 
@@ -105,45 +107,50 @@ def _is_patchwork(records: Records, tried: Flags, outcomes: np.ndarray, levels: 
     return bool(apart.any() and np.average((outcomes == levels - 1).sum(axis=1), weights=records.weights) >= 2)
 
 
-def _chances(weights: Floats, components: Floats) -> tuple[Floats, Floats]:
-    """The chance of each treatment's top level after each result and after none, and each component's posterior."""
-    posterior = np.vstack([components.reshape(-1, len(weights)), np.ones(len(weights))]) * weights
-    posterior /= posterior.sum(axis=1, keepdims=True)
-    return (posterior @ components[:, -1].T).clip(1e-9, 1 - 1e-9), posterior
+def _joint(weights: Floats, components: Floats) -> Floats:
+    """Each component's weight together with each result, and then with none."""
+    joint = np.empty((len(components) * components.shape[1] + 1, len(weights)), components.dtype)
+    np.multiply(components.reshape(-1, len(weights)), weights, out=joint[:-1])
+    joint[-1] = weights
+    return joint
+
+
+def _chances(joint: Floats, components: Floats) -> tuple[Floats, Floats]:
+    """The chance of each treatment's top level after each result and after none, and the chance of that result."""
+    mass = joint.sum(axis=1, keepdims=True).astype(np.float64)
+    return (joint @ components[:, -1].T / mass).clip(1e-9, 1 - 1e-9), mass
 
 
 def _solve(weights: Floats, start: Floats, counts: Floats, bands: _Bands, movable: Flags) -> Floats:
-    from scipy.optimize import minimize
-
-    totals = counts.sum(axis=1, keepdims=True)
+    weights, start, counts = (np.maximum(part, _SMALLEST).astype(np.float32) for part in (weights, start, counts))
+    totals, fixed = counts.sum(axis=1, keepdims=True), np.flatnonzero(~movable)
     # About one over the root of the curvature, so that all directions converge alike.
     scale = 1 / np.sqrt(totals / 4 + 50 * _STIFFNESS * weights)
-    held = start[~movable, :-1]
+    held = start[fixed, :-1]
 
     def tilts_at(point: Floats) -> Floats:
         tilts = (point.reshape(start.shape) * scale).clip(-_MOST_TILT, _MOST_TILT)
-        tilts[~movable, -1] = np.log((held * np.exp(tilts[~movable, :-1])).sum(axis=1) / held.sum(axis=1))
+        tilts[fixed, -1] = np.log((held * np.exp(tilts[fixed, :-1])).sum(axis=1) / held.sum(axis=1))
         return tilts
 
     def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
-        components = start * np.exp(tilts_at(point))
-        components /= components.sum(axis=1, keepdims=True)
-        chances, posterior = _chances(weights, components)
+        tilts = tilts_at(point)
+        components = start * np.exp(tilts)
+        sums = components.sum(axis=1, keepdims=True)
+        components = np.maximum(components / sums, _SMALLEST)
+        joint, top = _joint(weights, components), components[:, -1]
+        chances, mass = _chances(joint, components)
         excess = angles(chances) - angles(chances).clip(bands.low, bands.high)
-        slope = bands.weight * excess / (2 * np.sqrt(chances * (1 - chances)))
+        slope = bands.weight * excess / (2 * np.sqrt(chances * (1 - chances)) * mass)
+        mean, slope = (slope * chances).sum(axis=1, keepdims=True).astype(np.float32), slope.astype(np.float32)
         # By log θ: as the result that is given, and as the treatment whose chance it is.
-        gradient = posterior * (slope @ components[:, -1] - (slope * chances).sum(axis=1, keepdims=True))
-        gradient = gradient[:-1].reshape(start.shape) - counts
-        gradient[:, -1] += components[:, -1] * (slope.T @ posterior)
+        gradient = (joint[:-1] * (slope[:-1] @ top - mean[:-1])).reshape(start.shape) - counts
+        gradient[:, -1] += top * (slope.T @ joint)
         gradient -= components * gradient.sum(axis=1, keepdims=True)
-        lower = components[~movable, :-1]
-        gradient[~movable, :-1] += gradient[~movable, -1:] * lower / lower.sum(axis=1, keepdims=True)
-        gradient[~movable, -1] = 0
-        loss = (bands.weight * excess**2).sum() / 2 - (counts * np.log(components)).sum()
-        return float(loss), (gradient * scale).ravel()
+        lower = components[fixed, :-1]
+        gradient[fixed, :-1] += gradient[fixed, -1:] * lower / lower.sum(axis=1, keepdims=True)
+        gradient[fixed, -1] = 0
+        moved = (totals * np.log(sums) - (counts * tilts).sum(axis=1, keepdims=True)).sum(dtype=np.float64)
+        return float((bands.weight * excess**2).sum() / 2 + moved), (gradient * scale).ravel()
 
-    options = {"maxiter": _MOST_STEPS, "maxcor": 5}
-    # SciPy brings a BLAS of its own, which no earlier limit has seen.
-    with serial_arithmetic():
-        found = minimize(loss_and_gradient, np.zeros(start.size), jac=True, method="L-BFGS-B", options=options)
-    return tilts_at(found.x)
+    return tilts_at(minimum(loss_and_gradient, np.zeros(start.size, np.float32), _MOST_STEPS))

@@ -21,7 +21,7 @@ from trynext.models.latent.anchoring import anchoring_tilts
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.progress import track
+from trynext.progress import working
 from trynext.rates import dependence, deviance, wilson
 
 # Values are different kinds if one's rate of success or testing lies this far from the rest's, by this G statistic.
@@ -119,21 +119,25 @@ def held_kinds(
         if (code_of == code_of[value]).sum() == 1
     ]
     usual, parts = _usual_rates(kinds, records.outcomes.shape[1], draws * classes), [empty]
-    for kind in track(kinds, "Holding the model to each category's results", len(kinds)):
-        mixture, names = (
-            mixture_of(covariate, kind.value),
-            np.column_stack([np.full_like(kind.used, kind.code), kind.used]),
-        )
-        components = mixture.components[kind.used]
-        bounds = _bounds(kind, components[:, -1], usual[kind.used])
-        held = _within(components, bounds)
-        tilts = anchoring_tilts(
-            mixture.weights, held, kind.counts, draws, records.take(values == kind.value), kind.used
-        )
-        binds, moves = (abs(held - components) > 1e-3).any(axis=(1, 2)), tilts.any(axis=(1, 2))
-        kept = [part.reshape(*part.shape[:2], draws, classes).astype(np.float16) for part in (bounds, tilts)]
-        parts.append(OwnResults(names[binds], kept[0][binds], names[moves], kept[1][moves]))
+    # Only a kind with many subjects needs tilts, which take nearly all of the time.
+    work = [len(kind.used) * int(min(kind.results.max(initial=0), _MOST_PATTERNS)) for kind in kinds]
+    with working("Holding the model to each category's results", 100) as advance:
+        for kind, own_work in zip(kinds, work, strict=True):
+            mixture, own = mixture_of(covariate, kind.value), records.take(values == kind.value)
+            parts.append(_held(kind, mixture, own, usual[kind.used], draws))
+            advance(100 * own_work / max(sum(work), 1))
     return OwnResults(*(np.concatenate([getattr(part, name) for part in parts]) for name in empty.to_arrays()))
+
+
+def _held(kind: _Kind, mixture: Mixture, records: Records, usual: Floats, draws: int) -> OwnResults:
+    names, components = np.column_stack([np.full_like(kind.used, kind.code), kind.used]), mixture.components[kind.used]
+    bounds = _bounds(kind, components[:, -1], usual)
+    held = _within(components, bounds)
+    tilts = anchoring_tilts(mixture.weights, held, kind.counts, draws, records, kind.used)
+    binds, moves = (abs(held - components) > 1e-3).any(axis=(1, 2)), tilts.any(axis=(1, 2))
+    by_draw = draws, len(mixture.weights) // draws
+    kept = [part.reshape(*part.shape[:2], *by_draw).astype(np.float16) for part in (bounds, tilts)]
+    return OwnResults(names[binds], kept[0][binds], names[moves], kept[1][moves])
 
 
 def _spread(code: int, value: int, records: Records, mixture: Mixture, draws: int) -> _Kind:

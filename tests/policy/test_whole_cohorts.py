@@ -45,7 +45,9 @@ def test_known_parts_cells_and_kinds(fitted_and_new):
     assert len({str(told) for told in seen.values()}) == len(seen) < len(new)
 
 
-def test_keys_and_beliefs(fitted_and_new):
+@pytest.mark.parametrize("many", [1, 10**6], ids=["compiled", "plain"])
+def test_keys_and_beliefs(fitted_and_new, monkeypatch, many):
+    monkeypatch.setattr("trynext.models.latent.model._MANY_SUBJECTS", many)
     fitted, new = fitted_and_new
     model, known = fitted.model, fitted.evidence.known_parts(new)
     pairs = {(number, model.key(known.profile(row))) for row, number in enumerate(model.keys(known))}

@@ -121,8 +121,12 @@ def _chances(joint: Floats, components: Floats) -> tuple[Floats, Floats]:
     return (joint @ components[:, -1].T / mass).clip(1e-9, 1 - 1e-9), mass
 
 
+def _single(values: Floats) -> np.ndarray:
+    return values.astype(np.float32)
+
+
 def _solve(weights: Floats, start: Floats, counts: Floats, bands: _Bands, movable: Flags) -> Floats:
-    weights, start, counts = (np.maximum(part, _SMALLEST).astype(np.float32) for part in (weights, start, counts))
+    weights, start, counts = (_single(np.maximum(part, _SMALLEST)) for part in (weights, start, counts))
     totals, fixed = counts.sum(axis=1, keepdims=True), np.flatnonzero(~movable)
     # About one over the root of the curvature, so that all directions converge alike.
     scale = 1 / np.sqrt(totals / 4 + 50 * _STIFFNESS * weights)
@@ -142,7 +146,7 @@ def _solve(weights: Floats, start: Floats, counts: Floats, bands: _Bands, movabl
         chances, mass = _chances(joint, components)
         excess = angles(chances) - angles(chances).clip(bands.low, bands.high)
         slope = bands.weight * excess / (2 * np.sqrt(chances * (1 - chances)) * mass)
-        mean, slope = (slope * chances).sum(axis=1, keepdims=True).astype(np.float32), slope.astype(np.float32)
+        mean, slope = _single((slope * chances).sum(axis=1, keepdims=True)), _single(slope)
         # By log θ: as the result that is given, and as the treatment whose chance it is.
         gradient = (joint[:-1] * (slope[:-1] @ top - mean[:-1])).reshape(start.shape) - counts
         gradient[:, -1] += top * (slope.T @ joint)
@@ -153,4 +157,4 @@ def _solve(weights: Floats, start: Floats, counts: Floats, bands: _Bands, movabl
         moved = (totals * np.log(sums) - (counts * tilts).sum(axis=1, keepdims=True)).sum(dtype=np.float64)
         return float((bands.weight * excess**2).sum() / 2 + moved), (gradient * scale).ravel()
 
-    return tilts_at(minimum(loss_and_gradient, np.zeros(start.size, np.float32), _MOST_STEPS))
+    return tilts_at(minimum(loss_and_gradient, _single(np.zeros(start.size)), _MOST_STEPS))

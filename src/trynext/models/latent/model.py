@@ -1,6 +1,6 @@
 """The fitted latent model. The average of its posterior draws is again a mixture."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -29,6 +29,17 @@ _DONORS_PER_DRAW = 16
 _MOST_COPIED = 1_000_000
 # Subjects at once: enough to share the cost of each call of NumPy, and few enough to stay in the processor's cache.
 _BLOCK = 32
+# Fewer subjects do not repay loading a kernel.
+_MANY_SUBJECTS = 500
+
+
+def _combined(theta: Floats, factors: Floats, doubt: float) -> Floats:
+    """Components (k, m, rows, C) from θ of that shape and the direct factors (k, m, rows)."""
+    components = factors.repeat(theta.shape[-1]).reshape(theta.shape)
+    components *= theta
+    components *= (1 - doubt) / components.sum(axis=1, keepdims=True)
+    components += doubt / theta.shape[1]
+    return components
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +67,13 @@ class LatentModel(Posterior, FittedModel):
         return self._belief_in(self.bins.cell(profile), failing)
 
     def beliefs(self, cohort: Cohort, failing: Failing | None) -> Iterator[Mixture]:
-        """`pooled_belief` for every subject in turn, in half of the time."""
+        """`pooled_belief` for every subject in turn, in a third of the time."""
         cells, draws, shares = self.bins.cells_of(cohort), np.arange(self.draw_count), np.ones(self.draw_count)
+        combine: Callable[[Floats, Floats, float], Floats] = _combined
+        if len(cells) >= _MANY_SUBJECTS and self.pi.shape[-1] % 4 == 0:
+            from trynext.models.latent.combining import combined
+
+            combine = combined
         for start in range(0, len(cells), _BLOCK):
             block = cells[start : start + _BLOCK]
             codes, pools = self.codes(block), (block == UNKNOWN).any(axis=1).tolist()
@@ -66,7 +82,8 @@ class LatentModel(Posterior, FittedModel):
                 if pools[place]:
                     yield self._belief_in(cell, failing)
                 else:
-                    yield self._assembled(MEAN, draws, codes[place, None], weights[place], factors[place], failing)
+                    own = codes[place, None], weights[place], factors[place]
+                    yield self._assembled(MEAN, draws, *own, failing, combine)
 
     def _belief_in(self, cell: NDArray[np.int32], failing: Failing | None) -> Mixture:
         codes, shares = self._completions(cell)
@@ -156,14 +173,16 @@ class LatentModel(Posterior, FittedModel):
         weights: Floats,
         factors: Floats,
         failing: Failing | None,
+        combine: Callable[[Floats, Floats, float], Floats] = _combined,
     ) -> Mixture:
         theta = self._theta[kind] if len(codes) == 1 else self._theta[kind].take(draws, axis=2)
-        components = factors.repeat(weights.shape[1]).reshape(theta.shape)
-        components *= theta
-        components *= 1 / components.sum(axis=1, keepdims=True)
-        self.own.apply(components, draws, codes)
-        components *= 1 - self.doubt
-        components += self.doubt / components.shape[1]
+        if self.own.concerns(codes):
+            components = combine(theta, factors, 0.0)
+            self.own.apply(components, draws, codes)
+            components *= 1 - self.doubt
+            components += self.doubt / components.shape[1]
+        else:
+            components = combine(theta, factors, self.doubt)
         for covariate, by_value in failing.by_value.items() if failing else ():
             values = (self._codes_by_covariate()[covariate] == codes[:, covariate, None]).argmax(axis=1)
             rows, treatments = np.nonzero(by_value[np.broadcast_to(values, draws.shape)])

@@ -54,7 +54,7 @@ class OwnResults:
 
     def apply(self, components: Floats, draws: Ints, codes: NDArray[np.int32]) -> None:
         """Change components (k, m, rows, C) in place. Each row is one draw at one row of codes."""
-        for code in sorted(self._places.keys() & set(codes.ravel().tolist())) if self._places else ():
+        for code in self.concerns(codes):
             has_code = (codes == code).any(axis=1)
             rows = slice(None) if has_code.all() else np.flatnonzero(has_code)
             own, (bounded, tilted) = components[:, :, rows], self._places[code]
@@ -64,6 +64,10 @@ class OwnResults:
             moved = own[treatments] * np.exp(self.tilts[tilted][:, :, draws[rows]], dtype=np.float64)
             own[treatments] = moved / moved.sum(axis=1, keepdims=True)
             components[:, :, rows] = own
+
+    def concerns(self, codes: NDArray[np.int32]) -> list[int]:
+        """Those of the codes that have bounds or tilts."""
+        return sorted(self._places.keys() & set(codes.ravel().tolist())) if self._places else []
 
     @cached_property
     def _places(self) -> dict[int, tuple[Ints, Ints]]:

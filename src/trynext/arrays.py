@@ -10,6 +10,20 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 # A level's index for each treatment, or UNTRIED. One history is (k,), a batch is (n, k).
 Histories = NDArray[np.int8]
+# Those, or measurements: floats that are oriented so that higher is better, with NaN for untried.
+Outcomes = NDArray[Any]
+
+
+def is_tried(outcomes: Outcomes) -> Flags:
+    return np.asarray(~np.isnan(outcomes) if outcomes.dtype.kind == "f" else outcomes >= 0)
+
+
+def as_codes(outcomes: Outcomes) -> NDArray[Any]:
+    """Rows of integers that are equal where the rows of outcomes are, as `distinct_rows` takes them."""
+    if outcomes.dtype.kind != "f":
+        return outcomes
+    codes: dict[bytes, int] = {}
+    return np.array([codes.setdefault(row.tobytes(), len(codes)) for row in outcomes], np.int64)[:, None]
 
 
 def distinct_rows(*tables: NDArray[Any]) -> tuple[Ints, Ints, Ints]:

@@ -1,5 +1,6 @@
 """How results show themselves: as text in a terminal, and as tables in a notebook."""
 
+import math
 import re
 from collections.abc import Sequence
 from html import escape
@@ -21,6 +22,17 @@ def percent(share: float) -> str:
     if 0.999 < share < 1:
         return ">99.9%"
     return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def amount(number: float) -> str:
+    """A measurement as it was given."""
+    return f"{number + 0.0:.15g}"
+
+
+def amount_style(size: float, digits: int = 3, fewest: int = 0) -> str:
+    """A format that shows so many digits of an amount of this size, with at least `fewest` after the point."""
+    places = digits - 1 - math.floor(math.log10(abs(size) or 1))
+    return f",.{max(places, fewest)}f" if -9 < places < 9 else f".{digits}g"
 
 
 def counted(count: int, noun: str) -> str:

@@ -99,8 +99,8 @@ class _Walk:
             names = self._schema.categorical.get(covariate, ())
             answer = _ask(f"{covariate} ({_choices(names) or 'a number'}; Enter if not known): ")
         elif treatment:
-            names = self._schema.scale.levels
-            answer = _ask(f"Outcome of {treatment} ({_choices(names)}): ")
+            names = () if self._schema.scale.continuous else self._schema.scale.levels
+            answer = _ask(f"Outcome of {treatment} ({_choices(names) or 'a number'}): ")
         else:
             names, answer = (), _ask("Enter to finish, or undo: ") or "quit"
 

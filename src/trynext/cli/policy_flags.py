@@ -29,6 +29,9 @@ def _collect(
         list[str] | None, flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
     ] = None,
     max_trials: Annotated[int | None, flag("N", "The most trials for one subject.")] = None,
+    budget: Annotated[
+        float | None, flag("NUMBER", "The most to spend on one subject, by the trials' expected costs.")
+    ] = None,
     quota: Annotated[
         list[str] | None, flag("A,B=SHARE", "At most this share of subjects gets any of these; repeat for each group.")
     ] = None,
@@ -60,6 +63,7 @@ def _collect(
         together=together,
         regimens=regimen or None,
         late=late or None,
+        budget=budget,
     )
 
 

@@ -104,7 +104,7 @@ class Scale:
             return self
         below = counts.cumsum()[:-1] / counts.sum()
         gaps = sorted({int(np.abs(below - share).argmin()) for share in (1 / 3, 2 / 3)})
-        cut = self.of_cuts([_round_between(*distinct[gap : gap + 2]) for gap in gaps], self.lower_is_better)
+        cut = self.of_cuts([round_between(*distinct[gap : gap + 2]) for gap in gaps], self.lower_is_better)
         return replace(self, levels=cut.levels, values=cut.values, cuts=cut.cuts)
 
     @property
@@ -246,7 +246,7 @@ class Scale:
         return cls(levels, values, cuts, stored["lower_is_better"], stored["intermediate"], untried, recode, continuous)
 
 
-def _round_between(low: float, high: float) -> float:
+def round_between(low: float, high: float) -> float:
     """A number of few digits that is over `low` and at most `high`."""
     rounded = (float(f"{number:.{digits}g}") for digits in range(1, 17) for number in (low / 2 + high / 2, high))
     return next((number for number in rounded if low < number <= high), float(high))

@@ -287,6 +287,8 @@ def _why_none_passes(
         return f"{message} At a lower δ, the quotas cannot be met."
     if advisor.settings.max_trials:
         return f"{message} The cap stops searches whatever δ is, so raise --max-trials."
+    if advisor.settings.budget:
+        return f"{message} The budget stops searches whatever δ is, so raise --budget."
     evidence = advisor.fitted.evidence
     if not advisor.settings.allow_unobserved and (evidence.panels.deciding or not evidence.results.all()):
         return (

@@ -7,22 +7,16 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.data.types import Data
-from trynext.evaluation.evaluate_result import (
-    ESTIMATED,
-    REPLAY,
-    Evaluation,
-    best_by_trial,
-    coverage_warnings,
-    headline,
-    mean_regret,
-)
+from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, Evaluation, coverage_warnings
+from trynext.evaluation.figures import best_by_trial, first_choice, headline, mean_regret, over_budget
 from trynext.evaluation.inputs import read_for, size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
+from trynext.evaluation.scoring.paying import cost_warnings
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
-from trynext.evaluation.use import first_choice, quota_use, quota_warnings, treatment_use
+from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
 from trynext.parallel import ALL_CORES, check_jobs
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
@@ -80,16 +74,17 @@ def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = A
         own = _with_own_covariates(cohort, given)
         gaps = Gaps.of(own)
         unknowable = not_advised & gaps.left_out
-        tables = Tables.filled(own, table_count(len(cohort)), gaps, unknowable)
+        tables = Tables.filled(own, table_count(len(cohort), cohort.schema.scale.continuous), gaps, unknowable)
     warnings = [
         *cohort.warnings,
         *_reuse_warnings(fitted, cohort),
         *size_warnings(cohort),
+        *cost_warnings(fitted, cohort),
         *left_out_warnings(fitted.schema.treatments, not_advised, unknowable),
     ]
     return [
         _evaluation(cohort, advisor_of(policy).settings, scores, warnings)
-        for policy, scores in zip(policies, score(policies, cohort, tables, jobs), strict=True)
+        for policy, scores in zip(policies, score(policies, cohort, tables.priced(fitted, cohort), jobs), strict=True)
     ]
 
 
@@ -105,10 +100,12 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
         [*warnings, *coverage_warnings(scores.poorly_covered), *calibration.warnings, *quota_warnings(quotas)],
         cohort.schema.scale,
         settings.rule.epsilon,
-        first_choice(scores),
+        first_choice(scores, cohort.schema.scale, settings),
         treatment_use(scores, cohort.schema),
         quotas,
         mean_regret(scores, cohort.schema.scale),
+        over_budget(scores, settings),
+        settings.budget,
     )
 
 

@@ -1,43 +1,19 @@
 """What `evaluate` finds."""
 
-import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from trynext.arrays import Floats
 from trynext.data.cells.text import number_in
 from trynext.data.scale import Scale
-from trynext.display import Rows, counted, html_table, percent, text_table
+from trynext.display import Rows, amount, amount_style, counted, html_table, percent, text_table
 from trynext.evaluation.estimate import Estimate
+from trynext.evaluation.figures import AfterTrial, outcome_values
 from trynext.evaluation.scoring.calibration import Calibration
-from trynext.evaluation.scoring.scores import Scores
 from trynext.evaluation.use import QuotaUse, use_rows
-from trynext.policy.settings import Settings
 from trynext.rates import FEW_SUBJECTS
 
 REPLAY, ESTIMATED = "replay", "estimated"
 _NOTABLE_SHARE = 0.05
 _MOST_TRIALS_SHOWN = 10
-
-
-@dataclass(frozen=True)
-class AfterTrial:
-    """The subjects after `trial` trials, or at their stop if that came sooner.
-
-    `best` is the mean best outcome so far. Numeric levels keep their own values, and others count from 0 for the
-    worst. `levels` gives the share whose best is each level, and `searching` the share who go on to another trial.
-    `regret` is the mean gap from that best outcome to the subject's best possible one.
-    """
-
-    trial: int
-    best: Estimate
-    levels: dict[str, float]
-    searching: float
-    regret: Estimate
-
-    def to_dict(self) -> dict[str, object]:
-        return {**vars(self), "best": self.best.to_dict(), "levels": dict(self.levels), "regret": self.regret.to_dict()}
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,11 +29,13 @@ class Evaluation:
     efficacy : Estimate
         The share of the subjects who end with their best possible outcome, to within ε.
     trials, cost : Estimate
-        The mean for one subject.
+        The mean for one subject. Where the data have costs, those are the ones really paid.
     regret : Estimate
         The mean gap from the outcome that a subject ends with to its best possible one, in the units of ε.
     first_choice : Estimate
-        The share of the subjects whose first trial gives the best level.
+        The share of the subjects whose first trial gives the best level or, to within ε, their best measurement.
+    over_budget : Estimate or None
+        The share of the subjects whose trials cost more than the policy's `budget`, if it has one.
     use : dict
         For each treatment, the `Estimate` of the share of the subjects who get it.
     quotas : tuple of QuotaUse
@@ -98,6 +76,8 @@ class Evaluation:
     use: dict[str, Estimate]
     quotas: tuple[QuotaUse, ...]
     regret: Estimate
+    over_budget: Estimate | None
+    _budget: float | None
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext evaluate --json` prints them."""
@@ -108,6 +88,7 @@ class Evaluation:
             "trials": self.trials.to_dict(),
             "cost": self.cost.to_dict(),
             "regret": self.regret.to_dict(),
+            "over_budget": self.over_budget and self.over_budget.to_dict(),
             "first_choice": self.first_choice.to_dict(),
             "use": {name: use.to_dict() for name, use in self.use.items()},
             "quotas": [quota.to_dict() for quota in self.quotas],
@@ -139,12 +120,17 @@ class Evaluation:
         slack = f", to within ε = {self._epsilon:g}" if self._epsilon else ""
         figures = [
             ("Efficacy", f"{self.efficacy.text('.1%')} end with their best possible outcome{slack}"),
-            ("Regret", f"{self.regret.text(amount_style(self.regret))} short of that outcome, on average"),
+            ("Regret", f"{self.regret.text(regret_style(self.regret))} short of that outcome, on average"),
             ("Trials", f"{self.trials.text()} for each subject"),
         ]
         if self.cost != self.trials:
             figures.append(("Cost", f"{self.cost.text(cost_style(self.cost))} for each subject"))
-        figures.append(("First choice", f"{self.first_choice.text('.1%')} reach {self._scale.levels[-1]} at once"))
+        if self.over_budget:
+            figures.append(
+                ("Over budget", f"{self.over_budget.text('.1%')} cost more than {amount(self._budget or 0)}")
+            )
+        goal = f"their best{slack and slack + ','}" if self._scale.continuous else self._scale.levels[-1]
+        figures.append(("First choice", f"{self.first_choice.text('.1%')} reach {goal} at once"))
         figures += [
             ("Quota", f"{one.use.text('.1%')} get {one.name}, of {100 * one.share:g}% allowed") for one in self.quotas
         ]
@@ -155,20 +141,32 @@ class Evaluation:
         return figures
 
     def _tables(self) -> list[tuple[str, tuple[str, ...], Rows]]:
-        levels, values = self._scale.levels, _outcome_values(self._scale)
+        levels, values = self._scale.levels, outcome_values(self._scale)
         top, named = levels[-1], [number_in(level, "point") for level in levels] != values.tolist()
-        units = f", from 0 for {levels[0]} to {values[-1]:g} for {top}" if named else ""
+        units = f", from 0 for {levels[0]} to {values[-1]:g} for {top}" if named and not self._scale.continuous else ""
         shown = [*self.best_by_trial[:-1][: _MOST_TRIALS_SHOWN - 1], self.best_by_trial[-1]]
-        style = amount_style(shown[0].regret)
+        style = regret_style(shown[0].regret)
+        tops, means = ([], style) if self._scale.continuous else ([top], ".2f")
         progress = [
-            (a.trial, a.best.text(), a.regret.text(style), f"{a.levels[top]:.1%}", f"{a.searching:.1%}") for a in shown
+            (
+                a.trial,
+                a.best.text(means),
+                a.regret.text(style),
+                *(f"{a.levels[one]:.1%}" for one in tops),
+                f"{a.searching:.1%}",
+            )
+            for a in shown
         ]
         stops = [
             (f"{one.low:.0%} to {one.high:.0%}", f"{one.subjects:,.0f}", f"{one.predicted:.1%}", one.missed.text(".1%"))
             for one in self.calibration.bins
         ]
         tables: list[tuple[str, tuple[str, ...], Rows]] = [
-            (f"Best outcome so far{units}", ("Trial", "Mean", "Regret", f"At {top} (best)", "Go on"), progress),
+            (
+                f"Best outcome so far{units}",
+                ("Trial", "Mean", "Regret", *(f"At {one} (best)" for one in tops), "Go on"),
+                progress,
+            ),
             ("Use", ("Treatment", "Subjects who get it"), use_rows([self.use])),
             ("Stops while something could be better", ("Chance of better", "Subjects", "Expected", "Missed"), stops),
         ]
@@ -185,48 +183,8 @@ def cost_style(cost: Estimate) -> str:
     return ",.2f" if cost.high >= 0.1 else ".3g"
 
 
-def amount_style(amount: Estimate) -> str:
-    """A format that shows about three digits of such an amount, with at least two after the point if it is small."""
-    size = max(abs(amount.low), abs(amount.high))
-    return ",.1f" if size >= 100 else f".{min(max(2, 1 - math.floor(math.log10(size or 1))), 12)}f"
-
-
-def mean_regret(scores: Scores, scale: Scale, regrets: Floats | None = None) -> Estimate:
-    """That at the stop, unless other `regrets` are given."""
-    span = scale.values[-1] - scale.values[0]
-    return scores.measure(scores.regret if regrets is None else regrets).estimate(0.0, span, span)
-
-
-def headline(scores: Scores, settings: Settings) -> tuple[Estimate, Estimate, Estimate]:
-    """Efficacy, trials and cost."""
-    costs, widest, dearest = np.sort(settings.costs), settings.actions.widest, float(settings.actions.costs.max())
-    most = min(settings.max_trials or len(costs), len(costs))
-    return (
-        scores.measure(~scores.missed).share(),
-        scores.measure(scores.trials).estimate(1.0, float(most)),
-        scores.measure(scores.cost).estimate(
-            float(costs[0]), min(float(costs[-most * widest :].sum()), most * dearest), dearest
-        ),
-    )
-
-
-def best_by_trial(scores: Scores, scale: Scale) -> tuple[AfterTrial, ...]:
-    values, progress = _outcome_values(scale), []
-    for trial in range(1, scores.trials[:, 0].max() + 1):
-        level = (scores.reached <= trial).sum(axis=-1)
-        best = scores.measure(values[level]).estimate(float(values.min()), float(values.max()), float(np.ptp(values)))
-        shares = np.bincount(level[:, 0].ravel(), minlength=len(values)) / level[:, 0].size
-        levels = dict(zip(scale.levels, shares.tolist(), strict=True))
-        regret = mean_regret(scores, scale, scores.possible - np.array(scale.values)[level])
-        progress.append(AfterTrial(trial, best, levels, float((scores.trials[:, 0] > trial).mean()), regret))
-    return tuple(progress)
-
-
-def _outcome_values(scale: Scale) -> Floats:
-    """A scale negates numeric levels where lower is better. A mean of those should read as the outcome does."""
-    negated = [number_in(level, "point") for level in scale.levels] == [-value for value in scale.values]
-    values = np.array(scale.values, np.float64)
-    return 0.0 - values if negated else values
+def regret_style(regret: Estimate) -> str:
+    return amount_style(regret.high, digits=2, fewest=2 * (regret.high < 100))
 
 
 def coverage_warnings(poorly_covered: float) -> list[str]:

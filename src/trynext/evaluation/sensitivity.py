@@ -146,8 +146,9 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
     variants = [by_alpha[alpha] for alpha in strengths]
     limits = [(alpha, min(rule.delta * alpha / rule.alpha, 1.0), rule.delta / alpha) for alpha in strengths]
     method, warnings = MODEL, list(advisor.settings.warnings)
-    if advisor.settings.max_trials:
-        warnings.append("The guarantee covers only the stops that δ allows, not those at the cap on trials.")
+    if advisor.settings.max_trials or advisor.settings.budget:
+        limit = "at the cap on trials" if advisor.settings.max_trials else "for the budget"
+        warnings.append(f"The guarantee covers only the stops that δ allows, not those {limit}.")
     if cohort is None:
         with lock_of(policy):
             forecasts = list(track(map(_forecast_trials, variants), "Varying α", len(variants)))

@@ -36,11 +36,6 @@ def quota_use(scores: Scores, quotas: Sequence[Quota], schema: Schema) -> tuple[
     return tuple(QuotaUse(tuple(one.names(schema)), one.share, scores.use(one.treatments).share()) for one in quotas)
 
 
-def first_choice(scores: Scores) -> Estimate:
-    """The share of the subjects whose first trial gives the best level."""
-    return scores.measure(scores.reached.max(axis=-1, initial=1) == 1).share()
-
-
 def quota_warnings(quotas: Sequence[QuotaUse]) -> list[str]:
     return [
         f"The quota of {100 * one.share:g}% on {listed(one.treatments)} does not hold for these subjects: "

@@ -22,9 +22,9 @@ from trynext.models.table_size import TableSize
 from trynext.rates import FEW_SUBJECTS, wilson
 
 # The range's reach in standard errors. A plan takes the best of several such treatments, so it is wider than usual.
-_REACH = 2.5
+REACH = 2.5
 # The low end keeps this share of the model's chance, so that the model still orders treatments that are all uncovered.
-_LEAST_KEPT = 0.01
+LEAST_KEPT = 0.01
 # Splitting may add this many components to a mixture, and fewer past 12 treatments, where each is more work.
 _MOST_ADDED, _MOST_ADDED_CHANCES = 2500, 30_000
 # A level that a piece rules out keeps this factor, so that every history has an answer. It counts as undivided.
@@ -67,10 +67,14 @@ class BlindSpot:
     def reach(self, chance: float) -> tuple[float, float]:
         """Where the model gives this chance, the share of its successes that may be failures, and the reverse."""
         chance = float(np.clip(chance, 1e-6, 1 - 1e-6))
-        low, high = wilson(chance * self.evidence, self.evidence, _REACH)
-        down, up = min(1 - float(low) / chance, 1 - _LEAST_KEPT), (float(high) - chance) / (1 - chance)
+        low, high = wilson(chance * self.evidence, self.evidence, REACH)
+        down, up = min(1 - float(low) / chance, 1 - LEAST_KEPT), (float(high) - chance) / (1 - chance)
         # At worst, the stratum holds as many of the successes, or of the failures, as it can.
         return down * min(self.share / chance, 1), up * min(self.share / (1 - chance), 1)
+
+    def shift(self, deviation: float) -> float:
+        """How far the model's mean may be off here, for measurements with this standard deviation."""
+        return float(REACH * deviation / np.sqrt(self.evidence + 1e-9))
 
 
 def lowered(chances: Floats, share: Floats | float) -> Floats:
@@ -154,7 +158,7 @@ def split(mixture: Mixture, spots: Sequence[BlindSpot]) -> Mixture:
         reach[spot.treatment] = reach.get(spot.treatment, 0) + np.outer(spot.reach(chance), inside)
     for treatment, (down, up) in reach.items():
         high[treatment] = raised(low[treatment], np.minimum(up, 1))
-        low[treatment] = lowered(low[treatment], np.minimum(down, 1 - _LEAST_KEPT))
+        low[treatment] = lowered(low[treatment], np.minimum(down, 1 - LEAST_KEPT))
     return Mixture(parts.weights, low, mixture.draw[parts.origin], high)
 
 
@@ -240,7 +244,7 @@ def _stepwise_ends(
             if allowed[treatment] and not levels[:-1].any():
                 share = share * (histories[:, treatment] != UNTRIED)
         up[:, column] += (share * rise)[:, None]
-    down, up = np.minimum(down, 1 - _LEAST_KEPT), np.minimum(up, 1)
+    down, up = np.minimum(down, 1 - LEAST_KEPT), np.minimum(up, 1)
     down = 1 - (1 - down) * least / np.maximum(chances[-1], 1e-40)
     up = 1 - (1 - up) * np.where(most > chances[-1], (1 - most) / np.maximum(1 - chances[-1], 1e-40), 1)
     return lowered(chances, down), raised(chances, up)

@@ -185,7 +185,7 @@ class Practice:
             rates[row] = (tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1)
         return np.asarray(rates)
 
-    def next_choice_ranks(self, history: Histories) -> Ints:
+    def next_choice_ranks(self, history: Histories) -> NDArray[Any]:
         """Ranks by how often a treatment came next in the cell, then among all subjects, then by its use overall."""
         uses = self.everyone.results, self.alike.results
         order = np.lexsort(

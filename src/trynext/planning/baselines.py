@@ -10,6 +10,7 @@ from trynext.data.schema import UNTRIED
 from trynext.models.records import Practice
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.portfolio import portfolio
+from trynext.planning.search import Outlook
 from trynext.planning.totals import COST, MISS, no_totals
 
 _OFF_THE_LIST = 1e9
@@ -36,11 +37,15 @@ class _Baseline(Plan):
         return np.asarray(weights)
 
     def choose(self, histories: Histories) -> Ints:
+        return self.choose_within(histories, self.search.cap, None)
+
+    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
+        """An entry that the budget does not allow is passed over."""
         search = self.search
         assert search.practice is not None
         going, choices = ~search.finished(histories), np.full(len(histories), STOP)
         own = histories[going]
-        is_open = search.actions.within(search.open(own))
+        is_open = search.choices(histories, outlook)[going] if outlook else search.actions.within(search.open(own))
         scores = np.where(is_open, self._preferences(search.practice, own), -np.inf)
         last_resort = np.where(search.best(own) == UNTRIED, is_open.argmax(axis=1), STOP)
         choices[going] = np.where(np.isfinite(scores).any(axis=1), scores.argmax(axis=1), last_resort)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.arrays import Flags, Floats, Histories, Ints, Outcomes
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import best_levels
@@ -37,6 +37,10 @@ class StopRule:
     def limit(self) -> float:
         """The largest ρ at which stopping is allowed."""
         return self.delta / self.alpha + TOLERANCE
+
+    def marks(self, best: Floats) -> Floats:
+        """What a measurement must top to be better. 0.3 does not top 0.1 by more than 0.2, whatever the rounding."""
+        return np.asarray(best + self.epsilon + 1e-12 * (abs(np.nan_to_num(best, neginf=0)) + self.epsilon))
 
 
 def level_ceilings(values: Floats, epsilon: float) -> Ints:
@@ -194,6 +198,10 @@ class Search:
 
     def best(self, histories: Histories) -> Ints:
         return best_levels(histories, self.allowed)
+
+    def marks(self, best: Outcomes) -> Outcomes:
+        """What an outcome must top to be better than these by more than ε."""
+        return self.ceilings[best]
 
     def finished(self, histories: Histories) -> Flags:
         """Nothing can be better, whatever the model says."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trynext.data.schema import Schema
-from trynext.display import counted, html_table, percent, text_table
+from trynext.display import amount, counted, html_table, percent, text_table
 from trynext.errors import listed
 from trynext.planning.planners import PLANNERS, plan_class
 from trynext.planning.search import level_ceilings
@@ -17,12 +17,13 @@ from trynext.rates import ENOUGH_SUBJECTS
 # The last bits of a figure depend on which table gave it, and so on what was asked before.
 DIGITS = 12
 _MOST_ROWS, _MOST_LEFT_OUT = 12, 6
-_THIN, _UNKNOWN = " *", "?"
+THIN, _UNKNOWN = " *", "?"
+THIN_NOTE = f"* Fewer than {ENOUGH_SUBJECTS} such subjects had a result for it, so this rests mostly on the model."
 
 
 class Best(NamedTuple):
     treatment: str
-    outcome: str
+    outcome: str | float
 
 
 class Interval(NamedTuple):
@@ -67,11 +68,11 @@ class Advice:
     treatments : list of str
         What to try now: one name, several for a combination, and none on a stop.
     chance_of_best_level : float or None
-        The chance that this trial gives the best level, in any of its parts. None on a stop.
+        The chance that this trial gives the best level, in any of its parts. None on a stop, and on measurements.
     capped : bool
-        Whether the search stops only because it has had its `max_trials`. The chance of better may then be above δ.
+        Whether the search stops only for `max_trials` or the `budget`. The chance of better may then be above δ.
     best_so_far : Best or None
-        The `treatment` to stay with, and its `outcome`. None before the first result.
+        The `treatment` to stay with, and its `outcome`: a level's name or a measurement. None before the first result.
     chance_of_better : float
         The chance that something untried beats the best so far by more than ε.
     expected_trials, expected_cost : float
@@ -79,12 +80,15 @@ class Advice:
     expected_trials_is_estimate : bool
         Whether those two are approximate, because the whole plan is too large to add up.
     outcomes : dict
-        For each treatment that may still be tried, the chance of each level.
+        For each treatment that may still be tried, the chance of each level. On measurements: the `expected`
+        outcome, the range from `low` to `high` that holds 90% of such subjects' outcomes, the expected `gain` over the
+        best so far, its own `chance_of_better`, and its expected `cost`.
     intervals : Intervals or None
         95% intervals, each with `low` and `high`, for `chance_of_better`, `chance_of_best_level` and `outcomes`. Only
         the model "latent" has them.
     support : int
-        The training subjects with these categories and results. A group counts once.
+        The training subjects with these categories and results. A group counts once. On measurements, only the best
+        result counts, and one in the same third of all results matches it.
     treatment_support : int or None
         Those of them who had a result for all of `treatments`. None on a stop.
     planner : str
@@ -100,7 +104,7 @@ class Advice:
         The treatments whose chances have fewer than 30 such subjects behind them, and so rest mostly on the model.
     uncovered : dict
         The treatments that were tried only after certain results. Each has the range, `low` to `high`, that the
-        data allow for its chance of the best level. Trust that range over its figure in `outcomes`.
+        data allow for its chance of the best level, or for its expected measurement. Trust that over `outcomes`.
     close_calls : list of str
         The treatments and combinations that are about as good a choice as the advised one.
 
@@ -136,6 +140,7 @@ class Advice:
     chance_of_best_level: float | None = None
     capped: bool = False
     _spared: list[str] = field(default_factory=list, compare=False)
+    _at_cap: bool = field(default=True, compare=False)
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext next --json` prints them."""
@@ -170,8 +175,7 @@ class Advice:
             after_a_trial = [self._chance(), f"Best so far: {best.treatment} ({best.outcome})."] if best else []
             return [self._proposal(self.treatment) + self._lesser_gain(self.treatment), *self._rivals(), *after_a_trial]
         assert best is not None
-        cap = counted(self._settings.max_trials or 0, "trial")
-        why = [f"This stop is for the cap of {cap}, not because more trials are unlikely to help."] * self.capped
+        why = self._why_stop()
         if best.outcome == levels[0] and len(levels) > 1:
             stay = f"If you must stay with one, {best.treatment} is as good as any tried."
             return [
@@ -180,6 +184,11 @@ class Advice:
                 self._chance(),
             ]
         return [f"Stop, and stay with {best.treatment} ({best.outcome}).", *why, self._chance()]
+
+    def _why_stop(self) -> list[str]:
+        cap, budget = self._settings.max_trials, self._settings.budget
+        limit = f"cap of {counted(cap or 0, 'trial')}" if self._at_cap else f"budget of {amount(budget or 0)}"
+        return [f"This stop is for the {limit}, not because more trials are unlikely to help."] * self.capped
 
     def _proposal(self, treatment: str) -> str:
         top = self._schema.scale.levels[-1]
@@ -223,7 +232,9 @@ class Advice:
         if self.best_so_far is None or treatment in self.uncovered or len(self.treatments) > 1:
             return ""
         ceilings = level_ceilings(np.array(self._schema.scale.values), self._settings.rule.epsilon)
-        better = self._schema.scale.levels[ceilings[self._schema.scale.levels.index(self.best_so_far.outcome)] + 1 :]
+        better = self._schema.scale.levels[
+            ceilings[self._schema.scale.levels.index(str(self.best_so_far.outcome))] + 1 :
+        ]
         chances = [self.outcomes[treatment][level] for level in better]
         share = percent(round(sum(chances), 10))
         if not chances or share == percent(chances[-1]):
@@ -248,8 +259,13 @@ class Advice:
         return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
+        scale = self._schema.scale
         lines = [] if self.treatment is None else [*self._why_not(), self._expectation()]
-        lines += [self._support(), *self._left_out(), f"Levels: {self._schema.scale.describe()}."]
+        lines += [
+            self._support(),
+            *self._left_out(),
+            f"{'Outcomes' if scale.continuous else 'Levels'}: {scale.describe()}.",
+        ]
         return [*lines, str(self.certificate)] if self.certificate else lines
 
     def _why_not(self) -> list[str]:
@@ -273,6 +289,7 @@ class Advice:
 
     def _support(self) -> str:
         numbers = ", not counting numeric covariates" if self._schema.numeric else ""
+        numbers = ", by its best result" * (self._schema.scale.continuous and bool(self.best_so_far)) + numbers
         line = f"Support: {counted(self.support, 'training subject')} like this one{numbers}."
         if self.treatment_support in (None, self.support):
             return line
@@ -295,19 +312,20 @@ class Advice:
             chances = list(map(percent, self.outcomes[name].values()))
             if name in self.uncovered:
                 chances = [*[_UNKNOWN] * (len(levels) - 1), str(self._range(name))]
-            return [name + _THIN * (name in self.thin), *chances]
+            return [name + THIN * (name in self.thin), *chances]
 
         ranked = sorted(self.outcomes, key=lambda name: (name not in self.treatments, -promise(name)))
         return ["Untried", *levels], list(map(row, ranked))
 
     def _marks(self, rows: list[list[str]]) -> list[str]:
         """What the marks in these rows of the table mean."""
-        thin = f"* Fewer than {ENOUGH_SUBJECTS} such subjects had a result for it, so this rests mostly on the model."
         unknown = (
             f"{_UNKNOWN} Some treatments were tried only after certain results, so the data allow this whole range."
         )
-        marked = {name + _THIN for name in self.thin}
-        return [thin] * any(row[0] in marked for row in rows) + [unknown] * any(_UNKNOWN in row[1:] for row in rows)
+        marked = {name + THIN for name in self.thin}
+        return [THIN_NOTE] * any(row[0] in marked for row in rows) + [unknown] * any(
+            _UNKNOWN in row[1:] for row in rows
+        )
 
 
 def _plain(value: Any) -> Any:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, distinct_rows
+from trynext.arrays import Flags, Floats, Histories, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.data.cells.text import as_text, fold
 from trynext.data.schema import UNTRIED, Profile
 from trynext.display import counted
@@ -15,7 +15,7 @@ from trynext.errors import InputError, listed
 from trynext.models.mixture import Mixture
 from trynext.naming import worded
 from trynext.planning.plan import STOP, Plan
-from trynext.planning.search import Search
+from trynext.planning.search import Outlook, Search
 from trynext.policy.advice import DIGITS, Advice, Best, Interval, Intervals
 from trynext.policy.backing import Backing
 from trynext.policy.cache import Cache
@@ -33,6 +33,7 @@ class Advisor:
     fitted: Fitted
     settings: Settings
     certificate: Certificate | None = None
+    advice_class: ClassVar[type[Advice]] = Advice
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
     def case(self, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> Case:
@@ -40,7 +41,7 @@ class Advisor:
 
     def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.
-        return (self.fitted.with_evidence(self.settings, case.profile) | (case.history != UNTRIED)) & ~case.excluded
+        return (self.fitted.with_evidence(self.settings, case.profile) | case.tried) & ~case.excluded
 
     def as_known(self, case: Case) -> Case:
         """Before the first trial, the late covariates are not known."""
@@ -65,6 +66,10 @@ class Advisor:
             return fitted.later_plan(settings, case.profile, prices, self.allowed(case))
 
         return self._plans.get(self.plan_key(case), make)
+
+    def bands(self, history: Outcomes) -> Histories:
+        """The levels by which the evidence is counted."""
+        return history
 
     def backing(self, profile: Profile) -> Backing:
         return Backing(self.fitted, self.settings, profile)
@@ -94,7 +99,7 @@ class Advisor:
 
     def trials_left(self, case: Case) -> tuple[int, list[str]]:
         """What the cap still allows, with a warning if the number of trials so far is a guess."""
-        settings, tried, warnings = self.settings, case.history != UNTRIED, []
+        settings, tried, warnings = self.settings, case.tried, []
         if settings.max_trials is None:
             return len(tried) + 1, []
         trials = int(tried.sum())
@@ -110,18 +115,18 @@ class Advisor:
 
     def _as_advised(self, case: Case) -> tuple[int, Flags]:
         """How many of the case's trials are those that the policy advises from the start, and their treatments."""
-        tried, path = case.history != UNTRIED, np.full_like(case.history, UNTRIED)
+        tried, path = case.tried, self.case(None, None, None).history
         start = replace(case, history=path, excluded=case.excluded & ~tried)
         if not case.has_started or not self.allowed(self.as_known(start)).any():
-            return 0, path != UNTRIED
+            return 0, is_tried(path)
         plan, trials = self.plan(start), 0
         while (choice := int(plan.act(path[None], plan.search.cap - trials)[0])) != STOP:
             if not tried[parts := self.settings.actions.parts[choice]].all():
                 break
             path, trials = np.where(np.isin(np.arange(len(path)), parts), case.history, path), trials + 1
-            if (path == case.history).all():
+            if (is_tried(path) == tried).all():
                 break
-        return trials, path != UNTRIED
+        return trials, is_tried(path)
 
     def advise_alike(self, given: Sequence[Case], backing: Backing | None = None) -> Iterator[Advice]:
         """Advice without intervals and close calls, for subjects who share one plan."""
@@ -129,7 +134,7 @@ class Advisor:
         plan, histories = self.plan(cases[0]), np.array([case.history for case in cases])
         backing, names = backing or self.backing(cases[0].profile), self.fitted.schema.treatments
         lefts, guesses = zip(*map(self.trials_left, cases), strict=True)
-        first, kind_of, _ = distinct_rows(np.array(lefts)[:, None], histories)
+        first, kind_of, _ = distinct_rows(np.array(lefts)[:, None], as_codes(histories))
         kinds: list[Advice] = []
         for left, rows in groupby(first.tolist(), lefts.__getitem__):
             kinds += self._figures(plan, backing, histories[list(rows)], left)
@@ -138,7 +143,7 @@ class Advisor:
             certificate, uncovered = self.cover(case)
             early = self.early_warnings(whole, kinds[kind].treatments)
             warnings = [*self.warnings(case, backing), *early, *guess, *kinds[kind].warnings, *uncovered]
-            concerned = (case.history == UNTRIED) & ~case.excluded
+            concerned = ~case.tried & ~case.excluded
             left_out = {names[place]: reason for place, reason in reasons.items() if concerned[place]}
             yield replace(kinds[kind], left_out=left_out, certificate=certificate, warnings=warnings)
 
@@ -147,7 +152,7 @@ class Advisor:
         schema, search, settings = self.fitted.schema, plan.search, self.settings
         outlook = search.look(histories)
         choices = plan.act(histories, left, outlook)
-        outcomes, chances = search.estimates(histories, outlook).round(DIGITS), outlook.chance.round(DIGITS).tolist()
+        chances = outlook.chance.round(DIGITS).tolist()
         for row, (history, choice) in enumerate(zip(histories, choices.tolist(), strict=True)):
             best, choosable = self.best(plan, history), outlook.open[row]
             if not (
@@ -157,7 +162,8 @@ class Advisor:
             ):
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
             remaining, parts = plan.remaining(history, left), [] if choice == STOP else search.actions.parts_of(choice)
-            yield Advice(
+            bands, own = self.bands(history), Outlook(*(figures[[row]] for figures in outlook))  # type: ignore[arg-type]
+            yield self.advice_class(
                 action="stop" if choice == STOP else "try",
                 treatment=settings.label(schema, choice) or None,
                 best_so_far=best,
@@ -165,28 +171,40 @@ class Advisor:
                 expected_trials=round(remaining.trials, DIGITS),
                 expected_trials_is_estimate=bool(remaining.is_estimate),
                 expected_cost=float(f"{remaining.cost:.{DIGITS + 1}g}"),
-                outcomes=self._by_name(outcomes[row].tolist(), choosable),
                 intervals=None,
-                support=backing.support(history),
-                treatment_support=backing.results_for_all(history, parts) if parts else None,
+                support=backing.support(bands),
+                treatment_support=backing.results_for_all(bands, parts) if parts else None,
                 planner=plan.name,
                 certificate=None,
-                warnings=backing.warnings(search, history, choice, chances[row]),
                 left_out={},
-                thin=[schema.treatments[place] for place in np.flatnonzero(backing.thin(history) & choosable)],
-                uncovered={
-                    schema.treatments[place]: Interval(round(low, DIGITS), round(high, DIGITS))
-                    for place, (low, high) in backing.ranges(history).items()
-                    if choosable[place]
-                },
+                thin=[schema.treatments[place] for place in np.flatnonzero(backing.thin(bands) & choosable)],
                 close_calls=[],
                 treatments=settings.names(schema, choice),
-                chance_of_best_level=_chance_of_top(search, history, outcomes[row], parts),
                 capped=bool(is_capped(plan, histories[[row]], left)[0]),
                 _schema=schema,
                 _settings=settings,
                 _spared=[schema.treatments[place] for place in np.flatnonzero(search.spared(history))],
+                _at_cap=left <= 0,
+                **self.prospects(plan, backing, history, own, choice),
             )
+
+    def prospects(
+        self, plan: Plan, backing: Backing, history: Outcomes, outlook: Outlook, choice: int
+    ) -> dict[str, Any]:
+        """The fields of the advice that say what the treatments may give. `outlook` is that of this one history."""
+        search, names = plan.search, self.fitted.schema.treatments
+        outcomes, choosable = search.estimates(history[None], outlook)[0].round(DIGITS), outlook.open[0]
+        parts = [] if choice == STOP else search.actions.parts_of(choice)
+        return {
+            "outcomes": self._by_name(outcomes.tolist(), choosable),
+            "chance_of_best_level": _chance_of_top(search, history, outcomes, parts),
+            "uncovered": {
+                names[place]: Interval(round(low, DIGITS), round(high, DIGITS))
+                for place, (low, high) in backing.ranges(history).items()
+                if choosable[place]
+            },
+            "warnings": backing.warnings(search, history, choice, float(outlook.chance[0].round(DIGITS))),
+        }
 
     def early_warnings(self, case: Case, advised: Sequence[str]) -> list[str]:
         """For a first choice that is made without covariates which the case gives all the same."""
@@ -202,7 +220,7 @@ class Advisor:
 
     def warnings(self, case: Case, backing: Backing) -> list[str]:
         """Those that do not depend on the plan."""
-        fitted, untried = self.fitted, case.history == UNTRIED
+        fitted, untried = self.fitted, ~case.tried
         caveats = fitted.model.caveats(fitted.evidence.known_part(case.profile))
         warnings = [*self.settings.warnings, *case.warnings, *caveats]
         if fitted.is_learned:
@@ -214,7 +232,7 @@ class Advisor:
             )
         return warnings
 
-    def best(self, plan: Plan, history: Histories) -> Best | None:
+    def best(self, plan: Plan, history: Outcomes) -> Best | None:
         """The treatment to stay with: the best result, then the lowest cost, then the first name."""
         search, schema = plan.search, self.fitted.schema
         level = int(search.best(history))
@@ -263,7 +281,7 @@ class Advisor:
         value = self.fitted.schema.given(case.profile).get(self.certificate.by or "")
         if value is not None and fold(as_text(value)) not in map(fold, self.certificate.categories):
             return f"it was tested on no subject with {self.certificate.by} {value!r}"
-        if (self._as_advised(case)[1] != (case.history != UNTRIED)).any():
+        if (self._as_advised(case)[1] != case.tried).any():
             return "the trials so far are not those that the policy advises"
         return None
 

@@ -106,6 +106,10 @@ class Backing:
             ]
         return list(dict.fromkeys(doubts))
 
+    def scarce(self, history: Histories, choice: int) -> list[Doubt]:
+        """The doubts that rest on counts alone."""
+        return [*(() if choice == STOP else self._pooling(choice)), *self._scarcity(history, choice)]
+
     def _counts(self, history: Histories) -> tuple[int, Ints]:
         if (key := history.tobytes()) not in self._counted:
             records = self._alike.having(history)

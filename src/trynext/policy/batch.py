@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Flags, distinct_rows
+from trynext.arrays import Flags, Outcomes, as_codes, distinct_rows
 from trynext.data.read import read_cases
 from trynext.data.schema import Profile, Schema
 from trynext.data.write import csv_text
@@ -25,7 +25,7 @@ from trynext.policy.fitted import NOTHING_LEFT
 from trynext.progress import track
 from trynext.threads import serial_arithmetic
 
-Row = tuple[Any, ...]
+Row = dict[str, Any]
 
 _COLUMNS = pl.Schema(
     {
@@ -43,6 +43,13 @@ _COLUMNS = pl.Schema(
         "certified": pl.Boolean,
         "warnings": pl.String,
         "capped": pl.Boolean,
+    }
+)
+_MEASURED_COLUMNS = pl.Schema(
+    {
+        name: pl.Float64 if column in ("chance_of_best_level", "best_outcome") else kind
+        for column, kind in _COLUMNS.items()
+        for name in (("expected_outcome", "low", "high") if column == "chance_of_best_level" else (column,))
     }
 )
 
@@ -98,17 +105,19 @@ def advise_table(
         raise InputError(NOTHING_LEFT)
     table = read_cases(source, schema, advisor.fitted.options, **data_options)
     numbers = np.ascontiguousarray(table.numbers).view(np.int32)
-    first, kind_of, _ = distinct_rows(table.categories, numbers, table.unknown, table.outcomes, table.excluded)
+    histories: Outcomes = table.outcomes if table.measurements is None else table.measurements * schema.scale.sign + 0.0
+    first, kind_of, _ = distinct_rows(table.categories, numbers, table.unknown, as_codes(histories), table.excluded)
     cases = []
     for row in first:
         profile = Profile(table.categories[row], table.numbers[row], ~table.unknown[row])
-        case = Case(profile, table.outcomes[row], table.excluded[row] | excluded)
+        case = Case(profile, histories[row], table.excluded[row] | excluded)
         absent = profile.unknown & ~(advisor.settings.is_late & (not case.has_started))
         cases.append(replace(case, warnings=_pooling(schema, absent)))
     # The plans are many small matrix products, on which threads mostly wait for each other.
     with serial_arithmetic():
         rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
-    frame = pl.DataFrame([rows[case] for case in cases], _COLUMNS, orient="row")[kind_of]
+    columns = _MEASURED_COLUMNS if schema.scale.continuous else _COLUMNS
+    frame = pl.DataFrame({name: [rows[case].get(name) for case in cases] for name in columns}, columns)[kind_of]
     subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
     return AdviceTable(frame.insert_column(0, subjects), tuple(map(worded, table.warnings)))
 
@@ -119,7 +128,7 @@ def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
         if advisor.allowed(known := advisor.as_known(case)).any():
             by_plan.setdefault(advisor.plan_key(known), []).append(case)
         else:
-            yield case, (*[None] * (len(_COLUMNS) - 2), worded(NOTHING_LEFT), None)
+            yield case, {"warnings": worded(NOTHING_LEFT)}
     for alike in by_plan.values():
         for case, advice in zip(alike, advisor.advise_alike(alike), strict=True):
             yield case, _row(advice)
@@ -131,18 +140,15 @@ def _pooling(schema: Schema, unknowns: Flags) -> tuple[str, ...]:
 
 
 def _row(advice: Advice) -> Row:
-    return (
-        advice.action,
-        advice.treatment,
-        advice.chance_of_best_level,
-        *(advice.best_so_far or (None, None)),
-        advice.chance_of_better,
-        advice.expected_trials,
-        advice.expected_trials_is_estimate,
-        advice.expected_cost,
-        advice.support,
-        advice.treatment_support,
-        advice.certificate is not None,
-        " ".join(advice.warnings) or None,
-        advice.capped,
-    )
+    """It may hold more than the columns take."""
+    best, own = advice.best_so_far, advice.outcomes.get(advice.treatment or "", {})
+    return {
+        **{name: getattr(advice, name, None) for name in _COLUMNS},
+        "expected_outcome": own.get("expected"),
+        "low": own.get("low"),
+        "high": own.get("high"),
+        "best_treatment": best and best.treatment,
+        "best_outcome": best and best.outcome,
+        "certified": advice.certificate is not None,
+        "warnings": " ".join(advice.warnings) or None,
+    }

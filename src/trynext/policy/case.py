@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, Histories
+from trynext.arrays import Flags, Outcomes, is_tried
 from trynext.data.schema import UNTRIED, Profile, Schema
+from trynext.display import amount
 from trynext.errors import InputError
 
 
@@ -16,13 +17,17 @@ class Case:
     """`warnings` are those of reading the covariates."""
 
     profile: Profile
-    history: Histories
+    history: Outcomes
     excluded: Flags
     warnings: tuple[str, ...] = ()
 
     @property
+    def tried(self) -> Flags:
+        return is_tried(self.history)
+
+    @property
     def has_started(self) -> bool:
-        return bool((self.history != UNTRIED).any())
+        return bool(self.tried.any())
 
     @classmethod
     def named(
@@ -30,7 +35,7 @@ class Case:
     ) -> "Case":
         """Before the first trial, it is no cause for a warning that the `late` covariates are not given."""
         history = _history(schema, {} if tried is None else tried)
-        awaited = [schema.covariates[place] for place in late] if (history == UNTRIED).all() else []
+        awaited = [schema.covariates[place] for place in late] if not is_tried(history).any() else []
         profile, warnings = schema.profile({} if given is None else given, awaited)
         excluded = np.zeros(len(schema.treatments), bool)
         if exclude is not None:
@@ -39,14 +44,18 @@ class Case:
         return cls(profile, history, excluded, tuple(warnings))
 
 
-def _history(schema: Schema, tried: Mapping[str, Any]) -> Histories:
+def _history(schema: Schema, tried: Mapping[str, Any]) -> Outcomes:
     if not hasattr(tried, "items"):
         raise InputError(f"Give what was tried as a mapping from treatment to outcome, not as {tried!r}.")
-    history = np.full(len(schema.treatments), UNTRIED, np.int8)
+    scale, count = schema.scale, len(schema.treatments)
+    history: Outcomes = np.full(count, np.nan) if scale.continuous else np.full(count, UNTRIED, np.int8)
     for name, outcome in tried.items():
-        treatment, level = schema.treatment_index(name), schema.scale.level_index(outcome)
-        if UNTRIED not in (level, history[treatment]) and level != history[treatment]:
-            levels = schema.scale.levels
-            raise InputError(f"{name!r} has two outcomes, {levels[history[treatment]]!r} and {levels[level]!r}.")
-        history[treatment] = max(level, history[treatment])
+        treatment = schema.treatment_index(name)
+        result = scale.measurement(outcome) * scale.sign + 0.0 if scale.continuous else scale.level_index(outcome)
+        if is_tried(np.array(result)):
+            if is_tried(history)[treatment] and result != history[treatment]:
+                both = history[treatment], result
+                old, new = (amount(scale.sign * one) if scale.continuous else scale.levels[int(one)] for one in both)
+                raise InputError(f"{name!r} has two outcomes, {old!r} and {new!r}.")
+            history[treatment] = result
     return history

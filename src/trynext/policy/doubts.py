@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trynext.display import counted, percent
+from trynext.display import amount, counted, percent
 
 # A stop with a chance of better above this carries a warning.
 LIKELY = 0.5
@@ -74,6 +74,22 @@ class Blindness(Doubt):
         return (
             f"{self.untried!r} was hardly ever tried where {self.where}, so the chance that {self.treatment!r} reaches "
             f"the best level here may be anywhere from {percent(self.low)} to {percent(self.high)}."
+        )
+
+
+@dataclass(frozen=True)
+class Extrapolation(Doubt):
+    """The `result` of a treatment lies outside all the training measurements, which run from `low` to `high`."""
+
+    treatment: str
+    result: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return (
+            f"The result of {self.treatment!r}, {amount(self.result)}, lies outside the training range, "
+            f"{self.low:g} to {self.high:g}. Check its units."
         )
 
 

@@ -1,18 +1,20 @@
 """All that fitting gives, which policies with different settings share, and the way from it to a subject's plan."""
 
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from trynext.arrays import Flags, Floats
 from trynext.data.options import ReadOptions
-from trynext.data.schema import Profile, Schema
+from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.errors import InputError
 from trynext.models.belief import Belief
 from trynext.models.bins import category_cell
 from trynext.models.caution import BlindSpot, cautious, failing_for
+from trynext.models.costs import CostModel, TrialCosts
 from trynext.models.mixture import Mixture, pooled
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Practice
@@ -33,6 +35,8 @@ NOTHING_LEFT = (
 )
 _MOST_POOLED_COMPONENTS = 6_000
 _MOST_OPENINGS = 20_000
+# Numeric covariates move the costs in steps of this share, so that like subjects can share a plan.
+_COST_STEP = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,16 @@ class Fitted:
     options: ReadOptions
     model: FittedModel
     training: Training
+    costs: CostModel | None = None
+    search_class: ClassVar[type[Search]] = Search
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
     _openings: dict[tuple[Settings, bytes, bytes], Opening] = field(default_factory=dict, repr=False)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Fitted":
         with self.lock:
-            return Fitted(self.schema, self.options, deepcopy(self.model, memo), deepcopy(self.training, memo))
+            model, training = deepcopy(self.model, memo), deepcopy(self.training, memo)
+            return type(self)(self.schema, self.options, model, training, self.costs)
 
     @property
     def is_learned(self) -> bool:
@@ -78,7 +85,27 @@ class Fitted:
         """Equal for subjects whom neither the model, the baselines nor the rules of evidence can tell apart."""
         known = self.evidence.known_part(profile)
         key = category_cell(known).tobytes() + self.model.key(known) + self.evidence.strata.possible(known).tobytes()
+        if costs := self.trial_costs(known):
+            key += costs.by_outcome[:, 0].tobytes()
         return key + self.population("--late").coarse_cell(known).tobytes() if has_late else key
+
+    def trial_costs(self, profile: Profile) -> TrialCosts | None:
+        """What such a subject's trials cost by their outcomes, if the policy learned that."""
+        if self.costs is None:
+            return None
+        known, is_number = self.evidence.known_part(profile), np.arange(len(profile.unknown)) >= len(profile.categories)
+        own, usual = self.costs.belief(known), self.costs.belief(hidden(known, is_number))
+        steps = np.round(np.log(own.by_outcome[:, :1] / usual.by_outcome[:, :1]) / _COST_STEP)
+        return replace(usual, by_outcome=usual.by_outcome * np.exp(steps * _COST_STEP))
+
+    def _expected_costs(self, settings: Settings, profile: Profile) -> Floats:
+        """Those of each treatment as a first trial."""
+        costs, start = self.trial_costs(profile), np.full((1, len(settings.costs)), UNTRIED, np.int8)
+        assert costs is not None
+        return np.asarray((self.estimate(settings, profile).predict(start)[0] * costs.by_outcome).sum(axis=1))
+
+    def _practice(self, profile: Profile) -> Practice:
+        return Practice(self.evidence.records, category_cell(self.evidence.known_part(profile)))
 
     def unheeded(self, settings: Settings) -> Flags:
         """The covariates that play no part in the first choice. A baseline heeds a number only if practice does."""
@@ -163,20 +190,26 @@ class Fitted:
         """A new plan that takes the profile as it is."""
         if not allowed.any():
             raise InputError(NOTHING_LEFT)
-        search = Search(
+        costs, actions, learned = settings.costs, settings.actions, self.trial_costs(profile)
+        if learned:
+            costs = self._expected_costs(settings, profile)
+            actions = replace(actions, costs=actions.sums(costs))
+        search = self.search_class(
             self.cautious(settings, profile) if self.heeds_evidence(settings) else self.estimate(settings, profile),
             np.array(self.schema.scale.values, np.float64),
             allowed,
-            settings.costs,
+            costs,
             settings.rule,
-            Practice(self.evidence.records, category_cell(self.evidence.known_part(profile))),
+            self._practice(profile),
             settings.max_trials,
             settings.penalty or 0.0,
-            settings.actions,
+            actions,
             settings.reserved,
             prices,
             self.miss_price,
             rolls_out=self.training.is_from_format_1,
+            result_costs=learned.by_outcome if learned else None,
+            budget=settings.budget,
         )
         return settings.planner(search)
 

@@ -16,6 +16,7 @@ from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor, is_capped
 from trynext.policy.case import Case
 from trynext.policy.doubts import LIKELY
+from trynext.policy.measured.growing import measured_nodes
 from trynext.policy.settings import JOINT
 from trynext.policy.tree import Place, Tree, place_of
 from trynext.progress import track
@@ -50,14 +51,15 @@ def _whole_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
         # Its tree takes long to grow, and greedy's tells at once whether it would be too large.
         _nodes(advisor, GreedyPlan(plan.search), max_depth)
 
-    nodes = _nodes(advisor, plan, max_depth)
+    nodes = (measured_nodes if advisor.fitted.schema.scale.continuous else _nodes)(advisor, plan, max_depth)
     for node in nodes:
         if node.treatments:
             history, _, choice = place_of(node)
-            node._thin = bool(backing.thin(history)[plan.search.actions.parts[choice]].any())
+            node._thin = bool(backing.thin(advisor.bands(history))[plan.search.actions.parts[choice]].any())
     root, (start, _, first) = nodes[0], place_of(nodes[0])
     root.certificate, uncovered = advisor.cover(case)
-    root.warnings = [*advisor.warnings(case, backing), *backing.warnings(plan.search, start, first, 1), *uncovered]
+    doubts = advisor.prospects(plan, backing, start, plan.search.look(start[None]), first)["warnings"]
+    root.warnings = [*advisor.warnings(case, backing), *doubts, *uncovered]
     if likely_misses := sum(node.action == "stop" and node.chance_of_better > LIKELY for node in nodes):
         stops = counted(likely_misses, "stop")
         root.warnings.append(f"At {stops} of this plan, something untried is likelier than not to be better.")

@@ -13,6 +13,7 @@ from trynext.data.types import Data, Frame, Value
 from trynext.display import html_table
 from trynext.errors import InputError, unknown
 from trynext.files import write_file
+from trynext.models.costs import CostModel
 from trynext.models.model import ModelChoice
 from trynext.planning.planners import Planner
 from trynext.policy.advice import Advice
@@ -22,10 +23,11 @@ from trynext.policy.feasibility import UntrainedClassifier, feasible_planner
 from trynext.policy.file.contents import policy_bytes, read_policy
 from trynext.policy.fitted import Fitted
 from trynext.policy.growing import build_tree
+from trynext.policy.kinds import advisor_class, fitted_class
 from trynext.policy.quotas import priced
 from trynext.policy.settings import Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
-from trynext.policy.training import Training
+from trynext.policy.training import Training, mean_costs
 from trynext.policy.tree import Tree
 from trynext.threads import Lock
 
@@ -46,24 +48,26 @@ class SearchPolicy:
     ----------
     model : str or object
         How outcomes are predicted: "latent", "smoothed", "table", "forest", a scikit-learn classifier with
-        `predict_proba`, a `KnownMixture`, or a model of your own.
+        `predict_proba`, a `KnownMixture`, or a model of your own. Measurements have one model, "measured", which
+        the default stands for.
     planner : str or class
         How the next trial is chosen: "exact", "lookahead", "greedy", "penalty", the baselines "ranked",
         "portfolio" and "logged", or a `Plan` subclass of your own. "auto" takes "exact" if the problem is small enough,
-        and else "lookahead".
+        and else "lookahead". On measurements it takes "greedy".
     delta : float
         δ, from 0 to 1. A search may stop once the chance that something untried is better is at most δ/α.
     epsilon : float
-        ε. Only what is better by more than this counts. It is in the outcome's units for numeric levels, and
-        otherwise in levels.
+        ε. Only what is better by more than this counts. It is in the outcome's units for measurements and
+        numeric levels, and otherwise in levels.
     alpha : float
         α, at least 1. It allows for hidden confounding of this strength.
     bound : {"exact", "upper", "lower"}
         Whether a stop rests on the chance of better itself, or on a bound on it. "lower" gives no guarantee.
     penalty : float, optional
-        For the planner "penalty": what one trial is worth in the outcome's units.
+        For the planner "penalty": what one trial, or one unit of cost, is worth in the outcome's units.
     costs : dict, optional
-        The cost of one trial, by treatment. Those not named cost 1.
+        The cost of one trial, by treatment. Those not named cost 1. It does not go with a cohort that has costs of its
+        own, from which the policy learns them.
     allow_unobserved : bool
         Lift every rule of evidence, and trust the model where the data say nothing.
     random_state : int
@@ -79,6 +83,9 @@ class SearchPolicy:
         Combinations that may be tried as one trial.
     late : list of str, optional
         Covariates that become known only after the first trial. The first choice is made without them.
+    budget : float, optional
+        The most to spend on one subject. A trial is made only if its expected cost, with that of the trials so far,
+        is within it. The first is always made. A stop for the budget does not keep to δ.
 
     Notes
     -----
@@ -107,6 +114,7 @@ class SearchPolicy:
     together: int = 1
     regimens: Sequence[Sequence[str]] | None = None
     late: Sequence[str] | None = None
+    budget: float | None = None
 
     def fit(self, cohort: Cohort) -> Self:
         """Learn from past cases. Read `warnings` afterwards.
@@ -136,13 +144,14 @@ class SearchPolicy:
         require_cohort(cohort, "fit")
         if not cohort.results:
             raise InputError("The cohort has no results to learn from.")
-        settings = Settings.of(vars(self), cohort.schema)
-        model, seed = resolve_model(self.model), whole_number("random_state", self.random_state, 0)
+        settings = Settings.of(vars(self), cohort.schema, mean_costs(cohort))
+        model, seed = resolve_model(self.model, cohort.schema), whole_number("random_state", self.random_state, 0)
         schema, options, training = cohort.schema, cohort.options, Training.of(cohort)
         if getattr(model, "is_classifier", False):
             feasible_planner(Fitted(schema, options, UntrainedClassifier(schema), training), settings)
+        costs = None if cohort.costs is None else CostModel.fitted(cohort)
         fitted = model.fitted(cohort, seed).held_to(training.evidence.records)
-        return self._adopt(Fitted(schema, options, fitted, training), settings)
+        return self._adopt(fitted_class(schema)(schema, options, fitted, training, costs), settings)
 
     def next(
         self,
@@ -159,7 +168,7 @@ class SearchPolicy:
             subject had. None or "" is a blank, which is a value of its own where blanks were common in training.
         tried : dict, optional
             The outcome of each treatment so far, in any order. None or "pending" counts as untried. With cut
-            points, an outcome may be the measured number.
+            points or measurements, an outcome is the measured number.
         exclude : list of str, optional
             Treatments that the subject cannot have. They leave both the choice and the chance of better. The result
             of one that was tried still informs the model, but is not the best so far.
@@ -213,7 +222,8 @@ class SearchPolicy:
             One row for each subject, in their order: pandas for pandas, and otherwise Polars. The columns `action`,
             `treatment`, `chance_of_best_level`, `chance_of_better`, `expected_trials`, `expected_trials_is_estimate`,
             `expected_cost`, `support`, `treatment_support` and `capped` are as in `Advice`. The others are `subject`,
-            `best_treatment`, `best_outcome`, `certified` and `warnings`.
+            `best_treatment`, `best_outcome`, `certified` and `warnings`. On measurements, `expected_outcome`, `low` and
+            `high` take the place of `chance_of_best_level`.
 
         Raises
         ------
@@ -251,7 +261,7 @@ class SearchPolicy:
         exclude : list of str, optional
             Treatments that the subject cannot have.
         max_depth : int, optional
-            The number of trials to show. By default, all.
+            The number of trials to show. By default all, or three on measurements.
 
         Returns
         -------
@@ -303,7 +313,8 @@ class SearchPolicy:
         for name in ("model", "random_state"):
             if getattr(changed, name) != getattr(self, name):
                 raise InputError(f"A change of {name} needs a new fit: SearchPolicy({name}=...).fit(cohort).")
-        old, settings = self._advisor, Settings.of(vars(changed), self._schema)
+        old = self._advisor
+        settings = Settings.of(vars(changed), self._schema, old.fitted.training.mean_costs)
         same = settings.to_dict(self._schema) == old.settings.to_dict(self._schema)
         if same and settings.planner is old.settings.planner:
             return changed._adopt(old.fitted, old.settings, old.certificate)
@@ -392,7 +403,7 @@ class SearchPolicy:
 
     def to_dict(self) -> dict[str, object]:
         """The fitted policy's settings, names, certificate and warnings, in JSON's types."""
-        advisor, schema = self._advisor, self._schema
+        advisor, schema, costs = self._advisor, self._schema, self._advisor.fitted.training.mean_costs
         return {
             "model": advisor.fitted.model.name,
             **advisor.settings.to_dict(schema),
@@ -401,7 +412,9 @@ class SearchPolicy:
             "expected_use": advisor.settings.pricing.use.tolist() if advisor.settings.pricing else [],
             "subjects": advisor.fitted.training.subjects,
             "treatments": list(schema.treatments),
-            "levels": list(schema.scale.levels),
+            "levels": [] if schema.scale.continuous else list(schema.scale.levels),
+            "continuous": schema.scale.continuous,
+            "learned_costs": dict(zip(schema.treatments, costs.tolist(), strict=True)) if costs is not None else None,
             "covariates": list(schema.covariates),
             "certificate": self.certificate and self.certificate.to_dict(),
             "warnings": self.warnings,
@@ -443,7 +456,7 @@ class SearchPolicy:
             self._chosen_planner = feasible_planner(fitted, settings)
             if settings.quotas and settings.pricing is None:
                 settings = replace(settings, pricing=priced(fitted, settings))
-        self._fitted_advisor = Advisor(fitted, settings, certificate)
+        self._fitted_advisor = advisor_class(fitted.schema)(fitted, settings, certificate)
         return self
 
 

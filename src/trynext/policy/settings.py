@@ -1,6 +1,6 @@
 """A policy's settings, checked."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -14,7 +14,9 @@ from trynext.arrays import Flags, Floats
 from trynext.data.schema import Schema
 from trynext.errors import InputError
 from trynext.models.model import Model
+from trynext.naming import either
 from trynext.planning.actions import Actions
+from trynext.planning.measured.plans import MEASURED_PLANNERS
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.planners import PLANNERS, Planner, plan_class
 from trynext.planning.search import BOUNDS, StopRule
@@ -27,9 +29,11 @@ _MODEL_CLASSES = {
     "smoothed": ("paper.counts", "SmoothedModel"),
     "table": ("paper.counts", "TableModel"),
     "forest": ("paper.forest", "ForestModel"),
+    "measured": ("measured.model", "MeasuredModel"),
     "known": ("known", "FixedMixture"),
 }
-MODELS = ("latent", "smoothed", "table", "forest")
+MODELS = ("latent", "smoothed", "table", "forest", "measured")
+_WAY_TO_LEVELS = "or cut the outcomes into levels with --cuts in place of --continuous."
 _WIDEST_COST_RATIO = 1e9
 # This stands between the treatments of a combination, and between their outcomes.
 JOINT = " + "
@@ -40,6 +44,7 @@ class Settings:
     """`costs` has one entry for each treatment. `planner_name` is "custom" for the user's own planner.
 
     `is_late` flags the covariates whose places are in `late`. `pricing` is found once there is a fit to find it for.
+    Where a policy `learns_costs`, its `costs` are only the means in the training data.
     """
 
     planner: Planner
@@ -55,14 +60,18 @@ class Settings:
     actions: Actions
     late: tuple[int, ...]
     is_late: Flags
+    budget: float | None
+    learns_costs: bool
     pricing: Pricing | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], schema: Schema) -> "Settings":
+    def of(cls, given: Mapping[str, Any], schema: Schema, mean_costs: Floats | None = None) -> "Settings":
         planner, name = given["planner"], Plan.name
         if not callable(planner):
             name = choice("planner", planner, PLANNERS)
             planner = PLANNERS[name]
+        if schema.scale.continuous:
+            planner = _on_measurements(name, given)
         rule = StopRule(
             number("--delta", given["delta"], 0, 1),
             number("--epsilon", given["epsilon"], 0),
@@ -78,6 +87,17 @@ class Settings:
         costs, together = _costs(given["costs"], schema), whole_number("--together", given.get("together", 1), 1)
         regimens, late = regimens_of(given.get("regimens"), schema), late_of(given.get("late"), schema)
         has_costs = given["costs"] is not None and len(given["costs"]) > 0
+        if mean_costs is not None:
+            if has_costs:
+                raise InputError(
+                    f"{either('--cost', '`costs`')} states what trials cost, and --cost-column learns that from the "
+                    "data. Give only one of them."
+                )
+            costs = mean_costs
+        budget = None if given.get("budget") is None else number("--budget", given["budget"], 0)
+        if budget == 0:
+            raise InputError("--budget must be above 0.")
+        has_costs |= mean_costs is not None or budget is not None
         settings = cls(
             planner,
             name,
@@ -92,6 +112,8 @@ class Settings:
             Actions.of(costs, every_combination(len(costs), together, regimens), costs_add_up=has_costs),
             late,
             np.isin(np.arange(len(schema.covariates)), late),
+            budget,
+            mean_costs is not None,
         )
         if (flag := settings.combining_flag or (settings.quotas and "--quota")) and not settings.plans.weighs_actions:
             raise InputError(
@@ -107,13 +129,14 @@ class Settings:
             "planner": self.planner_name,
             **vars(self.rule),
             "penalty": self.penalty,
-            "costs": costs if self.has_costs else None,
+            "costs": costs if self.has_costs and not self.learns_costs else None,
             "max_trials": self.max_trials,
             "allow_unobserved": self.allow_unobserved,
             "quotas": [{"treatments": quota.names(schema), "share": quota.share} for quota in self.quotas],
             "together": self.together,
             "regimens": [[schema.treatments[place] for place in regimen] for regimen in self.regimens],
             "late": [schema.covariates[place] for place in self.late],
+            "budget": self.budget,
         }
 
     def names(self, schema: Schema, action: int) -> list[str]:
@@ -145,7 +168,7 @@ class Settings:
 
     @property
     def has_costs(self) -> bool:
-        return bool((self.actions.costs != 1).any())
+        return self.learns_costs or bool((self.actions.costs != 1).any())
 
     @property
     def warnings(self) -> list[str]:
@@ -172,9 +195,20 @@ def model_class(name: str) -> Any:
     return getattr(import_module(f"trynext.models.{module}"), attribute)
 
 
-def resolve_model(model: Any) -> Model:
-    if isinstance(model, str):
-        return model_class(choice("model", model, MODELS))
+def resolve_model(model: Any, schema: Schema) -> Model:
+    """The default model stands for "measured" where the outcomes are measurements."""
+    name = choice("model", model, MODELS) if isinstance(model, str) else None
+    if schema.scale.continuous:
+        if name not in ("latent", "measured"):
+            which = f"The model {name!r}" if name else "A model or classifier of your own"
+            raise InputError(
+                f"{which} needs levels, so it does not go with --continuous. Drop --model, {_WAY_TO_LEVELS}"
+            )
+        return model_class("measured")
+    if name == "measured":
+        raise InputError("The model 'measured' needs measurements. Read the data with --continuous.")
+    if name:
+        return model_class(name)
     if hasattr(model, "fitted"):
         return model
     if hasattr(model, "predict_proba") and hasattr(model, "get_params") and not isinstance(model, type):
@@ -185,6 +219,27 @@ def resolve_model(model: Any) -> Model:
         f"The model must be one of {', '.join(MODELS)}, a KnownMixture, or an instance of a scikit-learn classifier "
         f"with predict_proba, not {model!r}."
     )
+
+
+def _on_measurements(name: str, given: Mapping[str, Any]) -> Planner:
+    """The planner of that name for measurements. What needs levels is refused."""
+    if name not in MEASURED_PLANNERS:
+        which = "A planner of your own" if name == Plan.name else f"The planner {name!r}"
+        raise InputError(
+            f"{which} goes through the levels that each trial may give, so it does not go with --continuous. "
+            f"Use the planner 'auto' or 'penalty', {_WAY_TO_LEVELS}"
+        )
+    combining = "a plan on measurements weighs one treatment at a time"
+    unsupported = {
+        "--quota": (given.get("quotas"), "a plan on measurements cannot work out how often it gives each treatment"),
+        "--together": (whole_number("--together", given.get("together", 1), 1) - 1, combining),
+        "--regimen": (given.get("regimens"), combining),
+        "--late": (given.get("late"), "a plan on measurements cannot look past what the first trial reveals"),
+    }
+    for flag, (value, reason) in unsupported.items():
+        if len(value) if isinstance(value, Sized) else value:
+            raise InputError(f"{flag} does not go with --continuous: {reason}. Drop it, {_WAY_TO_LEVELS}")
+    return MEASURED_PLANNERS[name]
 
 
 def _costs(given: Any, schema: Schema) -> Floats:

@@ -1,6 +1,6 @@
 """A fitted policy in a few labelled lines."""
 
-from trynext.display import counted
+from trynext.display import amount, counted
 from trynext.naming import worded
 from trynext.policy.advisor import Advisor
 from trynext.policy.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
@@ -13,15 +13,23 @@ def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
     fitted, settings, schema = advisor.fitted, advisor.settings, advisor.fitted.schema
     as_asked = settings.has_own_planner or chosen_planner == settings.planner_name
     cap = f", or after {counted(settings.max_trials, 'trial')}" if settings.max_trials else ""
+    cap += f", or before the expected spend passes {amount(settings.budget)}" if settings.budget else ""
+    scale = schema.scale
     lines = [
         ("Model", f"{fitted.model.name}, from {counted(fitted.training.subjects, 'subject')}"),
-        ("Best level", schema.scale.levels[-1]),
+        ("Better", "lower" if scale.lower_is_better else "higher")
+        if scale.continuous
+        else ("Best level", scale.levels[-1]),
         ("Planner", chosen_planner if as_asked else f"{chosen_planner} (chosen by {settings.planner_name})"),
         ("Stops", _stops(advisor) + cap),
     ]
     if settings.has_costs:
-        costs = [f"{name} {cost:g}" for name, cost in zip(schema.treatments, settings.costs, strict=True)]
-        lines.append(("Costs", ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
+        style, source = (".3g", "learned; on average ") if settings.learns_costs else ("g", "")
+        costs = [
+            f"{name} {float(format(cost, style)):g}"
+            for name, cost in zip(schema.treatments, settings.costs, strict=True)
+        ]
+        lines.append(("Costs", source + ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
     lines += [("Quota", text) for text in _quotas(advisor)]
     if settings.combining_flag:
         named = [
@@ -49,6 +57,8 @@ def _stops(advisor: Advisor) -> str:
     settings, rule = advisor.settings, advisor.settings.rule
     if settings.plans.needs_penalty:
         return f"once no further trial is worth the penalty of {settings.penalty:g}"
+    if settings.plans.is_baseline and advisor.fitted.schema.scale.continuous:
+        return "where logged searches did" if settings.plans.needs_ordered_log else "at the end of the list"
     if settings.plans.is_baseline:
         near = f"within {rule.epsilon:g} of" if rule.epsilon else "at"
         return f"{near} the best level"
@@ -67,11 +77,17 @@ def fit_warnings(advisor: Advisor) -> list[str]:
     if (support := fitted.evidence.records.support) < ENOUGH_SUBJECTS and fitted.is_learned:
         subjects = counted(support, "subject" if support == fitted.training.subjects else "group")
         warnings.append(f"The policy rests on only {subjects}, too few to rely on its advice.")
-    values = fitted.schema.scale.values
+    sample = fitted.training.sample
+    values, what = (sample.span.tolist(), "measurements") if sample else (fitted.schema.scale.values, "levels")
     if not settings.plans.needs_penalty and 0 < values[-1] - values[0] <= settings.rule.epsilon:
         warnings.append(
-            f"ε = {settings.rule.epsilon:g} spans all levels, so nothing counts as better and every search ends after "
+            f"ε = {settings.rule.epsilon:g} spans all {what}, so nothing counts as better and every search ends after "
             "one trial."
+        )
+    if settings.budget and settings.budget < settings.costs.min():
+        warnings.append(
+            f"The budget of {amount(settings.budget)} is under the cost of any trial, the least of which is "
+            f"{settings.costs.min():.3g}. The first trial is made all the same."
         )
     if settings.penalty is not None and not settings.plans.needs_penalty:
         warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")

@@ -1,4 +1,4 @@
-"""What a policy keeps of its training subjects: counts and ranges, and no identifiers."""
+"""What a policy keeps of its training subjects: counts, ranges and any measurements, and no identifiers."""
 
 import hashlib
 from collections.abc import Mapping
@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Floats, distinct_rows
+from trynext.arrays import Floats, distinct_rows, is_tried
 from trynext.data.cohort import Cohort
+from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
@@ -16,6 +17,7 @@ from trynext.policy.evidence.panels import Panels
 from trynext.policy.evidence.strata import Strata
 from trynext.policy.evidence.support import Evidence
 from trynext.policy.population import Population
+from trynext.policy.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Training:
     """`ranges` (2, numeric) is NaN where no value was seen.
 
     A fit of format 1 has `lost_groups` if it was grouped, and no `population` if it had numeric covariates.
+    Only one on measurements has a `sample`, and only one with a cost column has `mean_costs` (k,).
     """
 
     evidence: Evidence
@@ -31,12 +34,18 @@ class Training:
     population: Population | None
     lost_groups: bool = False
     is_from_format_1: bool = False
+    sample: Sample | None = None
+    mean_costs: Floats | None = None
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
         evidence = Evidence.of(cohort)
         ranges = np.array([np.fmin.reduce(cohort.numbers), np.fmax.reduce(cohort.numbers)])
-        return cls(evidence, ranges, _digests(cohort, evidence.records), Population.of(cohort))
+        digests, sample = (
+            _digests(cohort, evidence.records),
+            Sample.of(cohort) if cohort.schema.scale.continuous else None,
+        )
+        return cls(evidence, ranges, digests, Population.of(cohort), sample=sample, mean_costs=mean_costs(cohort))
 
     @property
     def subjects(self) -> int:
@@ -85,6 +94,10 @@ class Training:
         parts = {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
         if self.population and evidence.schema.numeric:
             parts["population"] = self.population.to_arrays()
+        if self.sample:
+            parts["sample"] = self.sample.to_arrays()
+        if self.mean_costs is not None:
+            training["mean_costs"] = self.mean_costs
         return parts
 
     @classmethod
@@ -98,8 +111,21 @@ class Training:
         population = None if schema.numeric else Population.of_records(records)
         if "population" in parts:
             population = Population.from_arrays(parts["population"], schema)
+        sample = Sample.from_arrays(parts["sample"], schema) if schema.scale.continuous else None
+        costs = None
+        if "costs" in parts:
+            costs = stored(arrays, "mean_costs", np.float64, (len(schema.treatments),), 1e-300, MAX_AMOUNT)
         ranges = np.where(np.isinf(ranges), np.nan, ranges)
-        return cls(evidence, ranges, digests, population, bool(lost[0]), "format_1" in arrays)
+        return cls(evidence, ranges, digests, population, bool(lost[0]), "format_1" in arrays, sample, costs)
+
+
+def mean_costs(cohort: Cohort) -> Floats | None:
+    """What each treatment cost on average, if the cohort has costs. One without any gets the mean of all."""
+    if cohort.costs is None:
+        return None
+    counts, sums = is_tried(cohort.costs).sum(axis=0), np.nansum(cohort.costs, axis=0)
+    overall = sums.sum() / max(counts.sum(), 1) or 1
+    return np.asarray(np.where(counts > 0, sums / np.maximum(counts, 1), overall).clip(min=1e-6 * overall))
 
 
 def stored_records(arrays: Arrays, schema: Schema) -> Records:

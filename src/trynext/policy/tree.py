@@ -6,8 +6,8 @@ from html import escape
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from trynext.arrays import Histories
-from trynext.display import percent
+from trynext.arrays import Outcomes
+from trynext.display import amount, percent
 from trynext.naming import either, worded
 from trynext.policy.advice import DIGITS, Best
 from trynext.policy.certificate import Certificate
@@ -15,14 +15,23 @@ from trynext.policy.settings import JOINT
 from trynext.rates import ENOUGH_SUBJECTS
 
 _SCREEN = 30  # lines
+TYPICAL = "What follows it is planned for its typical result, so for one subject's own numbers, ask `next`."
 
 
 class Place(NamedTuple):
     """Where a node stands in its plan: the results so far, the trials `left` under the cap, and the action there."""
 
-    history: Histories
+    history: Outcomes
     left: int
     action: int
+
+
+class Range(NamedTuple):
+    """The measurements from `low` to under `high`, for which the `typical` one stands. None is no end."""
+
+    low: float | None
+    high: float | None
+    typical: float
 
 
 @dataclass(repr=False)
@@ -38,7 +47,7 @@ class Tree:
     treatments : list of str
         What to try: one name, several for a combination, and none on a stop.
     capped : bool
-        Whether the search stops only because it has had its `max_trials`.
+        Whether the search stops only for `max_trials` or the `budget`.
     chance_of_better : float
         The chance that something untried beats the best so far by more than ε.
     best_so_far : Best or None
@@ -47,6 +56,9 @@ class Tree:
         The chance of each outcome of `treatment`. Those of a combination are as in "R + S".
     after : dict
         The next node for each outcome of `treatment`. It is empty on a stop, and where the node is `truncated`.
+    ranges : dict
+        On measurements, each outcome is a range such as "<12", and this has its `low` and `high` end and its `typical`
+        result. The figures and decisions after it are those for that result.
     once_known : dict
         At the root, if late covariates are not given, the tree for each of their commonest values. `after` is then
         the plan for when they stay unknown.
@@ -74,6 +86,7 @@ class Tree:
     treatments: list[str] = field(default_factory=list)
     capped: bool = False
     once_known: dict[str, "Tree"] = field(default_factory=dict)
+    ranges: dict[str, Range] = field(default_factory=dict)
     _share: float = 1.0
     _place: Place | None = field(default=None, compare=False)
 
@@ -92,6 +105,10 @@ class Tree:
         node["chance_of_better"] = self.chance_of_better
         if self.action == "try":
             node["after"] = {level: below.to_dict() for level, below in self.after.items()}
+        if self.ranges:
+            node["ranges"] = {
+                name: {**one._asdict(), "chance": self.outcomes[name]} for name, one in self.ranges.items()
+            }
         if self.truncated:
             node["truncated"] = True
         if self.capped:
@@ -110,6 +127,8 @@ class Tree:
         for name, tree in self.once_known.items():
             lines += ["", f"if {name} ({percent(tree._share)}):", *tree._branches("", worst, best)]
         notes = [f"Each branch is an outcome and its chance, best first: {best} counts as best."]
+        if self.ranges:
+            notes = [f"Each branch is a range of results and its chance, best first. {TYPICAL}"]
         if any(tree._any_thin() for tree in self.once_known.values() or [self]):
             notes.append(
                 f"* Fewer than {ENOUGH_SUBJECTS} training subjects had the results so far and one for this treatment, "
@@ -117,7 +136,8 @@ class Tree:
             )
         if len(lines) > _SCREEN:
             if not self.once_known:
-                notes.append(f"While every outcome is {worst}: {', then '.join(self._escalation())}.")
+                poor = "in its worst range" if self.ranges else worst
+                notes.append(f"While every outcome is {poor}: {', then '.join(self._escalation())}.")
             flowchart = either("give --format svg", "run `trynext tree --format svg`")
             notes.append(worded(f"For less, give --max-depth. For a flowchart on one page, {flowchart}."))
         return "\n".join([*lines, "", *notes, *([str(self.certificate)] if self.certificate else [])])
@@ -142,6 +162,8 @@ class Tree:
         assert self.best_so_far is not None
         treatment, outcome = self.best_so_far
         stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment} ({outcome})"
+        if not isinstance(outcome, str):
+            stay = "stay with the best so far"
         chance = f"; chance of better {percent(self.chance_of_better)}" if self.chance_of_better else ""
         return f"stop{' at the cap' * self.capped}, {stay}{chance}"
 
@@ -157,13 +179,14 @@ class Tree:
             )
 
         def ending(result: str) -> tuple[str, str]:
-            return self.after[result]._label(floor), result if self.after[result].action == "try" else ""
+            return self.after[result]._label(floor), result if self.after[result].action == "try" or self.ranges else ""
 
         for (label, _), run in groupby(results, ending):
             runs.append((" or ".join(own := list(run)), label, own))
         for place, (name, label, own) in enumerate(runs, 1):
             last, chance = place == len(runs), round(sum(self.outcomes[result] for result in own), DIGITS - 2)
-            yield f"{indent}{'└─' if last else '├─'} {name} ({percent(chance)}): {label}"
+            typical = f", typically {amount(self.ranges[name].typical)}" if self.ranges else ""
+            yield f"{indent}{'└─' if last else '├─'} {name} ({percent(chance)}{typical}): {label}"
             yield from self.after[own[0]]._branches(indent + ("   " if last else "│  "), worst, best)
 
     def _any_thin(self) -> bool:

@@ -15,7 +15,8 @@ from trynext.display import percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.comparing.verdict import Verdict
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate_result import ESTIMATED, AfterTrial
+from trynext.evaluation.evaluate_result import ESTIMATED
+from trynext.evaluation.figures import AfterTrial
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.intervals import clopper_pearson
 from trynext.rates import ENOUGH_SUBJECTS

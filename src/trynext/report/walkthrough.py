@@ -184,7 +184,7 @@ class _Encoder:
                 after.append(self.add(tree.after[name], longer, teller, rivals, marks))
         node = Node(
             treatment,
-            self._levels[best.outcome] if best else UNTRIED,
+            self._levels[str(best.outcome)] if best else UNTRIED,
             self.texts.add(told.support),
             tuple(self.texts.add(printable(caution)) for caution in told.cautions),
             self.texts.add(told.chance),

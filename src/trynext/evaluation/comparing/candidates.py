@@ -14,6 +14,7 @@ from trynext.planning.baselines import RankedPlan
 from trynext.policy.quotas import QuotaError
 from trynext.policy.search_policy import SearchPolicy
 from trynext.policy.settings import MODELS, Settings, resolve_model
+from trynext.policy.training import mean_costs
 
 _DELTAS = (0.01, 0.05, 0.1, 0.2, 0.3)
 _CAPS = (1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512)
@@ -37,12 +38,13 @@ class Candidate:
     def changed(self, schema: Schema, **changes: Any) -> Self:
         """The same model and planner with other settings."""
         arguments = self.arguments | changes
-        return replace(self, arguments=arguments, settings=Settings.of(arguments, schema))
+        learned = self.settings.costs if self.settings.learns_costs else None
+        return replace(self, arguments=arguments, settings=Settings.of(arguments, schema, learned))
 
 
 @dataclass(frozen=True, eq=False)
 class Lineup:
-    """`thrifty` lists heed costs, which `ranked` ones do not. They run only where costs differ, for the verdict.
+    """`thrifty` lists heed costs, which `ranked` ones do not. They run for the verdict where costs differ.
 
     The `further` candidates ride on the same folds and fits, and have no part in the comparison itself.
     """
@@ -63,20 +65,21 @@ class Lineup:
             raise InputError(f"compare takes its settings as a SearchPolicy, not as a {type(policy).__name__}.")
         own = {field.name: getattr(policy, field.name) for field in fields(policy)}
         schema, treatments = cohort.schema, len(cohort.schema.treatments)
-        if (asked := Settings.of(own, schema)).plans.is_baseline:
+        learned, is_measured = mean_costs(cohort), schema.scale.continuous
+        if (asked := Settings.of(own, schema, learned)).plans.is_baseline:
             raise InputError(
                 f"compare always runs the planner {policy.planner!r} as a baseline. Give it a policy with another."
             )
 
         def candidate(model_name: str | None, **changes: Any) -> Candidate:
-            settings = Settings.of(own | changes, schema)
+            settings = Settings.of(own | changes, schema, learned)
             name = settings.planner_name
             name = getattr(settings.planner, "__name__", name) if settings.has_own_planner else name
             return Candidate(model_name, name, own | changes, settings)
 
-        needs_mixture = bool(asked.late or asked.combining_flag)
-        usual_models = ["smoothed"] * (treatments <= _MOST_TREATMENTS_FOR_SMOOTHED and not needs_mixture)
-        named = _named([policy.model, *_several(models, usual_models)])
+        needs_default = bool(asked.late or asked.combining_flag or is_measured)
+        usual_models = ["smoothed"] * (treatments <= _MOST_TREATMENTS_FOR_SMOOTHED and not needs_default)
+        named = _named([policy.model, *_several(models, usual_models)], schema)
         planners = [policy.planner, *_several(planners, ["greedy"])]
         deltas = [policy.delta, *_several(deltas, _DELTAS)]
         learners: dict[tuple[Any, ...], Candidate] = {}
@@ -94,7 +97,7 @@ class Lineup:
         logged = () if cohort.steps is None else (candidate(None, **as_it_was),)
         given = candidate(next(iter(named)))
         given = learners[given.model, given.settings.planner, given.delta]
-        thrifty_caps = caps if given.settings.has_costs else []
+        thrifty_caps = caps if given.settings.has_costs and not is_measured else []
         thrifty = [candidate(None, planner=_ThriftyPlan, max_trials=cap) for cap in thrifty_caps]
         seed = whole_number("random_state", policy.random_state, 0)
         return cls(tuple(learners.values()), ranked, logged, portfolio, tuple(thrifty), given, seed)
@@ -144,11 +147,11 @@ def _several(given: Any, default: Iterable[Any]) -> list[Any]:
     return [given] if is_one else list(given)
 
 
-def _named(models: list[Any]) -> dict[str, Any]:
+def _named(models: list[Any], schema: Schema) -> dict[str, Any]:
     """Each distinct model under a name of its own. An object takes its class's name."""
     named: dict[str, Any] = {}
     for model in models:
-        resolve_model(model)
+        resolve_model(model, schema)
         if isinstance(model, str):
             named.setdefault(choice("model", model, MODELS), model)
         elif not any(model is other for other in named.values()):

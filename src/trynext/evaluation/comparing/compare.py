@@ -1,5 +1,6 @@
 """Cross-validating the whole procedure over models, planners and δ, beside the baselines."""
 
+import math
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,19 +12,22 @@ import numpy as np
 from trynext.arguments import whole_number
 from trynext.arrays import Flags, Ints
 from trynext.data.cohort import Cohort, require_cohort
+from trynext.data.scale import Scale
 from trynext.data.schema import Schema
 from trynext.display import counted
 from trynext.errors import InputError
 from trynext.evaluation.comparing.candidates import Candidate, Lineup
 from trynext.evaluation.comparing.compare_result import Comparison, Difference, Row
-from trynext.evaluation.comparing.verdict import Point, Verdict, judge, with_better_delta
-from trynext.evaluation.evaluate_result import (
-    ESTIMATED,
-    REPLAY,
+from trynext.evaluation.comparing.verdict import EFFICACY, Point, Verdict, judge, regret_aim, with_better_delta
+from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, coverage_warnings
+from trynext.evaluation.figures import (
     best_by_trial,
-    coverage_warnings,
+    cost_step,
+    first_choice,
+    gap_limits,
     headline,
     mean_regret,
+    over_budget,
 )
 from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
@@ -32,7 +36,7 @@ from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.replay import same_covariates
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
-from trynext.evaluation.use import first_choice, quota_use, quota_warnings, treatment_use
+from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
 from trynext.models.model import ModelChoice
 from trynext.naming import either
 from trynext.parallel import run_all
@@ -146,7 +150,7 @@ def cross_validate(
         own,
         tuple(rows[candidate] for candidate in lineup.learners),
         tuple(rows[candidate] for candidate in lineup.baselines),
-        _verdict(scores, lineup),
+        _verdict(scores, lineup, cohort.schema.scale),
         warnings,
     )
     return comparison, {one: _row(one, scores, lineup, cohort.schema) for one in lineup.further if one in scores}
@@ -190,12 +194,15 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> 
     else:
         # The gaps are filled from the held-out subjects alone, so the judge shares no luck with the policies.
         unknowable = not_advised & gaps.left_out[rows]
-        tables = Tables.filled(held_out, table_count(len(cohort)), gaps.take(rows), unknowable)
-    deciding = advisor_of(policies[lineup.own]).fitted.evidence.strata.covariates.tolist()
+        tables = Tables.filled(
+            held_out, table_count(len(cohort), cohort.schema.scale.continuous), gaps.take(rows), unknowable
+        )
+    fitted = advisor_of(policies[lineup.own]).fitted
+    tables, deciding = tables.priced(fitted, held_out), fitted.evidence.strata.covariates.tolist()
     scores: dict[Candidate, Scores] = {}
     for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, deciding))):
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
-        scores.update(zip(own, score(list(own.values()), seen, tables), strict=True))
+        scores.update(zip(own, score(list(own.values()), seen, tables, with_chance=not are_baselines), strict=True))
     return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable)
 
 
@@ -213,25 +220,29 @@ def _without_idle_numbers(cohort: Cohort, deciding: list[int]) -> Cohort:
     return replace(cohort, numbers=numbers, unknown=unknown if cohort.unknown is None else unknown | cohort.unknown)
 
 
-def _verdict(scores: dict[Candidate, Scores], lineup: Lineup) -> Verdict:
-    own = lineup.own
+def _verdict(scores: dict[Candidate, Scores], lineup: Lineup, scale: Scale) -> Verdict:
+    own, aim = lineup.own, EFFICACY
+    if scale.continuous:
+        step = gap_limits(scores[own], scale)[1]
+        aim = regret_aim(float(scores[lineup.portfolio[0]].regret[:, 0].mean()) or step or 1.0, step)
+
+    def point(candidate: Candidate) -> Point:
+        of = scores[candidate]
+        return Point(of.measure(-of.regret if scale.continuous else ~of.missed), of.measure(of.cost))
+
     lists = {"list by success per cost": lineup.thrifty, "ranked list": lineup.ranked, "portfolio": lineup.portfolio}
-    rivals = {name: [_point(scores[candidate]) for candidate in caps] for name, caps in lists.items() if caps}
+    rivals = {name: list(map(point, caps)) for name, caps in lists.items() if caps}
     spending = "cost" if own.settings.has_costs else "number of trials"
 
     def against_lists(candidate: Candidate) -> Verdict:
-        return judge(_point(scores[candidate]), rivals, spending, float(own.settings.actions.costs.max()))
+        return judge(point(candidate), rivals, spending, cost_step(scores[own], own.settings), aim)
 
     others = {
         one.settings.rule.delta: against_lists(one)
         for one in lineup.learners
         if one is not own and (one.model, one.planner) == (own.model, own.planner)
     }
-    return with_better_delta(against_lists(own), others)
-
-
-def _point(scores: Scores) -> Point:
-    return Point(scores.measure(~scores.missed), scores.measure(scores.cost))
+    return with_better_delta(against_lists(own), others, aim)
 
 
 def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, schema: Schema) -> Row:
@@ -242,13 +253,13 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
             own.measure(ours) - other.measure(theirs)
             for ours, theirs in ((~own.missed, ~other.missed), (own.trials, other.trials), (own.cost, other.cost))
         )
-        most_trials, most_cost = len(costs) - 1.0, float(costs.sum() - costs.min())
-        span = schema.scale.values[-1] - schema.scale.values[0]
+        most_trials, most_cost = len(costs) - 1.0, math.inf if own.is_paid else float(costs.sum() - costs.min())
+        span, step = gap_limits(own, schema.scale)
         return Difference(
             found.estimate(-1.0, 1.0),
             trials.estimate(-most_trials, most_trials),
-            cost.estimate(-most_cost, most_cost, float(candidate.settings.actions.costs.max())),
-            (own.measure(own.regret) - other.measure(other.regret)).estimate(-span, span, span),
+            cost.estimate(-most_cost, most_cost, cost_step(own, candidate.settings)),
+            (own.measure(own.regret) - other.measure(other.regret)).estimate(-span, span, step),
         )
 
     is_main = candidate in (lineup.own, *references.values())
@@ -262,8 +273,9 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
         own.poorly_covered,
         best_by_trial(own, schema.scale) if is_main else (),
         {name: minus(scores[other]) for name, other in references.items() if other is not candidate},
-        first_choice(own),
+        first_choice(own, schema.scale, candidate.settings),
         treatment_use(own, schema) if is_main else {},
         quota_use(own, lineup.own.settings.quotas, schema),
         mean_regret(own, schema.scale),
+        over_budget(own, candidate.settings),
     )

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from trynext.display import Rows, counted, html_table, text_table
 from trynext.evaluation.comparing.verdict import Verdict
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate_result import AfterTrial, amount_style, cost_style, method_text
+from trynext.evaluation.evaluate_result import cost_style, method_text, regret_style
+from trynext.evaluation.figures import AfterTrial
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.use import QuotaUse, use_rows
 
@@ -51,6 +52,7 @@ class Row:
     use: dict[str, Estimate]
     quotas: tuple[QuotaUse, ...]
     regret: Estimate
+    over_budget: Estimate | None
 
     @property
     def label(self) -> str:
@@ -84,16 +86,16 @@ class Comparison:
         The row with the settings that were given.
     rows : tuple of Row
         One for each `model`, `planner` and `delta`, with `efficacy`, `trials`, `cost`, `regret`, `first_choice`,
-        `quotas`, `calibration` and `poorly_covered` as in `Evaluation`. `versus` has the differences in the first four
-        from the full lists "ranked" and "portfolio" and, for an ordered log, from "logged" practice. Only those and
-        `policy` have `best_by_trial` and `use`.
+        `over_budget`, `quotas`, `calibration` and `poorly_covered` as in `Evaluation`. `versus` has the differences in
+        the first four from the full lists "ranked" and "portfolio" and, for an ordered log, from "logged" practice.
+        Only those and `policy` have `best_by_trial` and `use`.
     baselines : tuple of Row
         The list "ranked" by rising `max_trials`, then in full, then "logged", then "portfolio" as "ranked". The lists
         have the policy's quotas, combinations and cap, and "logged" only its cap.
     verdict : Verdict
         The policy against the strongest fixed list, capped so as to spend the same. `gain` is the difference in
-        efficacy, and `text` says it in words. `finding` is "better", "worse", "no_better", or "cheaper" if the
-        policy spends less than any list but may find less.
+        efficacy or, where `measure` is "regret", the regret that the policy saves. `text` says it in words. `finding`
+        is "better", "worse", "no_better", or "cheaper" if the policy spends less than any list but may find less.
 
         "no_better" means "as good" only if `conclusive` is true. Otherwise the data cannot tell, and
         `subjects_needed` is about how many subjects would. That is None if more of the same data would not.
@@ -154,7 +156,7 @@ class Comparison:
     def _tables(self) -> list[tuple[list[str], Rows]]:
         priced = any(row.cost != row.trials for row in self.baselines)
         columns, style = ["Efficacy", "Regret", "Trials", *["Cost"] * priced], cost_style(self.policy.cost)
-        gap = amount_style(self.policy.regret)
+        gap = regret_style(self.policy.regret)
 
         def figures(of: Row | Difference, sign: str = "") -> list[str]:
             efficacy = of.efficacy.points() if sign else of.efficacy.text(".1%")
@@ -165,6 +167,7 @@ class Comparison:
             [
                 row.label + " *" * (row is self.policy),
                 *figures(row),
+                *([row.over_budget.text(".1%")] if row.over_budget else []),
                 *(quota.use.text(".1%") for quota in row.quotas),
                 f"{1 - row.calibration.predicted:.1%}" if row.calibration else "",
             ]
@@ -182,7 +185,16 @@ class Comparison:
         ]
         names = ["Your settings", *(row.planner for row in references)]
         return [
-            (["Policy", *columns, *reserved, "Efficacy it expects"], curves),
+            (
+                [
+                    "Policy",
+                    *columns,
+                    *["Over budget"] * bool(self.policy.over_budget),
+                    *reserved,
+                    "Efficacy it expects",
+                ],
+                curves,
+            ),
             (["Regret after trial", *names], regrets),
             (["Subjects who get", *names], uses),
             (["Your settings minus", *columns], differences),

@@ -3,30 +3,35 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories, relative_exp
+from trynext.arrays import Floats, Histories, Outcomes, relative_exp
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
+from trynext.evaluation.scoring.replay import same_covariates
 from trynext.models.latent.model import LatentModel
 from trynext.models.latent.posterior import Drawn
+from trynext.models.measured.model import MeasuredModel
 from trynext.progress import track
 
 # Not a policy's default seed, so that even on its training data the judge makes its own draws.
 _SEED = 7919
-_FEWEST_TABLES, _MOST_TABLES = 8, 40
-_MOST_ROWS = 200_000
+# The rows of all tables together, and the fewest and most tables. No two rows of measurements share a search.
+_SIZES, _MEASURED_SIZES = (200_000, 8, 40), (3000, 4, 16)
 _CELLS_AT_ONCE = 500_000
 
 
-def table_count(subjects: int) -> int:
+def table_count(subjects: int, continuous: bool = False) -> int:
     """The more subjects, the less noise one filled table has."""
-    return int(np.clip(_MOST_ROWS // subjects, _FEWEST_TABLES, _MOST_TABLES))
+    rows, fewest, most = _MEASURED_SIZES if continuous else _SIZES
+    return int(np.clip(rows // subjects, fewest, most))
 
 
-def draw_tables(cohort: Cohort, count: int) -> Histories:
+def draw_tables(cohort: Cohort, count: int) -> Outcomes:
     """Complete outcomes (n, 2, count, k), each table from another posterior draw.
 
     [:, 0] keeps each subject's results and draws the rest given those. [:, 1] draws all from the covariates alone.
     """
+    if cohort.schema.scale.continuous:
+        return _measured_tables(cohort, count)
     model = LatentModel.fitted(cohort, _SEED)
     # As in the fit, a missing covariate is a value of its own: prescribers may have acted on its absence.
     cells = model.bins.cells(cohort.categories, cohort.numbers)
@@ -38,6 +43,17 @@ def draw_tables(cohort: Cohort, count: int) -> Histories:
         for start in range(0, subjects, batch):
             rows = slice(start, start + batch)
             tables[rows, :, table] = _fill(model.drawn(draw, cells[rows]), cohort.outcomes[rows], random)
+    return tables
+
+
+def _measured_tables(cohort: Cohort, count: int) -> Floats:
+    """Each row takes a posterior draw of its own, so only the correction in `Measure` carries the model's doubt."""
+    model, results, kinds = MeasuredModel.fitted(cohort, _SEED), cohort.oriented, same_covariates(cohort)
+    tables = np.empty((len(cohort), 2, count, results.shape[1]))
+    for rows in track(kinds, "Filling in untried outcomes", len(kinds)):
+        belief = model.belief(cohort.profile(rows[0]))
+        for place, histories in enumerate((results[rows], np.full_like(results[rows], np.nan))):
+            tables[rows, place] = belief.draws(histories, count, np.random.default_rng([_SEED, rows[0]]))
     return tables
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Histories, Ints
+from trynext.arrays import Flags, Histories, Ints, Outcomes
 from trynext.data.cohort import Cohort
+from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
 from trynext.models.bins import UNKNOWN
 from trynext.models.caution import BlindSpot
@@ -40,8 +41,9 @@ class Gaps(NamedTuple):
     def take(self, rows: Ints) -> "Gaps":
         return Gaps(self.support[rows], self.left_out[rows], self.stratum[rows], self.spots)
 
-    def at_the_ends(self, filled: Histories, top: int) -> Histories:
+    def at_the_ends(self, filled: Outcomes, scale: Scale) -> Outcomes:
         """Filled tables (n, tables, k) with their blind spots at the low and at the high end, as (n, 2, tables, k)."""
+        top, bands = len(scale.levels) - 1, scale.bands(filled * scale.sign) if scale.continuous else filled
         ends, random = np.stack([filled, filled], axis=1), np.random.default_rng(0)
         for place, spots in enumerate(self.spots):
             rows, taken = np.flatnonzero(self.stratum == place), dict[int, Flags]()
@@ -49,13 +51,17 @@ class Gaps(NamedTuple):
                 free = taken.setdefault(
                     spot.treatment, np.tile(self.support[rows, spot.treatment, None] != KNOWN, filled.shape[1])
                 )
-                inside = spot.holds(filled[rows]) & free
+                inside = spot.holds(bands[rows]) & free
                 free &= ~inside
                 subjects, tables = np.nonzero(inside)
                 levels, lots = filled[rows[subjects], tables, spot.treatment], random.random(len(tables))
-                down, up = spot.reach(float((levels == top).sum()) / max(len(levels), 1))
-                ends[rows[subjects], 0, tables, spot.treatment] = np.where((levels == top) & (lots < down), 0, levels)
-                ends[rows[subjects], 1, tables, spot.treatment] = np.where(lots < up, top, levels)
+                if scale.continuous:
+                    shift = spot.shift(filled[..., spot.treatment].std())
+                    low, high = (np.clip(levels + way * shift, filled.min(), filled.max()) for way in (-1, 1))
+                else:
+                    down, up = spot.reach(float((levels == top).sum()) / max(len(levels), 1))
+                    low, high = np.where((levels == top) & (lots < down), 0, levels), np.where(lots < up, top, levels)
+                ends[rows[subjects], :, tables, spot.treatment] = np.column_stack([low, high])
         return ends
 
 

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
+from trynext.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, is_tried, members
 from trynext.data.cohort import Cohort
-from trynext.data.schema import UNTRIED
 from trynext.errors import InputError
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
 
-_PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.int64, "chance": np.float64, "missed": np.bool_}
+_PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.float64, "chance": np.float64, "missed": np.bool_}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +22,15 @@ class Replay:
     """What one policy did with n subjects.
 
     `choices` (n, k) lists the actions in the order tried, padded with STOP, and `given` (n, k) marks their treatments.
-    `best` is the level found, and `chance` the policy's own ρ at the stop. A subject is `missed` if any treatment, even
-    one that the policy may not advise, is better than `best` by more than ε.
+    `best` is the outcome found, and `chance` the policy's own ρ at the stop. A subject is `missed` if any treatment,
+    even one that the policy may not advise, is better than `best` by more than ε.
     """
 
     choices: np.ndarray
     given: Flags
     trials: Ints
     cost: Floats
-    best: Ints
+    best: Outcomes
     chance: Floats
     missed: Flags
 
@@ -39,6 +38,7 @@ class Replay:
 def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
     """Replay each policy on a complete cohort in its schema."""
     assert cohort.complete
+    outcomes = searched_outcomes(cohort)
     replays = [
         Replay(
             np.full(cohort.outcomes.shape, STOP, np.int16),
@@ -48,9 +48,14 @@ def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
         for _ in policies
     ]
     for rows, place, plan in plans(policies, cohort):
-        for name, values in vars(follow(plan, cohort.outcomes[rows])).items():
+        for name, values in vars(follow(plan, outcomes[rows])).items():
             getattr(replays[place], name)[rows] = values
     return replays
+
+
+def searched_outcomes(cohort: Cohort) -> Outcomes:
+    """The results as a search takes them."""
+    return cohort.oriented if cohort.schema.scale.continuous else cohort.outcomes
 
 
 def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[Ints, int, Plan]]:
@@ -84,7 +89,7 @@ def same_covariates(cohort: Cohort) -> list[Ints]:
     return members(distinct_rows(cohort.categories, numbers, *([] if cohort.unknown is None else [cohort.unknown]))[1])
 
 
-def follow(plan: Plan, outcomes: Histories) -> Replay:
+def follow(plan: Plan, outcomes: Outcomes, with_chance: bool = True) -> Replay:
     """One plan on complete rows of outcomes. Rows with the same results so far move as one."""
     search, actions, (subjects, treatments) = plan.search, plan.search.actions, outcomes.shape
     choices, cost = np.full(outcomes.shape, STOP, np.int16), np.zeros(subjects)
@@ -105,14 +110,14 @@ def follow(plan: Plan, outcomes: Histories) -> Replay:
         cost[rows] += actions.costs[chosen[place]]
         parts = actions.parts[chosen[place]]
         results = outcomes[rows[:, None], parts]
-        first, branch, _ = distinct_rows(place[:, None], results)
+        first, branch, _ = distinct_rows(place[:, None], as_codes(results))
         histories, place = histories[place[first]], branch
         histories[np.arange(len(first))[:, None], parts[first]] = results[first]
 
     final = np.concatenate(ends)
     chance, unfinished = np.zeros(len(final)), ~search.finished(final)
-    if unfinished.any():
+    if with_chance and unfinished.any():
         chance[unfinished] = search.look(final[unfinished]).chance
-    trials, best = (choices != STOP).sum(axis=1), final.max(axis=1).astype(np.int64)[end_of]
-    missed = outcomes.max(axis=1) > search.ceilings[best]
-    return Replay(choices, (final != UNTRIED)[end_of], trials, cost, best, chance[end_of], missed)
+    trials, best = (choices != STOP).sum(axis=1), np.fmax.reduce(final, axis=1)[end_of]
+    missed = outcomes.max(axis=1) > search.marks(best)
+    return Replay(choices, is_tried(final)[end_of], trials, cost, best, chance[end_of], missed)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
@@ -19,7 +19,20 @@ from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
 
-_PER_SUBJECT = ("trials", "cost", "missed", "chance", "possible", "regret", "reached", "given", "support", "groups")
+_PER_SUBJECT = (
+    "trials",
+    "cost",
+    "missed",
+    "chance",
+    "possible",
+    "regret",
+    "reached",
+    "best_so_far",
+    "given",
+    "spread",
+    "support",
+    "groups",
+)
 _NEVER = np.iinfo(np.int16).max
 # The work of about 1,500 small plans. With less, starting processes takes about as long as it saves.
 _WORK_WORTH_PROCESSES = 1500
@@ -32,9 +45,12 @@ class Scores:
 
     `possible` is the best of all the subject's outcomes, and `regret` how far the search fell short of it.
     `reached` adds an axis for the levels above the lowest: the trial at which the search first had that level or more.
+    On measurements that axis is empty, and `best_so_far` has one for the trials instead.
     `given` adds one for the treatments that the search gave, as bits.
+    `spread` (n,) is the standard deviation of the subject's outcomes.
     `support` (n, tables) is the least support among the filled-in outcomes that the subject's figures needed.
     `fits` counts the separate fits that filled in the outcomes, each of which had only its share of that support.
+    The cost `is_paid` if it comes from the tables, and not from the policy's stated costs.
     """
 
     trials: NDArray[np.int16]
@@ -44,16 +60,18 @@ class Scores:
     possible: Floats
     regret: Floats
     reached: NDArray[np.int16]
+    best_so_far: Floats
     given: NDArray[np.uint8]
+    spread: Floats
     support: Support
     groups: Ints
+    is_paid: bool
     fits: int = 1
 
     @classmethod
     def joined(cls, parts: Sequence[Self], fits: int = 1) -> Self:
-        return cls(
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_SUBJECT}, fits=fits
-        )
+        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_SUBJECT}
+        return cls(**joined, is_paid=parts[0].is_paid, fits=fits)
 
     def take(self, rows: Ints) -> Self:
         return replace(self, **{name: getattr(self, name)[rows] for name in _PER_SUBJECT})
@@ -78,27 +96,34 @@ class Scores:
         return np.unique(self.groups, return_inverse=True)[1]
 
 
-def score(policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs: int = 1) -> list[Scores]:
+def score(
+    policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs: int = 1, with_chance: bool = True
+) -> list[Scores]:
     """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema.
 
-    If there are many plans or large ones, `jobs` processes share them out.
+    If there are many plans or large ones, `jobs` processes share them out. Without the chance at each stop, a
+    baseline never has to ask the model.
     """
     first = advisor_of(policies[0])
     kinds = [] if jobs == 1 else alike(first.fitted, cohort, bool(first.settings.late))
     # A plan's work grows with each treatment past eight, until `lookahead` takes over.
     work = len(kinds) * len(policies) * 2 ** np.clip(len(cohort.schema.treatments) - 8, 0, 6)
+    if cohort.schema.scale.continuous and kinds:
+        # No two subjects share a search, so each is about a small plan's work.
+        kinds, work = np.array_split(np.concatenate(kinds), min(_TASKS, len(cohort))), tables.outcomes[..., 0].size
     if work < _WORK_WORTH_PROCESSES:
-        return _score_part(policies, (cohort, tables))
+        return _score_part(policies, with_chance, (cohort, tables))
     parts = [np.concatenate(kinds[start::_TASKS]) for start in range(min(_TASKS, len(kinds)))]
     tasks = [(cohort.take(rows), tables.take(rows)) for rows in parts]
-    done = run_all(partial(_score_part, policies), tasks, jobs=jobs, label="Replaying")
+    done = run_all(partial(_score_part, policies, with_chance), tasks, jobs=jobs, label="Replaying")
     order = np.argsort(np.concatenate(parts))
     return [Scores.joined(own).take(order) for own in zip(*done, strict=True)]
 
 
-def _score_part(policies: Sequence[SearchPolicy], part: tuple[Cohort, Tables]) -> list[Scores]:
+def _score_part(policies: Sequence[SearchPolicy], with_chance: bool, part: tuple[Cohort, Tables]) -> list[Scores]:
     cohort, tables = part
-    shape, levels = tables.outcomes.shape[:3], len(cohort.schema.scale.levels)
+    shape, scale, treatments = tables.outcomes.shape[:3], cohort.schema.scale, tables.outcomes.shape[3]
+    caps = [min(advisor_of(policy).settings.max_trials or treatments, treatments) for policy in policies]
     scores = [
         Scores(
             trials=np.empty(shape, np.int16),
@@ -107,40 +132,52 @@ def _score_part(policies: Sequence[SearchPolicy], part: tuple[Cohort, Tables]) -
             chance=np.empty(shape, np.float32),
             possible=np.empty(shape),
             regret=np.empty(shape),
-            reached=np.empty((*shape, levels - 1), np.int16),
-            given=np.empty((*shape, -(-tables.outcomes.shape[3] // 8)), np.uint8),
+            reached=np.empty((*shape, 0 if scale.continuous else len(scale.levels) - 1), np.int16),
+            best_so_far=np.empty((*shape, cap if scale.continuous else 0)),
+            given=np.empty((*shape, -(-treatments // 8)), np.uint8),
+            spread=tables.outcomes[:, 0, 0].std(axis=1),
             support=np.empty((shape[0], shape[2]), np.int32),
             groups=cohort.groups,
+            is_paid=tables.costs is not None,
         )
-        for _ in policies
+        for cap in caps
     ]
     for rows, place, plan in plans(policies, cohort):
-        _record(scores[place], rows, plan, *tables.take(rows))
+        _record(scores[place], rows, plan, tables.take(rows), with_chance)
     return scores
 
 
-def _record(scores: Scores, rows: Ints, plan: Plan, tables: Histories, support: Support) -> None:
-    shape, outcomes = tables.shape[:3], tables.reshape(-1, tables.shape[3])
-    searched = follow(plan, outcomes)
+def _record(scores: Scores, rows: Ints, plan: Plan, own: Tables, with_chance: bool) -> None:
+    tables, support, costs = own
+    shape, outcomes, is_measured = tables.shape[:3], tables.reshape(-1, tables.shape[3]), bool(scores.best_so_far.size)
+    searched = follow(plan, outcomes, with_chance)
     for name in ("trials", "cost", "missed", "chance"):
         getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
-    scores.possible[rows] = possible = plan.search.values[tables.max(axis=3)]
-    scores.regret[rows] = possible - plan.search.values[searched.best].reshape(shape)
+    if costs is not None:
+        scores.cost[rows] = costs.sum(axis=3, where=searched.given.reshape(tables.shape))
+    possible, found = tables.max(axis=3), searched.best.reshape(shape)
+    if is_measured:
+        choices = searched.choices[:, : scores.best_so_far.shape[3]]
+        results = np.where(choices == STOP, -np.inf, np.take_along_axis(outcomes, choices, axis=1))
+        scores.best_so_far[rows] = np.maximum.accumulate(results, axis=1).reshape(*shape, -1)
+    else:
+        possible, found = plan.search.values[possible], plan.search.values[found]
+    scores.possible[rows], scores.regret[rows] = possible, possible - found
     scores.given[rows] = np.packbits(searched.given, axis=1, bitorder="little").reshape(*shape, -1)
 
     subject = np.arange(len(rows)).repeat(shape[1] * shape[2])
     # Whether a stop below the top was a miss depends on every other outcome too.
-    least = np.where(searched.best < plan.search.open_levels, support.min(axis=1)[subject], KNOWN)
-    above_lowest = np.arange(1, len(plan.search.values))
+    least = np.where(is_measured | (searched.best < plan.search.open_levels), support.min(axis=1)[subject], KNOWN)
+    above_lowest = 1 + np.arange(scores.reached.shape[3])
     reached = np.full((len(outcomes), len(above_lowest)), _NEVER, np.int16)
     going = np.arange(len(outcomes))
     for step in range(searched.trials.max()):
         going = going[searched.choices[going, step] != STOP]
         parts = plan.search.actions.parts[searched.choices[going, step]]
         least[going] = np.minimum(least[going], support[subject[going, None], parts].min(axis=1))
-        found = np.where(outcomes[going[:, None], parts].max(axis=1, keepdims=True) >= above_lowest, step + 1, _NEVER)
-        reached[going] = np.minimum(reached[going], found)
-    scores.reached[rows] = reached.reshape(*shape, -1)
+        when = np.where(outcomes[going[:, None], parts].max(axis=1, keepdims=True) >= above_lowest, step + 1, _NEVER)
+        reached[going] = np.minimum(reached[going], when)
+    scores.reached[rows] = reached.reshape(*shape, len(above_lowest))
     scores.support[rows] = least.reshape(shape)[:, 0]
 
 

@@ -5,42 +5,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Histories, Ints
+from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.errors import listed
 from trynext.evaluation.scoring.filling import draw_tables
 from trynext.evaluation.scoring.gaps import KNOWN, Gaps, Support
+from trynext.evaluation.scoring.paying import trial_costs
+from trynext.evaluation.scoring.replay import searched_outcomes
+from trynext.policy.fitted import Fitted
 
 
 class Tables(NamedTuple):
     """`outcomes` is (n, 1, 1, k) or as `draw_tables` gives it. `support` (n, k) is that of each outcome.
 
     If the data have blind spots, the filled tables come twice more: with those at their low and at their high end.
+    `costs`, in the shape of the outcomes, replace a policy's stated ones.
     """
 
-    outcomes: Histories
+    outcomes: Outcomes
     support: Support
+    costs: Floats | None = None
 
     @classmethod
     def known(cls, cohort: Cohort) -> "Tables":
-        return cls(cohort.outcomes[:, None, None], np.full(cohort.outcomes.shape, KNOWN, np.int32))
+        return cls(searched_outcomes(cohort)[:, None, None], np.full(cohort.outcomes.shape, KNOWN, np.int32))
 
     @classmethod
     def filled(cls, cohort: Cohort, count: int, gaps: Gaps, unknowable: Flags) -> "Tables":
         """The `unknowable` outcomes are neither advised nor ever seen. At the lowest level they cause no miss."""
+        results, scale = searched_outcomes(cohort), cohort.schema.scale
         if ((cohort.outcomes != UNTRIED) | unknowable).all():
-            outcomes = np.tile(cohort.outcomes[:, None, None], (1, 2, count, 1))
+            outcomes = np.tile(results[:, None, None], (1, 2, count, 1))
         else:
             outcomes = draw_tables(cohort, count)
         if any(gaps.spots):
-            ends = gaps.at_the_ends(outcomes[:, 0], len(cohort.schema.scale.levels) - 1)
+            ends = gaps.at_the_ends(outcomes[:, 0], scale)
             outcomes = np.concatenate([outcomes, ends], axis=1)
-        outcomes *= ~unknowable[:, None, None]
+        lowest = np.fmin.reduce(outcomes, axis=3, keepdims=True) if scale.continuous else 0
+        np.copyto(outcomes, lowest, where=unknowable[:, None, None])
         return cls(outcomes, np.where(unknowable, KNOWN, gaps.support).astype(np.int32))
 
     def take(self, rows: Ints) -> "Tables":
-        return Tables(self.outcomes[rows], self.support[rows])
+        return Tables(self.outcomes[rows], self.support[rows], None if self.costs is None else self.costs[rows])
+
+    def priced(self, fitted: Fitted, cohort: Cohort) -> "Tables":
+        return self._replace(costs=trial_costs(fitted, cohort, self.outcomes))
 
 
 def left_out_warnings(treatments: Sequence[str], left_out: Flags, unknowable: Flags) -> list[str]:

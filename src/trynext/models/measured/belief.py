@@ -40,13 +40,14 @@ class MeasuredBelief:
     def look(
         self, histories: Floats, allowed: Flags | None = None, epsilon: float = 0.0, costs: TrialCosts | None = None
     ) -> Prospects:
-        """`allowed` is (k,) or (n, k). A treatment is open if it is allowed and untried."""
+        """`allowed` is (k,) or (n, k). Only such a treatment can be open, or be the best so far."""
         untried = np.isnan(histories)
-        is_open = untried if allowed is None else untried & allowed
+        counted = np.broadcast_to(True if allowed is None else allowed, histories.shape)
+        is_open = untried & counted
         mean, improvement, chance, cost = np.zeros((4, *histories.shape))
         rho = np.zeros(len(histories))
-        for rows, history in _distinct(histories, is_open):
-            best, among = np.fmax.reduce(history, initial=-np.inf), is_open[rows[0]]
+        for rows, history in _distinct(histories, counted):
+            best, among = np.fmax.reduce(history, initial=-np.inf, where=counted[rows[0]]), is_open[rows[0]]
             # 0.3 does not top 0.1 by more than 0.2, whatever the rounding.
             mark = best + epsilon + 1e-12 * (abs(best) + epsilon) if best > -np.inf else best
             sums, any_tops = np.zeros((4, self.treatments)), 0.0

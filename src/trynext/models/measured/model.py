@@ -1,7 +1,7 @@
 """The model of measurements as a policy holds it."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,18 +15,19 @@ from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.measured.classes import Classes
 from trynext.models.measured.expert import Expert, Subject
 from trynext.models.measured.neighbours import Neighbours
+from trynext.models.model import FittedModel
 from trynext.models.saved_arrays import Arrays, stored
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredModel:
-    """It has the methods of `FittedModel` that apply to measurements.
+class MeasuredModel(FittedModel):
+    """Its beliefs are of their own kind, which only a search on measurements takes.
 
     `span` has the lowest and the highest oriented outcome of the training subjects, and `others` the features of some
     of them.
     """
 
-    name: ClassVar[str] = "measured"
+    name = "measured"
 
     features: Features
     experts: tuple[Expert, ...]
@@ -46,7 +47,7 @@ class MeasuredModel:
         experts, others, _ = fit(cohort, features, seed)
         return cls(features, experts, others, table.shape[1], np.array([np.nanmin(table), np.nanmax(table)]))
 
-    def belief(self, profile: Profile) -> MeasuredBelief:
+    def belief(self, profile: Profile) -> MeasuredBelief:  # type: ignore[override]
         """The outcomes of a subject with these covariates. An unknown one is averaged over like training subjects."""
         subject = Subject(*self.features.row(profile), self.others)
         return MeasuredBelief(self.experts, subject, self.treatments, float(self.span[0]))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trynext.arrays import Flags
+from trynext.data.cells.text import number_text
 from trynext.data.schema import UNTRIED, Schema
 from trynext.display import counted, percent
 from trynext.errors import listed
@@ -41,6 +43,7 @@ class Uncovered:
     """`treatment` was hardly ever tried where any of the results in `where` hold: for `seen` of those `subjects`.
 
     With no assumption about those who went without it, it reaches the best level for between `low` and `high` of all.
+    Measurements have no best level, and so neither figure.
     `among` names the subjects to whom this applies, or is None for all subjects.
     """
 
@@ -49,15 +52,16 @@ class Uncovered:
     where: tuple[str, ...]
     subjects: int
     seen: int
-    low: float
-    high: float
+    low: float | None
+    high: float | None
 
     def __str__(self) -> str:
         among = f"With {self.among}, " if self.among else ""
-        return (
-            f"{among}{self.treatment!r} was hardly ever tried where {any_of(self.where)}. As a first treatment, it "
-            f"may reach the best level for anywhere from {percent(self.low)} to {percent(self.high)} of subjects."
-        )
+        where = f"{among}{self.treatment!r} was hardly ever tried where {any_of(self.where)}."
+        if self.low is None or self.high is None:
+            return f"{where} The data cannot show that it is safe to stop there without it."
+        reach = f"anywhere from {percent(self.low)} to {percent(self.high)}"
+        return f"{where} As a first treatment, it may reach the best level for {reach} of subjects."
 
 
 def traits(evidence: Evidence, covariate: int, value: int) -> list[tuple[str, str]]:
@@ -163,8 +167,19 @@ def gap_warnings(found: list[Gap]) -> Iterator[str]:
 
 def conditions(schema: Schema, spot: BlindSpot) -> str:
     """Such as "ceftriaxone=S", or "ceftriaxone=I/S and gentamicin=S"."""
+    if schema.scale.continuous:
+        return " and ".join(
+            f"{schema.treatments[place]} gave {_span(schema, own)}" for place, own, _ in spot.conditions
+        )
     levels = np.array(schema.scale.levels, object)
     return " and ".join(f"{schema.treatments[place]}={'/'.join(levels[own])}" for place, own, _ in spot.conditions)
+
+
+def _span(schema: Schema, levels: Flags) -> str:
+    """A condition's ranges run from one end of the scale to a cut."""
+    rising = levels[::-1] if schema.scale.lower_is_better else levels
+    cut = number_text(schema.scale.cuts[int(np.flatnonzero(np.diff(rising))[0])])
+    return f"under {cut}" if rising[0] else f"{cut} or more"
 
 
 def where_untried(schema: Schema, spots: tuple[BlindSpot, ...], treatment: int) -> str:
@@ -191,14 +206,15 @@ def uncovered_in(evidence: Evidence, stratum: int) -> Iterator[Uncovered]:
         )
         where = tuple(conditions(schema, spot) for spot in own)
         subjects, seen = sum(spot.subjects for spot in own), sum(spot.seen for spot in own)
-        yield Uncovered(schema.treatments[treatment], among, where, subjects, seen, worked, min(worked + untried, 1))
+        reach = (None, None) if schema.scale.continuous else (worked, min(worked + untried, 1))
+        yield Uncovered(schema.treatments[treatment], among, where, subjects, seen, *reach)
 
 
 def uncovered_warnings(found: list[Uncovered]) -> Iterator[str]:
     if not found:
         return
     names = list(dict.fromkeys(one.treatment for one in found))
-    first = min((one for one in found if one.among == found[0].among), key=lambda one: one.high - one.low)
+    first = min((one for one in found if one.among == found[0].among), key=lambda one: (one.high or 0) - (one.low or 0))
     others = [name for name in names if name != first.treatment]
     likewise = f" There are such gaps for {listed(others, 5)} too." if others else ""
     yield (

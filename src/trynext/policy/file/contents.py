@@ -10,11 +10,12 @@ from trynext.arguments import whole_number
 from trynext.data.options import ReadOptions
 from trynext.data.schema import Schema
 from trynext.errors import InputError
+from trynext.models.costs import CostModel
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
 from trynext.policy.file.container import archive_bytes, blaming_damage, read_archive
 from trynext.policy.file.migration import from_version_1, is_corrected
-from trynext.policy.fitted import Fitted
+from trynext.policy.kinds import fitted_class
 from trynext.policy.pricing import Pricing
 from trynext.policy.settings import Settings, arguments_of, model_class
 from trynext.policy.training import Training
@@ -23,6 +24,8 @@ from trynext.policy.training import Training
 def policy_bytes(advisor: Advisor, seed: int) -> bytes:
     fitted = advisor.fitted
     parts = {"model": fitted.model.to_arrays(), **fitted.training.to_arrays()}
+    if fitted.costs:
+        parts["costs"] = fitted.costs.to_arrays()
     if advisor.settings.pricing:
         parts["pricing"] = advisor.settings.pricing.to_arrays(fitted.schema)
     if advisor.settings.has_own_planner:
@@ -49,10 +52,13 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Advisor]:
         options = ReadOptions.from_dict(manifest["data_flags"])
         if manifest["version"] == 1:
             parts = from_version_1(parts, manifest["model"], schema, grouped=bool(options.group))
+        if schema.scale.continuous != (manifest["model"] == "measured"):
+            raise InputError("its model does not fit its outcomes")
         model = model_class(manifest["model"]).from_arrays(parts["model"], schema)
         training = Training.from_arrays(parts, schema)
-        fitted = Fitted(schema, options, model, training)
-        settings = Settings.of(arguments_of(manifest["settings"]), schema)
+        costs = CostModel.from_arrays(parts["costs"], schema) if "costs" in parts else None
+        fitted = fitted_class(schema)(schema, options, model, training, costs)
+        settings = Settings.of(arguments_of(manifest["settings"]), schema, training.mean_costs)
         if settings.quotas:
             pricing = Pricing.from_arrays(parts["pricing"], schema, len(settings.quotas), len(settings.actions))
             settings = replace(settings, pricing=pricing)

@@ -1,0 +1,1 @@
+"""The parts of a policy that differ where the outcomes are measurements."""

@@ -151,11 +151,11 @@ def test_what_needs_levels_is_refused_with_both_names(settings, named):
 
 
 def test_bad_input():
-    with pytest.raises(InputError, match="costs.*cost_column.*only one"):
+    with pytest.raises(InputError, match=r"costs.*cost_column.*only one"):
         priced_policy().with_settings(costs={"atenolol": 2})
     with pytest.raises(InputError, match="not a finite number"):
         normal_policy().next(tried={"a": "high"})
-    with pytest.raises(InputError, match="two outcomes, '1' and '2.5'"):
+    with pytest.raises(InputError, match=r"two outcomes, '1' and '2\.5'"):
         normal_policy().next(tried={"a": 1, "A": 2.5})
     with pytest.raises(InputError, match="budget must be"):
         normal_policy().with_settings(budget=0)

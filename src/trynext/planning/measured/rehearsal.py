@@ -22,6 +22,18 @@ _FREEDOM, _OWN_SHARE = 6, 0.01
 _STRETCH = 0.3
 # Late in a long search one result changes little, so the stand-in is asked again once there are this share more.
 _REFRESH = 0.15
+_BY_PATH = (
+    "truths",
+    "histories",
+    "prices",
+    "_scores",
+    "_means",
+    "_surprise",
+    "_residuals",
+    "_surprises",
+    "_factors",
+    "_innovations",
+)
 
 
 def rehearsed(plan: Plan, history: Outcomes, left: int) -> Remaining:
@@ -61,9 +73,11 @@ class _Paths:
         count = int(np.clip(np.sqrt(_CELLS / len(history) / 4), _FEWEST_PATHS, _MOST_PATHS))
         each = max(4 * count, _FEWEST_DRAWS)
         size = max(count + each, _FEWEST_FITTED)
-        totals, is_open = weights.cumsum(), search.open(history)
-        draws = draws[np.searchsorted(totals, (np.arange(size) + 0.5) / size * totals[-1])]
-        draws = draws[np.random.default_rng(0).permutation(size)]
+        # The draws are evenly spread in their order, so even steps through them would find only one corner.
+        random, is_open = np.random.default_rng(0), search.open(history)
+        order = random.permutation(len(weights))
+        totals = weights[order].cumsum()
+        draws = draws[order[np.searchsorted(totals, (random.permutation(size) + 0.5) / size * totals[-1])]]
 
         self._values, places, ties = np.unique(draws[:, is_open], return_inverse=True, return_counts=True)
         ranks, scores = ties.cumsum(), np.zeros(draws.shape)
@@ -85,9 +99,7 @@ class _Paths:
         self._markup = prices if costs is None else prices / costs.at(self._in_units(centre))
 
     def keep(self, going: Flags) -> None:
-        for (
-            name
-        ) in "truths histories prices _scores _means _surprise _residuals _surprises _factors _innovations".split():  # noqa: SIM905
+        for name in _BY_PATH:
             setattr(self, name, getattr(self, name)[going])
 
     def reveal(self, chosen: Ints) -> None:

@@ -29,8 +29,8 @@ _DONORS_PER_DRAW = 16
 _MOST_COPIED = 1_000_000
 # Subjects at once: enough to share the cost of each call of NumPy, and few enough to stay in the processor's cache.
 _BLOCK = 32
-# Fewer subjects do not repay loading a kernel.
-_MANY_SUBJECTS = 500
+# Fewer subjects do not repay compiling a kernel.
+_MANY_SUBJECTS = 64
 
 
 def _combined(theta: Floats, factors: Floats, doubt: float) -> Floats:

@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -36,3 +38,25 @@ def test_a_cached_kernel_follows_a_change_to_a_helper_in_another_file(tmp_path):
         return subprocess.check_output([sys.executable, "-B", "-c", script], cwd=tmp_path, text=True).split()
 
     assert [result_and_cache_hits(answer) for answer in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+@pytest.mark.slow
+def test_a_rehearsal_fills_the_cache_only_when_something_has_to_be_compiled(tmp_path):
+    (tmp_path / "kernels.py").write_text(
+        "import pathlib\nfrom trynext.compiled import kernel\n"
+        "def first():\n    return 1\n"
+        "def later():\n    return 2\n"
+        "first.__module__ = 'trynext.compiled'\nfirst, later = kernel(first), kernel(later)\n"
+        "def rehearse():\n    later()\n    pathlib.Path('rehearsed').touch()\n"
+    )
+    script = (
+        "import os, time, kernels\nfrom trynext import compiled\nos.cpu_count = lambda: 2\n"
+        "with compiled.compiling_beside(kernels.rehearse):\n"
+        "    kernels.first()\n"
+        "    waiting = len(compiled._on_compiling)\n"
+        "    while not os.path.exists('rehearsed'):\n        time.sleep(0.05)\n"
+        "    print(waiting, kernels.later(), sum(kernels.later.stats.cache_hits.values()))"
+    )
+    paths = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    run = partial(subprocess.check_output, [sys.executable, "-c", script], cwd=tmp_path, env=paths, timeout=120)
+    assert [run().split() for _ in range(2)] == [[b"0", b"2", b"1"], [b"1", b"2", b"1"]]

@@ -2,7 +2,8 @@
 
 import sys
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
@@ -66,6 +67,33 @@ class CompileNote:
             )
 
 
+# What to do as soon as a kernel turns out not to be in the cache.
+_on_compiling: list[Callable[[], None]] = []
+
+
+@contextmanager
+def compiling_beside(rehearsal: Callable[[], None]) -> Iterator[None]:
+    """If this block has to compile, `rehearsal` runs on another core, and fills the cache with what it needs later.
+
+    Numba compiles one function at a time in a process. If the other process fails, this one compiles for itself.
+    """
+    import os
+    import subprocess
+
+    def start() -> None:
+        code = f"from {rehearsal.__module__} import {rehearsal.__name__} as rehearse; rehearse()"
+        silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        with suppress(OSError):
+            # -P keeps the files of the working folder from being imported.
+            other = started.enter_context(subprocess.Popen([sys.executable, "-P", "-c", code], **silent))
+            started.callback(other.kill)
+
+    with ExitStack() as started:
+        started.callback(_on_compiling.clear)
+        _on_compiling.extend([start] if (os.cpu_count() or 1) > 1 else [])
+        yield
+
+
 @cache
 def _listen_for_compiling() -> None:
     from numba.core import event
@@ -75,6 +103,8 @@ def _listen_for_compiling() -> None:
             CLOCK.pause()
             if started.data["dispatcher"].py_func.__module__.startswith("trynext."):
                 CompileNote.show()
+                while _on_compiling:
+                    _on_compiling.pop()()
 
         def on_end(self, ended: Any) -> None:
             CLOCK.resume()

@@ -4,6 +4,7 @@ import json
 import re
 from functools import cache
 from html import unescape
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -46,16 +47,19 @@ def cards(html, *choices, threshold=None):
     def add(place, path):
         found[path] = None
         if place >= 0:
-            treatment, _, support, cautions, chance, outcomes, after, had, rivals = data["nodes"][place]
-            texts = {"support": support, "chance": chance, "had": had, "rivals": rivals}
+            treatments, _, support, cautions, chance, outcomes, after, had, rivals, together, capped = data["nodes"][
+                place
+            ]
+            texts = {"support": support, "chance": chance, "had": had, "rivals": rivals, "together": together}
             found[path] = {name: data["texts"][at] for name, at in texts.items()} | {
-                "treatment": data["treatments"][treatment] if outcomes else None,
+                "treatment": " + ".join(data["treatments"][one] for one in treatments) if outcomes else None,
+                "capped": capped,
                 "cautions": [data["texts"][at] for at in cautions],
                 "outcomes": [data["texts"][at] for at in outcomes],
                 "notes": entry["notes"],
             }
-            for level, below in zip(data["levels"], after, strict=False):
-                add(below, path + level)
+            for levels, below in zip(product(data["levels"], repeat=len(treatments)), after, strict=False):
+                add(below, path + "".join(levels))
 
     add(entry["roots"][data["threshold"] if threshold is None else threshold], "")
     return found
@@ -69,6 +73,19 @@ def hospital_log():
 @cache
 def hospital_report():
     return report(hospital_log(), simulated=True, command="trynext report log.csv")
+
+
+@cache
+def stewardship_report():
+    """A quota, pairs, a cap and a late covariate at once."""
+    drugs = ["cefepime", "gentamicin", "meropenem", "tobramycin"]
+    frame = hospital(500, 0).panel.to_frame("wide").filter(pl.col("organism") != "P. mirabilis")
+    frame = frame.with_columns(ward=pl.col("ward").replace("emergency", "general"))
+    cohort = trynext.read(frame, covariates=["organism", "ward"], treatments=drugs)
+    settings = {"regimens": [("cefepime", "gentamicin")], "late": ["organism"], "max_trials": 2}
+    policy = trynext.SearchPolicy(quotas={"meropenem": 0.05}, **settings).fit(cohort)
+    with patch("trynext.report.page._FOLDS", 2), patch("trynext.report.sweep._PARTS_OF_FREE_USE", ()):
+        return report(cohort, policy, simulated=True)
 
 
 @cache

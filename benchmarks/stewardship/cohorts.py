@@ -56,7 +56,7 @@ def ecoli(data: Path, seed: int) -> Study:
 
 
 def species(data: Path, seed: int) -> Study:
-    """A species' panel is what most of its isolates were tested for, and only isolates with the whole panel are kept."""
+    """A species' panel is what most of its isolates were tested for. Only isolates with the whole panel are kept."""
     cohort = read_ncbi(data)
     drugs = sorted(map(cohort.schema.treatment_index, SPECIES_BROAD + SPECIES_OTHERS))
     outcomes, kept = cohort.outcomes[:, drugs], np.zeros(len(cohort), bool)

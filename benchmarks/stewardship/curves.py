@@ -72,7 +72,7 @@ def _searches(study: Study, policy: SearchPolicy) -> Curves:
 
 
 def _first_choices(study: Study, policy: SearchPolicy) -> Curves:
-    """As published, the programme is solved for the held-out subjects' own covariates, so it meets the quota exactly."""
+    """The programme is solved for the held-out subjects' own covariates, so it meets the quota exactly."""
     training, held_out, reserved = filled(study.training), filled(study.held_out), _reserved(study)
     chances, (own, theirs) = logistic_chances(training, held_out), study.categories()
     first, kind, sizes = distinct_rows(chances.view(np.int32))

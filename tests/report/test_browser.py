@@ -8,7 +8,7 @@ import shutil
 import pages
 import polars as pl
 import pytest
-from pages import awkward_report, hospital_report, large_report
+from pages import awkward_report, hospital_report, large_report, stewardship_report
 from playwright.sync_api import sync_playwright
 
 import trynext
@@ -18,7 +18,7 @@ from trynext.report.privacy import band
 pytestmark = pytest.mark.slow
 
 DELTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
-each_report = pytest.mark.parametrize("make", [hospital_report, awkward_report, large_report])
+each_report = pytest.mark.parametrize("make", [hospital_report, awkward_report, large_report, stewardship_report])
 
 # All that the card shows, in one trip to the browser.
 READ_CARD = """() => {
@@ -207,7 +207,7 @@ def test_it_works_by_keyboard_alone(visit):
     tab_to("input[name=threshold]")
     page.keyboard.press("ArrowDown")
     assert "at most 20% (δ)" in page.inner_text("#protocol")
-    tab_to("#among")
+    tab_to("#among-escalation")
     page.keyboard.press("ArrowDown")
     assert "ward: " in page.locator(".escalation:visible caption").text_content()
 
@@ -270,10 +270,50 @@ def test_a_rare_combination_cannot_be_chosen(visit):
     assert page.inner_text("#protocol-for") == "organism: aureus; ward: home"
 
 
+def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_each_quota(visit):
+    page, given, headlines = visit(stewardship_report()), {"ward": "intensive care"}, set()
+    for quota in (0.05, 1):
+        policy = stewardship_report().policy.with_settings(quotas={"meropenem": quota})
+        page.locator("#reserve tr[data-threshold]").nth(quota == 1).click()
+        assert ("at most 5% of all subjects get meropenem" in page.inner_text("#protocol")) == (quota < 1)
+        page.select_option("#menus select", label=given["ward"])
+        for organism in ("E. coli", "K. pneumoniae", "P. aeruginosa"):
+            page.click("#reset", force=True)
+            assert not page.is_visible("#late")
+            known, tried = given, {}
+            while (advice := policy.next(known, tried)).treatments:
+                card = page.evaluate(READ_CARD)
+                chances = [percent(advice.outcomes[name][level]) for name in advice.treatments for level in "SIR"]
+                assert card["headline"] == f"Try {advice.treatment}"
+                assert [chance.rstrip("*") for chance in card["chances"]] == chances
+                for part, name in enumerate(advice.treatments):
+                    tried[name] = "R"
+                    page.locator("#results > div").nth(part).locator("button").last.click()
+                if known is given:
+                    known = given | {"organism": organism}
+                    page.select_option("#late select", label=organism)
+            assert page.is_visible("#capped") == advice.capped
+            assert f"organism: {organism}" in page.inner_text("#protocol-for")
+            headlines.add((quota, *tried, advice.capped))
+    assert any(len(way) == 5 and way[-1] for way in headlines)
+    assert {way[1:] for way in headlines if way[0] == 1} != {way[1:] for way in headlines if way[0] < 1}
+
+
+def test_the_protocol_offers_the_late_covariate_and_delta_puts_the_quota_back(visit):
+    page = visit(stewardship_report())
+    page.select_option("#protocol select", label="P. aeruginosa")
+    assert page.inner_text("#protocol-for").startswith("organism: P. aeruginosa")
+    page.select_option("#quota", label="none")
+    page.select_option("#threshold", label="20%")
+    assert page.locator("#quota option:checked").text_content() == "5% (this policy)"
+    page.select_option("#among-pairs", label="organism: E. coli")
+    assert page.locator(".pairs:visible caption").text_content() == "Among: organism: E. coli"
+
+
 @each_report
 def test_nothing_overflows_a_phone(visit, make):
     page = visit(make(), width=320)
-    page.locator("#results button").last.click()
+    page.locator("#results button:visible").last.click()
     assert page.evaluate("document.documentElement.scrollWidth") == 320
 
 

@@ -1,9 +1,10 @@
 """The folded chart gives the tree's own advice, in each of its forms."""
 
+import re
 from xml.etree import ElementTree
 
 import pytest
-from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report
+from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report, stewardship_report
 
 from trynext.report.flowchart import dot, svg
 from trynext.report.outline import outline
@@ -41,3 +42,31 @@ def test_names_stay_text_in_svg_and_graphviz():
     assert {f"Try {name}" for name in AWKWARD_TREATMENTS} <= {text.removesuffix(" *") for text in texts}
     assert r"""label="Try a \"b\" 'c' &amp;amp; <!--""" in dot(tree)
     assert r'label="Try $x$ \\frac{' in dot(tree)
+
+
+def results_named(name, results):
+    """The results of a trial that a branch's name stands for."""
+    named = {"any S": "S", "no S": "IR", "at best I": "I"}
+    if name in named:
+        return [result for result in results if min(result.split(" + "), key="SIR".index) in named[name]]
+    return re.split(", | or ", name)
+
+
+@pytest.mark.slow
+def test_a_chart_with_pairs_a_cap_and_a_late_covariate_gives_each_values_own_plan():
+    tree = stewardship_report().policy.tree({"ward": "general"})
+    chart, seen = outline(tree), set()
+    ways = [*chart.first.exits, *chart.first.steps]
+    assert sum(way.chance for way in ways) == pytest.approx(1)
+    for way in ways:
+        results, _, values = way.outcomes.partition(", and ")
+        for value in re.split(", | or ", values) if values else tree.once_known:
+            for result in results_named(results, tree.outcomes):
+                node = tree.once_known[value].after[result]
+                assert node.treatment == getattr(way, "treatment", None)
+                assert (value, result) not in seen
+                seen.add((value, result))
+    assert len(seen) == 3 * 9
+    for drawn in (" ".join(ElementTree.fromstring(svg(tree)).itertext()), dot(tree)):
+        assert "Try cefepime + gentamicin" in drawn
+        assert "Stop at the cap" in drawn

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from pages import RARE_VALUE, awkward_report, embedded, hospital_report, table, words
+from pages import RARE_VALUE, awkward_report, embedded, hospital_log, hospital_report, table, words
 
 import trynext
 from trynext.report.headline import Finding
@@ -34,22 +34,23 @@ def run(command_line):
 def test_the_finding_by_hand():
     # The list goes a, b, c: (300 + 3 * 200) / 500 trials. The policy sees that b is no use after a, and skips it.
     made = report(panel(SSR=250, SRR=50, RRS=200), TABLE)
-    figures, verdict = made.finding.split(". ")
-    assert re.sub(r" \([^)]*\)", "", figures) == (
-        "The policy finds the best outcome within reach for >99.0% of subjects in an average of 1.40 trials, against "
-        ">99.0% in 1.80 trials for a fixed ranked list"
+    assert made.finding.startswith(
+        "The policy finds the best outcome for >99.0% of subjects in 1.40 trials on average,"
     )
-    assert verdict.startswith("The policy beats a fixed list: against ")
-    assert figures.replace(" ", "") in words(made.html).replace(" ", "")
+    assert made.finding in words(made.html)
+    assert re.search(r"Fixed ranked list +>99.0% +1.80 +60.0%", str(made))
+    assert re.search(r"Trials per subject 1.40 \S+ to \S+ Fixed ranked list 1.80", words(made.html))
+    assert "--quota NAME=20%" in words(made.html)
 
 
 def test_as_good_is_said_only_when_the_data_can_tell():
     few, many = (report(panel(SRR=6 * size, RSR=3 * size, RRS=size), TABLE) for size in (50, 500))
-    assert few.finding.count("1.50 trials") == many.finding.count("1.50 trials") == 2
-    assert re.search("cannot tell whether the policy beats a fixed list: .* subjects would tell", few.finding)
+    assert str(few).count(" 1.50 ") == str(many).count(" 1.50 ") == 4
+    assert few.finding.endswith("cannot tell whether that beats a fixed list.")
+    assert "subjects would tell" in words(few.html)
     assert "does not mean that the two are equal" in words(few.html)
     assert "as good" not in few.finding
-    assert "A fixed list is as good as the policy:" in many.finding
+    assert many.finding.endswith("but a fixed list is as good.")
     assert "enough to rule out a gain" in words(many.html)
     assert "cannot tell" not in words(many.html)
 
@@ -57,22 +58,22 @@ def test_as_good_is_said_only_when_the_data_can_tell():
 def test_the_verdict_names_delta_as_the_rest_of_the_page_does():
     comparison = hospital_report().comparison
     verdict = replace(comparison.verdict, text="No better. It differs by 0.1 points. At δ = 0.2 it wins.")
-    assert Finding(replace(comparison, verdict=verdict)).verdict == (
-        "No better:",
-        "it differs by 0.1 points; at an accepted chance of a miss of 20% (δ) it wins.",
+    assert Finding(replace(comparison, verdict=verdict)).evidence == (
+        "It differs by 0.1 points. At an accepted chance of a miss of 20% (δ) it wins."
     )
 
 
 def test_an_interval_never_rounds_to_certainty():
-    assert ">99.9% of subjects (95% interval 99.9% to 100%)" in report(panel(SRR=19000, RSR=1000), TABLE).finding
+    assert "Best outcome found >99.9% 99.9% to 100%" in words(report(panel(SRR=19000, RSR=1000), TABLE).html)
 
 
 def test_a_log_is_held_against_its_practice_and_called_an_estimate():
     made, text = hospital_report(), words(hospital_report().html)
-    logged = next(row for row in made.comparison.baselines if row.planner == "logged").trials
-    assert (
-        f"in {logged.estimate:.2f} trials ({logged.low:.2f} to {logged.high:.2f}) for logged practice" in made.finding
-    )
+    (logged,) = (row for row in made.comparison.baselines if row.planner == "logged")
+    assert f"Imitated practice {logged.trials.estimate:.2f}" in text
+    given = (hospital_log().outcomes[:, hospital_log().schema.treatments.index("meropenem")] >= 0).sum()
+    cells = re.search(r"In the log itself.*? meropenem((?: \S+ \S+ to \S+){5})", text)[1].split()
+    assert float(cells[-4].rstrip("%")) == pytest.approx(given / 4, abs=0.7)
     assert "these figures are estimates" in text
     assert "Simulated data" in text
     assert text.endswith(f"Version trynext {trynext.__version__} Command trynext report log.csv")
@@ -117,7 +118,7 @@ def test_control_characters_reach_no_page_or_chart(command_line):
 
 def test_a_notebook_gets_a_table_in_which_names_stay_text():
     shown = awkward_report()._repr_html_()
-    assert "<th>Cost</th>" in shown
+    assert "<th>Cost per subject</th>" in shown
     assert "<td>Fixed ranked list</td>" in shown
     assert "<img" not in shown
 

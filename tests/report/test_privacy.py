@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 import pytest
 from pages import cards, embedded, table, words
@@ -27,7 +28,7 @@ def kinds(rows, columns=("organism", "ward"), **options):
     covariates = [name for name in columns if name != "patient"]
     cohort = trynext.read(frame.hstack(table(len(rows), "ab", "RS")), covariates=covariates, **options)
     evidence = Evidence.of(cohort)
-    return {offer.choices for offer in menu(cohort, evidence, evidence).offers}
+    return {offer.choices for offer in menu(cohort, evidence, evidence, np.zeros(len(covariates), bool)).offers}
 
 
 @pytest.mark.parametrize("members", range(6))
@@ -90,10 +91,10 @@ def test_few_misses_do_not_show_in_the_finding():
     findings = set()
     for missed in (0, 2, 4):
         rows = [("S", "R")] * 300 + [("R", "R")] * (200 - missed) + [("R", "S")] * missed
-        findings.add(re.search("The policy finds.*? in an.*?(?= trials)", words(page(rows, ["a", "b"])))[0])
+        findings.add(re.search("Best outcome found.*?Trials per subject \\S+", words(page(rows, ["a", "b"])))[0])
     assert findings == {
-        "The policy finds the best outcome within reach for >99.0% of subjects (95% interval 98.0% to 100%) in an "
-        "average of <1.01"
+        "Best outcome found >99.0% 98.0% to 100% Fixed ranked list >99.0% Fixed portfolio >99.0% Trials per subject "
+        "<1.01"
     }
 
 

@@ -12,6 +12,7 @@ from trynext.data.cohort import Cohort
 from trynext.evaluation.checks.stationarity import Stationarity
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate_result import coverage_warnings
+from trynext.evaluation.use import quota_warnings
 from trynext.policy.evidence.support import Evidence
 from trynext.policy.evidence.wording import gap_warnings, uncovered_warnings
 from trynext.policy.settings import Settings
@@ -24,8 +25,8 @@ _COUNT = re.compile(r"(?<![\w.])(\d[\d,]*) (?:of the )?(?:subject|group|row|pair
 _SOME_SUBJECTS = re.compile(r"\d[\d,]*(?= of the subjects)")
 _NOT_OF_PEOPLE = re.compile(r"and [\d,]+ more|[δεα] = [\d.]+|^\S+ counts as best|(?:--levels |levels=)\S+")
 _NUMBER = re.compile(r"(?<![\w-])-?\d")
-# These name rare categories, or say that nobody had something. The page has its own.
-_ON_OVERLAP = "Poor overlap"
+# The page has its own words for these. Those on overlap name rare categories, or say that nobody had something.
+_RETOLD = ("Poor overlap", "These cannot meet the quotas")
 
 
 def page_warnings(
@@ -39,6 +40,7 @@ def page_warnings(
         *gap_warnings(common_gaps(evidence)),
         *(() if is_small(own.poorly_covered * comparison.subjects) else coverage_warnings(own.poorly_covered)),
         *(own.calibration.warnings if own.calibration else ()),
+        *quota_warnings(own.quotas),
         *_on_stationarity(steady),
         *quoted,
     ]
@@ -64,7 +66,7 @@ def harmless(warnings: Iterable[str], names: set[str], subjects: int) -> Iterato
         told = _NOT_OF_PEOPLE.sub("", warning)
         bare = _QUOTED.sub("", told)
         counts = [int(count.replace(",", "")) for count in _COUNT.findall(bare)]
-        if warning.startswith(_ON_OVERLAP) or not allowed.issuperset(_QUOTED.findall(told)):
+        if warning.startswith(_RETOLD) or not allowed.issuperset(_QUOTED.findall(told)):
             continue
         if not any(map(is_small, counts)) and not _NUMBER.search(_COUNT.sub("", bare)):
             yield _SOME_SUBJECTS.sub(some, warning)

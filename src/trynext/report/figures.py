@@ -18,6 +18,7 @@ from trynext.plotting import COLOURS, series_style
 from trynext.policy.evidence.support import Evidence
 from trynext.report.escalation import escalations
 from trynext.report.headline import BASELINE_NAMES, Finding, exact_percent
+from trynext.report.sweep import Sweep
 
 __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
 
@@ -60,9 +61,9 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     curves = [list(rows) for _, rows in groupby(comparison.rows, lambda row: (row.model, row.planner))]
     for place, rows in enumerate(curves):
         label = _POLICY if len(curves) == 1 else f"{rows[0].model}, {rows[0].planner}"
-        _curve(ax, rows, label, series_style(place and place + 3) | {"zorder": 3})
+        _curve(ax, [(row.cost, row.efficacy) for row in rows], label, series_style(place and place + 3) | {"zorder": 3})
     for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
-        _curve(ax, list(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
+        _curve(ax, [(row.cost, row.efficacy) for row in baselines], BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
     if len(curves) == 1 and len(comparison.rows) > 1:
         _name_the_ends(ax, comparison)
     ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
@@ -208,16 +209,35 @@ def plot_escalation(cohort: Cohort, ax: Axes, *, epsilon: float = 0) -> Axes:
     return ax
 
 
+def plot_quotas(sweep: Sweep, figure: str, ax: Axes) -> Axes:
+    """Draw the rows' "first_choice", "efficacy" or "cost" against the use of the reserved group, over its quotas."""
+    finding = Finding(sweep.comparison)
+    lists = zip(*(point.lists for point in sweep.points), strict=True)
+    for rows in ([point.policy for point in sweep.points], *lists):
+        points, name = [(row.quotas[sweep.varied].use, getattr(row, figure)) for row in rows], rows[0].planner
+        _curve(ax, points, BASELINE_NAMES.get(name, _POLICY), _BASELINE_STYLES.get(name, _POLICY_STYLE))
+    ax.set_xlabel(f"Subjects who get {_short(sweep.comparison.policy.quotas[sweep.varied].name, 36)}", parse_math=False)
+    ax.set_xlim(left=0)
+    _shares(ax.xaxis)
+    if figure == "cost":
+        ax.set_ylabel("Cost per subject" if finding.priced else "Trials per subject")
+    else:
+        ax.set_ylabel("First choice works" if figure == "first_choice" else "Best outcome found (efficacy)")
+        _shares(ax.yaxis)
+    _legend(ax)
+    return ax
+
+
 def _own(result: Comparison | Evaluation) -> Row | Evaluation:
     if not isinstance(result, Comparison | Evaluation):
         raise InputError(f"Expected the result of compare or evaluate, not a {type(result).__name__}.")
     return result.policy if isinstance(result, Comparison) else result
 
 
-def _curve(ax: Axes, rows: Sequence[Row], label: str, style: dict[str, Any]) -> None:
-    costs, rates = [row.cost for row in rows], [row.efficacy for row in rows]
-    x, y = [cost.estimate for cost in costs], [rate.estimate for rate in rates]
-    ax.errorbar(x, y, _reaches(rates), _reaches(costs), fmt="none", ecolor=style["color"], elinewidth=1, alpha=0.35)
+def _curve(ax: Axes, points: Sequence[tuple[Estimate, Estimate]], label: str, style: dict[str, Any]) -> None:
+    across, up = zip(*points, strict=True)
+    x, y = [one.estimate for one in across], [one.estimate for one in up]
+    ax.errorbar(x, y, _reaches(up), _reaches(across), fmt="none", ecolor=style["color"], elinewidth=1, alpha=0.35)
     ax.plot(x, y, label=label, **style)
 
 

@@ -2,17 +2,28 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trynext.display import counted, percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
-from trynext.evaluation.comparing.verdict import NO_BETTER
+from trynext.evaluation.comparing.verdict import BETTER, CHEAPER, NO_BETTER, WORSE
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style
-from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives
+from trynext.evaluation.use import QuotaUse
+from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
-BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice", "portfolio": "Fixed portfolio"}
+BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Imitated practice", "portfolio": "Fixed portfolio"}
+RECORDED = "In the log itself"
+_WORTH = {
+    BETTER: "which beats a fixed list.",
+    WORSE: "but a fixed list does better.",
+    CHEAPER: "so it spends less than a fixed list but may find less.",
+    "as_good": "but a fixed list is as good.",
+    "cannot_tell": "but these data cannot tell whether that beats a fixed list.",
+}
+_MOST_QUOTA_TILES, _MOST_NAMES, _MOST_USES = 2, 2, 12
 
 
 class Figure(NamedTuple):
@@ -24,46 +35,99 @@ class Figure(NamedTuple):
 
 
 class Line(NamedTuple):
-    """One way of searching, as a row of a table."""
+    """One way of searching, as a row of a table. `quotas` has the use of each reserved group."""
 
     name: str
     efficacy: Figure
     trials: Figure
     cost: Figure
+    first_choice: Figure
+    quotas: list[Figure]
+
+
+class Tile(NamedTuple):
+    """One of the opening's figures, for the policy and then for each of the references, and as `recorded` in a log."""
+
+    title: str
+    figures: list[Figure]
+    recorded: Figure | None = None
 
 
 @dataclass(frozen=True)
 class Finding:
-    """Words for a comparison that has been through `privacy.private`."""
+    """Words for a comparison that has been through `privacy.private`.
+
+    For an ordered log, `recorded` has the share who really got each treatment and each quota's group, by its name.
+    An imitation of the log always makes the commonest choice, so its use can be far from that.
+    """
 
     comparison: Comparison
+    recorded: Mapping[str, Estimate] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return " ".join([self.figures, *self.verdict])
+        return " ".join(self.sentence)
 
     @property
-    def figures(self) -> str:
-        own = self.line(self.comparison.policy)
-        rivals = []
-        for row in self.references:
-            line = self.line(row)
-            who = "a fixed ranked list" if row.planner == "ranked" else "logged practice (imitated)"
-            rivals.append(f"{line.efficacy} in {self._effort(line)} for {who}")
-        return (
-            f"The policy finds the best outcome within reach for {own.efficacy.value} of subjects (95% interval "
-            f"{own.efficacy.interval}) in an average of {self._effort(own)}, against {', and '.join(rivals)}."
-        )
+    def sentence(self) -> tuple[str, str]:
+        """What the policy achieves, and what that is worth beside a fixed list."""
+        row = self.comparison.policy
+        own, spared = self.line(row), min(row.quotas, key=lambda quota: quota.share, default=None)
+        effort = "one trial" if row.max_trials == 1 else f"{own.trials.value} trials on average"
+        use = f" and gives {_group(spared)} to {self.rate(spared.use).value}" if spared else ""
+        figures = f"The policy finds the best outcome for {own.efficacy.value} of subjects in {effort}{use},"
+        return figures, _WORTH[self.kind]
 
     @property
-    def verdict(self) -> tuple[str, str]:
-        """The comparison's own verdict as one sentence: its claim, and the evidence."""
-        text = re.sub(
+    def lines(self) -> list[Line]:
+        return [self.line(row) for row in (self.comparison.policy, *self.references)]
+
+    @property
+    def tiles(self) -> list[Tile]:
+        lines, own = self.lines, self.comparison.policy
+        tightest = sorted(range(len(own.quotas)), key=lambda place: own.quotas[place].share)[:_MOST_QUOTA_TILES]
+        return [
+            Tile("Best outcome found", [line.efficacy for line in lines]),
+            *[Tile("Trials per subject", [line.trials for line in lines])] * (own.max_trials != 1),
+            *[Tile("Cost per subject", [line.cost for line in lines])] * self.priced,
+            Tile("First choice works", [line.first_choice for line in lines]),
+            *(self._quota_use(place)._replace(title=f"Get {_group(own.quotas[place])}") for place in tightest),
+        ]
+
+    @property
+    def table(self) -> tuple[list[str], list[list[str]]]:
+        """The tiles, for a terminal or a notebook."""
+        tiles = self.tiles
+        rows = [[line.name, *(tile.figures[place].value for tile in tiles)] for place, line in enumerate(self.lines)]
+        rows.insert(1, ["  95% interval", *(tile.figures[0].interval for tile in tiles)])
+        if any(tile.recorded for tile in tiles):
+            rows.append([RECORDED, *(tile.recorded.value if tile.recorded else "" for tile in tiles)])
+        return ["", *(tile.title for tile in tiles)], rows
+
+    @property
+    def uses(self) -> list[Tile]:
+        """The reserved groups, then the treatments that are given most. One that hardly anybody gets is not named."""
+        rows, own = [self.comparison.policy, *self.references], self.comparison.policy
+        groups = [self._quota_use(place) for place, quota in enumerate(own.quotas) if len(quota.treatments) > 1]
+        most = {name: max(row.use[name].estimate for row in rows) for name in own.use}
+        common = [name for name in most if not is_small(most[name] * self.comparison.subjects)]
+        names = sorted(common, key=lambda name: -most[name])[:_MOST_USES]
+        return groups + [self._use(name, [row.use[name] for row in rows]) for name in names]
+
+    def _quota_use(self, place: int) -> Tile:
+        quotas = [row.quotas[place] for row in (self.comparison.policy, *self.references)]
+        return self._use(quotas[0].name, [quota.use for quota in quotas])
+
+    def _use(self, name: str, uses: list[Estimate]) -> Tile:
+        return Tile(name, list(map(self.rate, uses)), self.rate(self.recorded[name]) if self.recorded else None)
+
+    @property
+    def evidence(self) -> str:
+        """The comparison's own verdict, without its claim."""
+        return re.sub(
             r"δ = (\d+(?:\.\d+)?)\b",
             lambda found: f"an accepted chance of a miss of {exact_percent(float(found[1]))} (δ)",
-            self.comparison.verdict.text,
+            self.comparison.verdict.text.partition(". ")[2],
         )
-        claim, *evidence = text.split(". ")
-        return f"{claim}:", "; ".join(part[0].lower() + part[1:] for part in evidence)
 
     @property
     def kind(self) -> str:
@@ -75,7 +139,8 @@ class Finding:
 
     @property
     def references(self) -> list[Row]:
-        return [row for row in self.comparison.baselines if row.use]
+        """The whole lists, and then logged practice."""
+        return sorted((row for row in self.comparison.baselines if row.use), key=lambda row: row.planner == "logged")
 
     @property
     def priced(self) -> bool:
@@ -83,13 +148,20 @@ class Finding:
 
     def line(self, row: Row) -> Line:
         name = BASELINE_NAMES.get(row.planner, "This policy")
-        if row.max_trials:
+        if row.planner == "ranked" and row.max_trials and row.max_trials != self.comparison.policy.max_trials:
             name = f"List cut to {counted(row.max_trials, 'trial')}"
         style = cost_style(self.comparison.policy.cost)
         trials, subjects = _figure(row.trials, ".2f"), self.comparison.subjects
         if row.max_trials != 1 and few_go_on(row.trials, subjects):
             trials = trials._replace(value=f"<{1 + math.ceil(100 * FEWEST_SHOWN / in_fives(subjects)) / 100:.2f}")
-        return Line(name, self.rate(row.efficacy), trials, _figure(row.cost, style))
+        return Line(
+            name,
+            self.rate(row.efficacy),
+            trials,
+            _figure(row.cost, style),
+            self.rate(row.first_choice),
+            [self.rate(quota.use) for quota in row.quotas],
+        )
 
     def rate(self, rate: Estimate) -> Figure:
         """Neither the figure nor its interval rounds to a certainty that it does not have."""
@@ -105,13 +177,15 @@ class Finding:
         counts = Rate.of(share, self.comparison.subjects)
         return counts.text(1) if counts.is_bound else percent(share)
 
-    def _effort(self, line: Line) -> str:
-        return f"{line.trials.value} trials ({line.trials.interval})" + f" at a cost of {line.cost}" * self.priced
-
 
 def exact_percent(share: float) -> str:
     """A setting such as δ, which unlike a chance is not rounded."""
     return f"{100 * share:.4g}%"
+
+
+def _group(quota: QuotaUse) -> str:
+    count = len(quota.treatments)
+    return quota.name if count <= _MOST_NAMES else f"one of {count} reserved treatments"
 
 
 def _figure(estimate: Estimate, style: str) -> Figure:

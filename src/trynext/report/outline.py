@@ -2,16 +2,18 @@
 
 Outcomes that lead to the same decisions share a branch, and stops stand beside the trial that they end. If that is
 still too long, the likeliest paths are kept. A chance on a branch is the average over the paths that meet there.
+With late covariates, the branches after the first trial are by their values too.
 """
 
 import heapq
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count, groupby
+from itertools import count, groupby, product
 from typing import NamedTuple
 
 from trynext.display import percent
 from trynext.policy.doubts import LIKELY
+from trynext.policy.settings import JOINT
 from trynext.policy.tree import Tree
 from trynext.rates import ENOUGH_SUBJECTS
 
@@ -71,13 +73,16 @@ def odds(way: Exit | Step) -> str:
 class Outline(NamedTuple):
     """`cut` is the chance that a subject's path leaves the chart, or None where nothing is cut.
 
-    `thin` says that some box is marked, and `plain` that no chance is left out.
+    `thin` says that some box is marked, and `plain` that no chance is left out. `capped` says that some stop is for
+    the cap, and `partial` that only the commonest values of the late covariates are drawn.
     """
 
     first: Step
     cut: float | None
     thin: bool
     plain: bool
+    capped: bool
+    partial: bool
 
     @property
     def note(self) -> str:
@@ -88,6 +93,12 @@ class Outline(NamedTuple):
             notes.append(
                 f"* Fewer than {ENOUGH_SUBJECTS} such past subjects bear this out, so it rests mostly on the model."
             )
+        if self.capped:
+            notes.append("A stop at the cap is for the limit on trials, not because more are unlikely to help.")
+        if self.partial:
+            notes.append(
+                "Only the commonest values after the first trial are drawn, and the percentages are for those."
+            )
         if self.cut is not None:
             share = f"; {percent(self.cut)} of subjects take one" if self.plain else ""
             notes.append(f"Paths marked … go on beyond this chart{share}.")
@@ -95,8 +106,11 @@ class Outline(NamedTuple):
 
 
 class _Branch(NamedTuple):
-    levels: list[int]
+    """`results` are places among the outcomes of the trial before. `given` are the late values that it is for."""
+
+    results: tuple[int, ...]
     paths: _Paths
+    given: tuple[str, ...] = ()
 
     @property
     def mass(self) -> float:
@@ -114,20 +128,24 @@ def outline(tree: Tree, marks: Mapping[int, Marks] | None = None) -> Outline:
 
 class _Folder:
     def __init__(self, tree: Tree, marks: Mapping[int, Marks]) -> None:
-        self._tree, self._levels, self._marks = tree, list(tree.outcomes), marks
-        self._any_thin, self._all_plain = False, True
+        self._levels, self._marks, self._known = _levels(tree), marks, tree.once_known
+        self._any_thin, self._all_plain, self._any_capped = False, True, False
+        starts = list(self._known.values()) or [tree]
+        self._drawn = sum(start._share for start in starts)
+        self._root = _Branch((), [(start._share / self._drawn, start) for start in starts])
         self._shapes: dict[Hashable, int] = {}
         self._shape_of: dict[int, int] = {}
-        self._number(tree)
+        for start in starts:
+            self._number(start)
         self._shown: dict[int, list[_Branch]] = {}
         self._cut: list[float] = []
 
     def fold(self) -> Outline:
-        root, order, lines = _Branch([], [(1.0, self._tree)]), count(), 0
+        root, order, lines = self._root, count(), 0
         waiting = [(-1.0, next(order), root)]
         while waiting:
             _, _, branch = heapq.heappop(waiting)
-            branches = self._branches(branch)
+            branches = self._by_late_value() if branch is root and self._known else self._branches(branch)
             lines += 1 + max(len(branches) - 1, 1)
             if lines > _LINES_ON_A_PAGE and self._shown:
                 break
@@ -136,24 +154,44 @@ class _Folder:
                 if below.node.after:
                     heapq.heappush(waiting, (-below.mass, next(order), below))
         first = self._step(root)
-        return Outline(first, min(sum(self._cut), 1.0) if self._cut else None, self._any_thin, self._all_plain)
+        cut = min(sum(self._cut), 1.0) if self._cut else None
+        return Outline(first, cut, self._any_thin, self._all_plain, self._any_capped, self._is_partial)
+
+    @property
+    def _is_partial(self) -> bool:
+        return bool(self._known) and self._drawn < 1 - 1e-9
 
     def _number(self, node: Tree) -> int:
         """Give the same number to nodes with the same decisions from there on."""
-        shape = node.action, node.treatment, tuple(map(self._number, node.after.values()))
+        shape = node.action, node.treatment, node.capped, tuple(map(self._number, node.after.values()))
         self._shape_of[id(node)] = self._shapes.setdefault(shape, len(self._shapes))
         return self._shape_of[id(node)]
 
     def _branches(self, branch: _Branch) -> list[_Branch]:
-        groups: dict[Hashable, _Branch] = {}
-        for place, level in reversed(list(enumerate(branch.node.after))):
-            paths = [(mass * node.outcomes[level], node.after[level]) for mass, node in branch.paths]
-            below = paths[0][1]
-            key = self._shape_of[id(below)], below.treatment is None and level == self._levels[-1]
-            group = groups.setdefault(key, _Branch([], []))
-            group.levels.append(place)
-            group.paths.extend(paths)
-        return list(groups.values())
+        found = (
+            _Branch((place,), [(mass * node.outcomes[result], node.after[result]) for mass, node in branch.paths])
+            for place, result in reversed(list(enumerate(branch.node.after)))
+        )
+        return _joined(found, self._sequel)
+
+    def _by_late_value(self) -> list[_Branch]:
+        """The branches after the first trial. One that holds whatever the value does not name it."""
+        found = (
+            below._replace(given=(name,))
+            for name, path in zip(self._known, self._root.paths, strict=True)
+            for below in self._branches(_Branch((), [path]))
+        )
+        branches = _joined(found, lambda below: (below.results, self._sequel(below)))
+        for place, below in enumerate(branches):
+            if len(below.given) == len(self._known) and (self._has_top(below.node) or not self._is_partial):
+                branches[place] = below._replace(given=())
+        return branches
+
+    def _sequel(self, branch: _Branch) -> Hashable:
+        return self._shape_of[id(branch.node)], self._has_top(branch.node)
+
+    def _has_top(self, node: Tree) -> bool:
+        return node.best_so_far is not None and node.best_so_far.outcome == self._levels[-1]
 
     def _step(self, branch: _Branch) -> Step:
         marks = [self._marks_of(node) for _, node in branch.paths]
@@ -162,7 +200,7 @@ class _Folder:
         step = Step(str(branch.node.treatment), thin=self._is_thin(branch))
         step.rivals = [name for name in (calls[0] if calls else ()) if all(name in call for call in calls)]
         for below in self._with_cuts_joined(self._shown[id(branch)]):
-            outcomes = self._name(below.levels)
+            outcomes = self._name(below, branch.node)
             chance = min(below.mass / (branch.mass or 1), 1.0) if plain else None
             if id(below) in self._shown:
                 following = self._step(below)
@@ -193,38 +231,82 @@ class _Folder:
 
     def _stop(self, branch: _Branch) -> tuple[str, str]:
         """The text and the kind of its exit."""
-        text, mark = self._stop_text(branch.paths), " *" * self._is_thin(branch)
+        text, mark = self._stop_text(branch), " *" * self._is_thin(branch)
+        self._any_capped |= branch.node.capped
         risky = [node.chance_of_better > LIKELY for _, node in branch.paths]
         if any(risky):
             where = "" if all(risky) else " on some paths"
             return f"{text}. Caution: something untried is likelier than not to be better{where}{mark}", "risky"
-        return text + mark, "best" if branch.levels[0] == len(self._levels) - 1 else "stop"
+        return text + mark, "best" if self._has_top(branch.node) else "stop"
 
     def _with_cuts_joined(self, branches: list[_Branch]) -> list[_Branch]:
         """Branches that are cut at the same treatment look alike, whatever follows."""
-        joined: dict[Hashable, _Branch] = {}
-        for branch in branches:
+
+        def look(branch: _Branch) -> Hashable:
             is_cut = branch.node.treatment is not None and id(branch) not in self._shown
-            key = branch.node.treatment if is_cut else id(branch)
-            other = joined.get(key)
-            joined[key] = _Branch(other.levels + branch.levels, other.paths + branch.paths) if other else branch
-        return list(joined.values())
+            return (branch.node.treatment, branch.given) if is_cut else id(branch)
 
-    def _stop_text(self, paths: _Paths) -> str:
-        bests = {node.best_so_far for _, node in paths if node.best_so_far}
+        return _joined(branches, look)
+
+    def _stop_text(self, branch: _Branch) -> str:
+        bests = {node.best_so_far for _, node in branch.paths if node.best_so_far}
         treatments, outcomes = {best.treatment for best in bests}, {best.outcome for best in bests}
+        stop, top = "Stop at the cap" if branch.node.capped else "Stop", self._levels[-1]
         if outcomes == {self._levels[0]} and len(self._levels) > 1:
-            return f"Stop: nothing did better than {self._levels[0]}"
+            return f"{stop}: nothing did better than {self._levels[0]}"
         if len(treatments) != 1 or len(outcomes) != 1:
-            return "Stop and stay with the best so far"
-        if outcomes != {self._levels[-1]}:
-            return f"Stop and stay with {treatments.pop()} ({outcomes.pop()})"
-        return f"Stop and stay with {treatments.pop()}"
+            return f"{stop} and stay with {f'one that gave {top}' if outcomes == {top} else 'the best so far'}"
+        if outcomes != {top}:
+            return f"{stop} and stay with {treatments.pop()} ({outcomes.pop()})"
+        return f"{stop} and stay with {treatments.pop()}"
 
-    def _name(self, places: list[int]) -> str:
-        """The levels' names from the best, with only the ends of a long run."""
+    def _name(self, branch: _Branch, trial: Tree) -> str:
+        parts = len(trial.treatments)
+        results = self._joint_name(branch.results, parts) if parts > 1 else self._level_names(branch.results)
+        return f"{results}, and {_either(branch.given)}" if branch.given else results
+
+    def _level_names(self, places: Iterable[int]) -> str:
+        """From the best, with only the ends of a long run."""
         names = []
         for _, pairs in groupby(enumerate(sorted(places, reverse=True)), sum):
             run = [self._levels[place] for _, place in pairs]
             names += run if len(run) < 4 else [f"{run[0]} through {run[-1]}"]
-        return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        return _either(names)
+
+    def _joint_name(self, places: Sequence[int], parts: int) -> str:
+        """A combination's results by the best among them, if that tells them from the others."""
+        every, top = list(product(range(len(self._levels)), repeat=parts)), len(self._levels) - 1
+        bests = {max(every[place]) for place in places}
+        if len(places) == 1 or len(places) < sum(max(levels) in bests for levels in every):
+            own = sorted((every[place] for place in places), reverse=True)
+            return _either([JOINT.join(self._levels[level] for level in levels) for levels in own])
+        if bests in ({top}, set(range(top))):
+            return f"{'any' if top in bests else 'no'} {self._levels[top]}"
+        return f"at best {self._level_names(bests)}"
+
+
+def _joined(branches: Iterable[_Branch], key: Callable[[_Branch], Hashable]) -> list[_Branch]:
+    """Those with the same key become one. A branch that stays alone stays the same object."""
+    joined: dict[Hashable, _Branch] = {}
+    for branch in branches:
+        if other := joined.get(own := key(branch)):
+            results, given = (
+                tuple(dict.fromkeys(other.results + branch.results)),
+                tuple(dict.fromkeys(other.given + branch.given)),
+            )
+            joined[own] = _Branch(results, other.paths + branch.paths, given)
+        else:
+            joined[own] = branch
+    return list(joined.values())
+
+
+def _levels(trial: Tree) -> list[str]:
+    """From the worst. A combination's outcomes hold each level once for all its parts, at even steps."""
+    results, parts = list(trial.outcomes), len(trial.treatments)
+    count = round(len(results) ** (1 / parts))
+    alike = results[:: max((len(results) - 1) // max(count - 1, 1), 1)]
+    return [text[: (len(text) + len(JOINT)) // parts - len(JOINT)] for text in alike]
+
+
+def _either(names: Sequence[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

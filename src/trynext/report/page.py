@@ -1,13 +1,13 @@
 """One offline page for the people who decide on a protocol."""
 
 import os
+import textwrap
 from dataclasses import dataclass, field
 
 from trynext.data.cohort import Cohort, require_cohort
-from trynext.display import html_table
+from trynext.display import html_table, text_table
 from trynext.errors import InputError
 from trynext.evaluation.checks.check import check
-from trynext.evaluation.comparing.compare import compare
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate import evaluate
 from trynext.files import write_file
@@ -15,12 +15,14 @@ from trynext.policy.evidence.support import Evidence
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
 from trynext.report.cautions import harmless, page_warnings, public_names
 from trynext.report.headline import Finding
-from trynext.report.privacy import FEWEST_FOR_A_RATE, private
+from trynext.report.privacy import FEWEST_FOR_A_RATE
+from trynext.report.record import recorded_use
 from trynext.report.render import Material, render
+from trynext.report.sweep import sweep
 
 __all__ = ["Report", "make_report", "report"]
 
-_DELTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3)
+_FOLDS, _WIDTH = 5, 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +36,7 @@ class Report:
     html : str
         The whole page.
     finding : str
-        Its first two sentences.
+        Its opening sentence. Print the report for the figures beside it.
     policy : SearchPolicy
         The fitted policy whose advice it shows.
     comparison : Comparison
@@ -82,16 +84,16 @@ class Report:
         return {"finding": self.finding, "comparison": self.comparison.to_dict(), "warnings": list(self.warnings)}
 
     def __str__(self) -> str:
-        return self.finding
+        finding = self._shown or Finding(self.comparison)
+        sentence, evidence = (textwrap.fill(text, _WIDTH) for text in (self.finding, finding.evidence))
+        return "\n\n".join([sentence, text_table(*finding.table), evidence])
 
     def __repr__(self) -> str:
         return f"<Report: {self.finding}>"
 
     def _repr_html_(self) -> str:
         finding = self._shown or Finding(self.comparison)
-        header = ["", "Efficacy", "Trials", *["Cost"] * finding.priced]
-        rows = [finding.line(row)[: len(header)] for row in (finding.comparison.policy, *finding.references)]
-        return html_table(header, rows, self.finding, self.warnings)
+        return html_table(*finding.table, self.finding, [finding.evidence, *self.warnings])
 
 
 def make_report(
@@ -128,7 +130,8 @@ def make_report(
     Raises
     ------
     InputError
-        If the cohort is too small to hide small counts or does not fit the policy, or the planner is a baseline.
+        If the cohort is too small to hide small counts or does not fit the policy, the planner is a baseline, or
+        a quota cannot be met.
 
     Examples
     --------
@@ -152,8 +155,8 @@ def make_report(
             f"A report hides small counts, so it needs at least {FEWEST_FOR_A_RATE} subjects, and the data have "
             f"{len(cohort)}. `trynext check` describes data of any size."
         )
-    saved = policy.is_fitted
-    if not saved:
+    evidence = Evidence.of(cohort) if policy.is_fitted else None
+    if not policy.is_fitted:
         policy = policy.with_settings().fit(cohort)
     advisor = advisor_of(policy)
     if advisor.settings.plans.is_baseline:
@@ -162,16 +165,33 @@ def make_report(
             "Choose another planner."
         )
 
-    comparison = compare(cohort, policy, models=[], planners=[], deltas=_DELTAS, jobs=jobs, scheduler=scheduler)
+    return fitted_report(
+        cohort, evidence or advisor.fitted.evidence, policy, simulated, command, _FOLDS, jobs, scheduler
+    )
+
+
+def fitted_report(
+    cohort: Cohort,
+    evidence: Evidence,
+    policy: SearchPolicy,
+    simulated: bool,
+    command: str | None,
+    folds: int,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Report:
+    """`make_report` for a fitted policy, and a large enough cohort in its schema, whose `evidence` that is."""
+    advisor, swept = advisor_of(policy), sweep(cohort, policy, folds, jobs, scheduler)
     direct = None if advisor.fitted.training.saw(cohort) else evaluate(policy, cohort)
-    evidence = Evidence.of(cohort) if saved else advisor.fitted.evidence
-    checked, finding = check(cohort), Finding(private(comparison, evidence.records.support))
+    comparison, checked, groups = swept.comparison, check(cohort), evidence.records.support
+    shown = swept.private(groups)
+    finding = Finding(shown.comparison, recorded_use(cohort, comparison.policy.quotas, groups))
     warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
     names = public_names(cohort, evidence, advisor.fitted.model.name, advisor.settings.planner_name)
     quoted = harmless(warnings, names, len(cohort))
-    shown = page_warnings(finding.comparison, advisor.settings, evidence, checked.stationarity, quoted)
+    cautions = page_warnings(finding.comparison, advisor.settings, evidence, checked.stationarity, quoted)
     with lock_of(policy):
-        html = render(Material(cohort, evidence, policy, finding, checked, direct, shown, simulated, command))
+        html = render(Material(cohort, evidence, policy, shown, finding, checked, direct, cautions, simulated, command))
     return Report(html, str(finding), policy, comparison, warnings, finding)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from markupsafe import Markup
@@ -9,7 +10,9 @@ from matplotlib.axes import Axes
 
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.plotting import image_bytes, new_figure
-from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_trade_off
+from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_quotas, plot_trade_off
+from trynext.report.headline import Finding
+from trynext.report.sweep import Sweep
 
 # Narrow enough that a phone need not shrink the text much.
 _WIDTH = 4.5
@@ -22,12 +25,19 @@ _UNWANTED = re.compile(
 )
 
 
-def pictures(comparison: Comparison) -> dict[str, Markup]:
-    return {
-        "trade_off": _inline("t", 4.1, comparison, _trade_off_to_choose_from),
-        "best_by_trial": _inline("b", 2.9, comparison, plot_best_by_trial),
-        "calibration": _inline("c", 3.3, comparison, plot_calibration),
+def pictures(sweep: Sweep) -> dict[str, Markup]:
+    comparison = sweep.comparison
+    drawn = {
+        "trade_off": _inline("t", 4.1, partial(_trade_off_to_choose_from, comparison)),
+        "best_by_trial": _inline("b", 2.9, partial(plot_best_by_trial, comparison)),
+        "calibration": _inline("c", 3.3, partial(plot_calibration, comparison)),
     }
+    if sweep.points:
+        # With a cap of one, every point has the same trials.
+        second = "efficacy" if comparison.policy.max_trials == 1 and not Finding(comparison).priced else "cost"
+        drawn["quota_first"] = _inline("f", 3.3, partial(_quotas_to_choose_from, sweep, "first_choice"))
+        drawn["quota_second"] = _inline("s", 3.3, partial(_quotas_to_choose_from, sweep, second))
+    return drawn
 
 
 def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:
@@ -38,9 +48,16 @@ def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:
     return ax
 
 
-def _inline(prefix: str, height: float, comparison: Comparison, draw: Callable[[Comparison, Axes], Axes]) -> Markup:
+def _quotas_to_choose_from(sweep: Sweep, figure: str, ax: Axes) -> Axes:
+    plot_quotas(sweep, figure, ax)
+    for _, choice, row, _ in sweep.points:
+        ax.plot(row.quotas[sweep.varied].use.estimate, getattr(row, figure).estimate, gid=f"choice-{choice}", **_RING)
+    return ax
+
+
+def _inline(prefix: str, height: float, draw: Callable[[Axes], Axes]) -> Markup:
     with new_figure(_WIDTH, height) as figure:
-        draw(comparison, figure.add_subplot())
+        draw(figure.add_subplot())
     svg = _UNWANTED.sub("", image_bytes(figure, "svg").decode())
     svg = re.sub(r'<g id="choice-(\d+)"', r'<g data-threshold="\1"', svg)
     # Matplotlib has escaped all text. Its markers are named by their content, so pictures would share names.

@@ -134,47 +134,58 @@ def few_go_on(trials: Estimate, subjects: int) -> bool:
 
 def private(comparison: Comparison, groups: int) -> Comparison:
     """The comparison as it may be drawn. An estimate is blurred too, since with few gaps it is nearly a count."""
-    subjects, method = comparison.subjects, comparison.method
-
-    def share(found: Estimate) -> Estimate:
-        return private_share(found, subjects, groups, method)
-
-    def calibration(found: Calibration) -> Calibration:
-        large = [one for one in found.bins if round(one.subjects) >= FEWEST_FOR_A_RATE]
-        bins = (replace(one, missed=_rounded(one.missed, one.subjects, groups / subjects, method)) for one in large)
-        return Calibration(found.predicted, share(found.missed), tuple(bins))
-
-    def rounded(after: AfterTrial) -> AfterTrial:
-        rates = {level: Rate.of(part, subjects) for level, part in after.levels.items()}
-        return replace(after, levels={level: rate.part / rate.whole for level, rate in rates.items()})
-
-    def row(found: Row) -> Row:
-        trials = found.trials
-        if found.max_trials != 1 and few_go_on(trials, subjects):
-            trials = Estimate(*(1 + end for end in share(Estimate(*(end - 1 for end in trials)))))
-        drawn = len(list(takewhile(lambda after: not is_small(after.searching * subjects), found.best_by_trial))) + 1
-        return replace(
-            found,
-            efficacy=share(found.efficacy),
-            trials=trials,
-            cost=trials if found.cost == found.trials else found.cost,
-            calibration=found.calibration and calibration(found.calibration),
-            best_by_trial=tuple(map(rounded, found.best_by_trial[:drawn])),
-        )
-
-    rows, own = tuple(map(row, comparison.rows)), comparison.policy
+    rows, baselines = (
+        tuple(private_row(row, comparison, groups) for row in own) for own in (comparison.rows, comparison.baselines)
+    )
+    own, subjects = comparison.policy, comparison.subjects
     hides_misses = Rate.of(own.efficacy.estimate, subjects).is_bound
     return replace(
         comparison,
         policy=rows[comparison.rows.index(own)],
         rows=rows,
-        baselines=tuple(map(row, comparison.baselines)),
+        baselines=baselines,
         verdict=_without_small_gain(comparison.verdict, subjects) if hides_misses else comparison.verdict,
     )
 
 
-def _rounded(share: Estimate, subjects: float, independent: float, method: str) -> Estimate:
-    """The interval is that of so many subjects as there are groups."""
+def private_row(row: Row, comparison: Comparison, groups: int) -> Row:
+    """A row on the comparison's subjects. A share that tells of a treatment is rounded."""
+    subjects, method = comparison.subjects, comparison.method
+
+    def share(found: Estimate) -> Estimate:
+        return private_share(found, subjects, groups, method)
+
+    def rounded(found: Estimate, among: float = subjects) -> Estimate:
+        return rounded_share(found, among, groups / subjects, method)
+
+    def calibration(found: Calibration) -> Calibration:
+        large = [one for one in found.bins if round(one.subjects) >= FEWEST_FOR_A_RATE]
+        bins = (replace(one, missed=rounded(one.missed, one.subjects)) for one in large)
+        return Calibration(found.predicted, share(found.missed), tuple(bins))
+
+    def progress(after: AfterTrial) -> AfterTrial:
+        rates = {level: Rate.of(part, subjects) for level, part in after.levels.items()}
+        return replace(after, levels={level: rate.part / rate.whole for level, rate in rates.items()})
+
+    trials = row.trials
+    if row.max_trials != 1 and few_go_on(trials, subjects):
+        trials = Estimate(*(1 + end for end in share(Estimate(*(end - 1 for end in trials)))))
+    drawn = len(list(takewhile(lambda after: not is_small(after.searching * subjects), row.best_by_trial))) + 1
+    return replace(
+        row,
+        efficacy=share(row.efficacy),
+        trials=trials,
+        cost=trials if row.cost == row.trials else row.cost,
+        calibration=row.calibration and calibration(row.calibration),
+        best_by_trial=tuple(map(progress, row.best_by_trial[:drawn])),
+        first_choice=rounded(row.first_choice),
+        use={name: rounded(use) for name, use in row.use.items()},
+        quotas=tuple(quota._replace(use=rounded(quota.use)) for quota in row.quotas),
+    )
+
+
+def rounded_share(share: Estimate, subjects: float, independent: float, method: str) -> Estimate:
+    """The interval is that of so many subjects as there are groups, which is the share `independent` of them."""
     rate = Rate.of(share.estimate, subjects)
     wide = Rate.of(rate.part / rate.whole, max(rate.whole * independent, FEWEST_FOR_A_RATE)).estimate
     return _spanning(rate, wide, share if method == ESTIMATED else wide)

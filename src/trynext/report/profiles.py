@@ -32,29 +32,36 @@ class OfferedProfile(NamedTuple):
 
 
 class Menu(NamedTuple):
-    """`offers` come commonest first. `anyone`, of whom nothing is known, stands in if none of them can be shown."""
+    """`offers` come commonest first. `anyone`, of whom nothing is known, stands in if none of them can be shown.
+
+    `late` says for each title whether it is asked for only after the first trial.
+    """
 
     titles: tuple[str, ...]
     offers: list[OfferedProfile]
     anyone: OfferedProfile
+    late: list[bool]
 
 
 class Select(NamedTuple):
     title: str
     options: list[str]
+    is_late: bool
 
 
-def menu(cohort: Cohort, evidence: Evidence, learned: Evidence) -> Menu:
+def menu(cohort: Cohort, evidence: Evidence, learned: Evidence, is_late: Flags) -> Menu:
     """`evidence` is the cohort's, and `learned` that of the policy, which may have been fitted on other subjects."""
     schema, typical, offers = cohort.schema, _typical_numbers(cohort), []
-    for cell in _cells(evidence, learned, _MOST_PROFILES // len(typical)):
+    late, late_numbers = np.split(is_late, [len(schema.categorical)])
+    for cell in _cells(evidence, learned, _candidates(evidence, learned, _MOST_PROFILES // len(typical), late)):
         inside = _inside(cohort.categories, cell)
         for place, (numbers, alike) in enumerate(typical, 1):
             if not is_small(len(np.unique(cohort.groups[inside & alike]))):
                 offers.append(_offer(schema, cell, numbers, f"Typical case {place}"))
     numeric = "Measurements" if len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL else ", ".join(schema.numeric)
     anyone = _offer(schema, (UNKNOWN,) * len(schema.categorical), np.full(len(schema.numeric), np.nan), _NOT_KNOWN)
-    return Menu((*schema.categorical, *filter(None, [numeric])), offers, anyone)
+    titles = (*schema.categorical, *filter(None, [numeric]))
+    return Menu(titles, offers, anyone, [*late.tolist(), bool(late_numbers.all())][: len(titles)])
 
 
 def _offer(schema: Schema, cell: _Cell, numbers: Floats, name: str) -> OfferedProfile:
@@ -70,16 +77,18 @@ def _offer(schema: Schema, cell: _Cell, numbers: Floats, name: str) -> OfferedPr
     return OfferedProfile(Profile(np.maximum(codes, MISSING), numbers, blank), tuple(choices))
 
 
-def selects(titles: tuple[str, ...], choices: list[tuple[str, ...]]) -> tuple[list[Select], list[list[int]]]:
-    """A drop-down list for each title, and each offer's key: the numbers of its options."""
-    columns = [list(dict.fromkeys(column)) for column in zip(*choices, strict=True)]
-    return list(map(Select, titles, columns)), [list(map(list.index, columns, offer)) for offer in choices]
+def selects(offered: Menu, choices: list[tuple[str, ...]]) -> tuple[list[Select], list[list[int]]]:
+    """A drop-down list for each title, the late ones last, and each offer's key: the numbers of its options."""
+    order = sorted(range(len(offered.titles)), key=offered.late.__getitem__)
+    columns = {place: list(dict.fromkeys(offer[place] for offer in choices)) for place in order}
+    lists = [Select(offered.titles[place], options, offered.late[place]) for place, options in columns.items()]
+    return lists, [[options.index(offer[place]) for place, options in columns.items()] for offer in choices]
 
 
-def _cells(evidence: Evidence, learned: Evidence, most: int) -> list[_Cell]:
+def _cells(evidence: Evidence, learned: Evidence, candidates: list[_Cell]) -> list[_Cell]:
     """Those with enough members. A pooled one needs enough besides any other's, or it would show the rest."""
     members: dict[_Cell, int] = {}
-    for cell in sorted(_candidates(evidence, learned, most), key=lambda cell: cell.count(UNKNOWN)):
+    for cell in sorted(candidates, key=lambda cell: cell.count(UNKNOWN)):
         both = [one.records.matching(np.array(cell, np.int32)) for one in (evidence, learned)]
         within = (other for other in members if all(map(_covers, cell, other)))
         rests = (one.take(~_inside(one.cells, other)) for other in within for one in both)
@@ -96,8 +105,8 @@ def _covers(code: int, other: int) -> bool:
     return code in (other, UNKNOWN)
 
 
-def _candidates(evidence: Evidence, learned: Evidence, most: int) -> list[_Cell]:
-    """Every combination of common values if they are few, or else the commonest."""
+def _candidates(evidence: Evidence, learned: Evidence, most: int, late: Flags) -> list[_Cell]:
+    """Every combination of common values if they are few, or else the commonest, also without their late values."""
     records, panels, values = evidence.records, evidence.panels, []
     for covariate in range(records.cells.shape[1]):
         sizes = panels.subjects[panels.of_covariate(covariate)][:-1]
@@ -108,7 +117,8 @@ def _candidates(evidence: Evidence, learned: Evidence, most: int) -> list[_Cell]
     members = records.kind_sizes
     commonest = dict.fromkeys(map(tuple, records.cells[np.argsort(-members, kind="stable")].tolist()))
     offered = (cell for cell in commonest if all(code in known for code, known in zip(cell, values, strict=True)))
-    return [*islice(offered, most - 1), (UNKNOWN,) * len(values)]
+    both = dict.fromkeys(one for cell in offered for one in (cell, tuple(np.where(late, UNKNOWN, cell).tolist())))
+    return list(dict.fromkeys([*islice(both, most - 1), (UNKNOWN,) * len(values)]))
 
 
 def _typical_numbers(cohort: Cohort) -> list[tuple[Floats, Flags]]:

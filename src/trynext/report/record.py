@@ -1,11 +1,18 @@
-"""What was read and dropped, as the page may tell it."""
+"""What was read, dropped and given, as the page may tell it."""
 
 import re
+from collections.abc import Sequence
+
+import numpy as np
 
 from trynext.data.cohort import Change, Cohort
+from trynext.data.schema import UNTRIED
 from trynext.display import counted
 from trynext.evaluation.checks.check_result import Check
-from trynext.report.privacy import in_fives, is_small
+from trynext.evaluation.estimate import Estimate
+from trynext.evaluation.evaluate_result import REPLAY
+from trynext.evaluation.use import QuotaUse
+from trynext.report.privacy import in_fives, is_small, rounded_share
 
 _NOT_OF_PEOPLE = re.compile(r"(unnamed )?columns |treatments ")
 
@@ -19,6 +26,19 @@ def facts(cohort: Cohort, checked: Check, groups: int) -> list[tuple[str, str]]:
     lines["Subjects"] = f"{len(cohort):,}{grouped}, with about {round(cohort.results, -1):,} results"
     lines["Covariates"] = ", ".join([*schema.categorical, *(f"{name} (numeric)" for name in schema.numeric)]) or "none"
     return list(lines.items())
+
+
+def recorded_use(cohort: Cohort, quotas: Sequence[QuotaUse], groups: int) -> dict[str, Estimate]:
+    """The share who got each treatment, and any of each quota's. Only an ordered log tells what was given."""
+    if cohort.steps is None:
+        return {}
+    names, tried = cohort.schema.treatments, cohort.outcomes != UNTRIED
+    sets = {name: (name,) for name in names} | {quota.name: quota.treatments for quota in quotas}
+    shares = {name: float(tried[:, np.isin(names, own)].any(axis=1).mean()) for name, own in sets.items()}
+    return {
+        name: rounded_share(Estimate(share, share, share), len(cohort), groups / len(cohort), REPLAY)
+        for name, share in shares.items()
+    }
 
 
 def shown_changes(cohort: Cohort) -> dict[str, list[str]]:

@@ -12,6 +12,7 @@ from markupsafe import Markup, escape
 
 from trynext import __version__
 from trynext.data.cohort import Cohort
+from trynext.data.schema import Schema
 from trynext.display import counted, percent, printable
 from trynext.errors import InputError, listed
 from trynext.evaluation.checks.check_result import Check
@@ -20,14 +21,16 @@ from trynext.policy.evidence.support import Evidence
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
 from trynext.rates import ENOUGH_SUBJECTS
+from trynext.report.coverage import coverage
 from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged
-from trynext.report.headline import Figure, Finding, exact_percent
+from trynext.report.headline import RECORDED, Figure, Finding, exact_percent
 from trynext.report.outline import Outline, odds
 from trynext.report.pictures import pictures
 from trynext.report.privacy import FEWEST_SHOWN, band, private_share
 from trynext.report.profiles import MOST_NUMBERS_IN_A_LABEL, menu, selects
 from trynext.report.record import facts, shown_changes
+from trynext.report.sweep import NO_QUOTA, Sweep
 from trynext.report.walkthrough import steps_with_rivals, walkthrough
 
 
@@ -37,6 +40,7 @@ class Material(NamedTuple):
     cohort: Cohort
     evidence: Evidence
     policy: SearchPolicy
+    sweep: Sweep
     finding: Finding
     check: Check
     direct: Evaluation | None
@@ -48,12 +52,8 @@ class Material(NamedTuple):
 def render(material: Material) -> str:
     cohort, policy, comparison = material.cohort, material.policy, material.finding.comparison
     own, schema = advisor_of(policy), cohort.schema
-    advisors = [
-        own if row is comparison.policy else advisor_of(policy.with_settings(delta=row.delta))
-        for row in comparison.rows
-    ]
-    evidence = material.evidence
-    offered = menu(cohort, evidence, own.fitted.evidence)
+    evidence, advisors = material.evidence, material.sweep.advisors
+    offered = menu(cohort, evidence, own.fitted.evidence, own.settings.is_late)
     walk = walkthrough(advisors, offered.offers, _protocol)
     if not walk.entries and own.fitted.evidence.records.support >= FEWEST_SHOWN:
         walk = walkthrough(advisors, [offered.anyone], _protocol)
@@ -61,12 +61,12 @@ def render(material: Material) -> str:
         raise InputError(
             f"A report hides small counts, so its policy must have learned from at least {FEWEST_SHOWN} subjects."
         )
-    menus, keys = selects(offered.titles, [entry.choices for entry in walk.entries])
+    menus, keys = selects(offered, [entry.choices for entry in walk.entries])
     data: dict[str, Any] = {
         "treatments": list(map(printable, schema.treatments)),
         "levels": list(map(printable, schema.scale.levels)),
-        "threshold": advisors.index(own),
-        "rules": [_stop_rule(advisor.settings) for advisor in advisors],
+        "threshold": material.sweep.own,
+        "rules": [_rules(advisor.settings, schema) for advisor in advisors],
         "entries": [
             entry._asdict() | {"key": key, **_labels(offered.titles, entry.choices)}
             for key, entry in zip(keys, walk.entries, strict=True)
@@ -74,7 +74,7 @@ def render(material: Material) -> str:
         "nodes": walk.nodes,
         "texts": walk.texts,
     }
-    script = _asset("page.js")
+    script, root = _asset("page.js"), walk.nodes[walk.entries[0].roots[material.sweep.own]]
     page = (
         _environment()
         .get_template("page.html")
@@ -85,6 +85,8 @@ def render(material: Material) -> str:
             settings=own.settings,
             data=data,
             menus=menus,
+            root=root,
+            root_chances=[walk.texts[place] for place in root.outcomes],
             numbers_apart=len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL,
             cut=walk.cut,
             steps_with_rivals=steps_with_rivals(schema),
@@ -96,7 +98,8 @@ def render(material: Material) -> str:
             unjudged=unjudged(evidence),
             charts=[Markup(chart) for chart in walk.charts],
             escalations=list(escalations(evidence, own.settings.rule.epsilon)),
-            pictures=pictures(comparison),
+            pictures=pictures(material.sweep),
+            coverage=coverage(cohort, evidence, own),
             style=_asset("page.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -122,6 +125,26 @@ def _direct_efficacy(material: Material) -> Figure | None:
     return material.finding.rate(private_share(direct.efficacy, direct.subjects, groups, direct.method))
 
 
+def _rules(settings: Settings, schema: Schema) -> str:
+    """All that the protocol keeps to."""
+    rules = [_stop_rule(settings)] * (settings.max_trials != 1)
+    if settings.max_trials:
+        rules.append(f"Stop after {counted(settings.max_trials, 'trial')} in any case (the cap).")
+    rules += [
+        f"The quota: at most {exact_percent(quota.share)} of all subjects get {' or '.join(quota.names(schema))}."
+        for quota in settings.quotas
+        if quota.share < NO_QUOTA
+    ]
+    if settings.late:
+        late = " or ".join(schema.covariates[place] for place in settings.late)
+        rules.append(f"The first trial is chosen without knowing {late}.")
+    return printable(" ".join(rules))
+
+
+def _quota_name(share: float) -> str:
+    return exact_percent(share) if share < NO_QUOTA else "none"
+
+
 def _stop_rule(settings: Settings) -> str:
     rule = settings.rule
     if settings.plans.needs_penalty:
@@ -134,11 +157,8 @@ def _stop_rule(settings: Settings) -> str:
     return f"Stop once the chance that something untried is better{margin} is at most {limit} ({source})."
 
 
-def _typeset(sentence: str) -> Markup:
-    """Figures stand out, and the intervals that follow them recede."""
-    text = re.sub(r"(?<=[ (])-(?=\d)", "−", str(escape(sentence)))
-    text = re.sub(r"(\S*\d%?(?: trials| points?)?)(?=(?: of subjects)? \()", r'<span class="figure">\1</span>', text)
-    return Markup(re.sub(r"\([^()]*\)", r'<span class="interval">\g<0></span>', text))
+def _typeset(sentence: str) -> str:
+    return re.sub(r"(?<=[ (])-(?=\d)", "−", sentence)
 
 
 def _breakable(text: str) -> Markup:
@@ -169,6 +189,7 @@ def _environment() -> Environment:
     environment.filters.update(
         percent=percent,
         exact_percent=exact_percent,
+        quota_name=_quota_name,
         counted=counted,
         band=band,
         listed=listed,
@@ -177,5 +198,5 @@ def _environment() -> Environment:
         typeset=_typeset,
         breakable=_breakable,
     )
-    environment.globals.update(version=__version__, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
+    environment.globals.update(version=__version__, recorded_name=RECORDED, enough=ENOUGH_SUBJECTS, fewest=FEWEST_SHOWN)
     return environment

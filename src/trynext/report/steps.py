@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from trynext.arrays import Histories
 from trynext.data.schema import Profile
@@ -11,9 +14,10 @@ from trynext.errors import listed
 from trynext.planning.plan import STOP
 from trynext.planning.search import Search
 from trynext.policy import doubts
+from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor
 from trynext.policy.evidence.wording import any_of
-from trynext.policy.tree import Tree
+from trynext.policy.tree import Tree, place_of
 from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.gaps import UNNAMED, left_out_notes, unjudged, unjudged_in
 from trynext.report.privacy import (
@@ -34,7 +38,9 @@ _MOST_UNJUDGED = 3
 class Told(NamedTuple):
     """`had` is the part of the `support` with a result for the treatment, if less. `chance` is that of better.
 
-    `plain` says that the `outcomes` are the model's chances as they stand, so a chart may average them.
+    `outcomes` has each level's chance for one part of the trial after another. A combination has the chance that any
+    part gives the best level, `together`. `plain` says that those are the model's chances as they stand, so a chart may
+    average them.
     """
 
     support: str
@@ -42,12 +48,13 @@ class Told(NamedTuple):
     cautions: list[str]
     chance: str
     outcomes: list[str]
+    together: str
     thin: bool
     plain: bool
 
 
 class Teller:
-    """Nothing here depends on δ. The chances of a model that only counts are treated as counts."""
+    """Nothing here depends on δ or a quota. The chances of a model that only counts are treated as counts."""
 
     def __init__(self, advisor: Advisor, profile: Profile, search: Search) -> None:
         fitted, evidence = advisor.fitted, advisor.fitted.evidence
@@ -58,7 +65,7 @@ class Teller:
         self._unjudged = unjudged(evidence, strata)
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
-        self._told: dict[tuple[bytes, str | None], Told] = {}
+        self._told: dict[tuple[bytes, int], Told] = {}
 
     @property
     def warnings(self) -> list[str]:
@@ -86,41 +93,51 @@ class Teller:
             return False
         return is_small(self._trials_counted(history, STOP))
 
-    def tell(self, node: Tree, history: Histories) -> Told:
-        if (key := (history.tobytes(), node.treatment)) not in self._told:
-            self._told[key] = self._tell(node, history)
+    def tell(self, node: Tree) -> Told:
+        history, _, action = place_of(node)
+        if (key := (history.tobytes(), action)) not in self._told:
+            self._told[key] = self._tell(node, history, action)
         return self._told[key]
 
-    def _tell(self, node: Tree, history: Histories) -> Told:
+    def _tell(self, node: Tree, history: Histories, action: int) -> Told:
         backing, search = self._backing, self._search
-        choice = STOP if node.treatment is None else self._advisor.fitted.schema.treatments.index(node.treatment)
         if search.finished(history):
             # Support matters no more, and beside the step before it would count those who did not get here.
-            return Told("", "", [], percent(node.chance_of_better), [], thin=False, plain=True)
+            return Told("", "", [], percent(node.chance_of_better), [], "", thin=False, plain=True)
+        parts = [] if action == STOP else search.actions.parts_of(action)
         support, thin = band(backing.support(history)), backing.thin(history)
-        chance = percent(min(node.chance_of_better, 0.9999))
-        outcomes = list(map(percent, node.outcomes.values()))
+        chance, (chances, any_best) = percent(min(node.chance_of_better, 0.9999)), _by_part(node, len(search.values))
+        outcomes = [list(map(percent, own)) for own in chances]
         if self._counted is not None:
-            anyone, trials = (self._trials_counted(history, treatment) for treatment in (STOP, choice))
+            anyone = self._trials_counted(history, STOP)
             chance = split_texts([node.chance_of_better, 1 - node.chance_of_better], anyone)[0]
-            outcomes = split_texts(list(node.outcomes.values()), trials)
+            trials = (self._trials_counted(history, part) for part in parts)
+            outcomes = list(map(split_texts, chances, trials))
             thin = thin | (self._counted.count_groups(self._counted.next_trials(history))[0] < ENOUGH_SUBJECTS)
         found = [
-            self._widened(doubt, history) for doubt in backing.doubts(search, history, choice, node.chance_of_better)
+            self._widened(doubt, history) for doubt in backing.doubts(search, history, action, node.chance_of_better)
         ]
         cautions = [text for doubt in found for text in self._words(doubt)]
-        if NOT_SHOWN in (chance, *outcomes):
+        if NOT_SHOWN in chain([chance], *outcomes):
             cautions.append(f"A chance shown as {NOT_SHOWN} would only repeat the results of a few past subjects.")
         ranges = [doubt for doubt in found if isinstance(doubt, doubts.Blindness)]
         for reach in ranges:
-            outcomes = [*[NOT_SHOWN] * (len(outcomes) - 1), f"{percent(reach.low)} to {percent(reach.high)}"]
+            shown = [*[NOT_SHOWN] * (len(search.values) - 1), f"{percent(reach.low)} to {percent(reach.high)}"]
+            outcomes[node.treatments.index(reach.treatment)] = shown
         all_thin = bool(thin[search.open(history)].all())
-        is_thin = all_thin if choice == STOP else bool(thin[choice])
-        had = "" if choice == STOP else band(backing.results(history)[choice])
-        had = "" if had == support else had
-        outcomes = [_marked(text, is_thin) for text in outcomes]
+        is_thin = bool(thin[parts].any()) if parts else all_thin
+        had = band(backing.results_for_all(history, parts)) if parts else support
         plain = self._counted is None and not ranges
-        return Told(support, had, cautions, _marked(chance, all_thin), outcomes, is_thin, plain)
+        return Told(
+            support,
+            "" if had == support else had,
+            cautions,
+            _marked(chance, all_thin),
+            [_marked(text, bool(thin[part])) for part, own in zip(parts, outcomes, strict=True) for text in own],
+            _marked(percent(any_best), is_thin) if plain and len(parts) > 1 else "",
+            is_thin,
+            plain,
+        )
 
     def _trials_counted(self, history: Histories, choice: int) -> int:
         """The groups who went on from this history to this treatment or, for a stop, to any."""
@@ -157,6 +174,16 @@ class Teller:
                 yield doubt.told_of(f"{rate.text()} of about {rate.whole:,}")
             case _:
                 raise NotImplementedError(f"The report has no words for {type(doubt).__name__}.")
+
+
+def _by_part(node: Tree, levels: int) -> tuple[list[list[float]], float]:
+    """Each part's chances, and the chance that any gives the best level."""
+    if not (parts := len(node.treatments)):
+        return [], 0.0
+    joint = np.reshape(list(node.outcomes.values()), [levels] * parts)
+    own = [np.moveaxis(joint, part, 0).reshape(levels, -1).sum(axis=1) for part in range(parts)]
+    digits = DIGITS - 2 * (parts > 1)
+    return np.round(own, digits).tolist(), round(1 - float(joint[(slice(-1),) * parts].sum()), digits)
 
 
 def _marked(chance: str, thin: bool) -> str:

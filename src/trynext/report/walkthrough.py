@@ -1,6 +1,6 @@
 """The policy's advice for every case that the page can walk through, worked out in advance.
 
-The page only follows links between the nodes here. Equal nodes are stored once, whatever their profile and δ.
+The page only follows links between the nodes here. Equal nodes are stored once, whatever their profile and settings.
 """
 
 import heapq
@@ -10,22 +10,23 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Generic, NamedTuple, TypeVar
 
-from trynext.arrays import Histories
 from trynext.data.cells.text import number_text
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.display import printable
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
+from trynext.policy.growing import root_of
+from trynext.policy.population import hidden
 from trynext.policy.tree import Tree, place_of
 from trynext.progress import track
 from trynext.report.outline import WITHHELD, Marks, Outline, outline
 from trynext.report.paths import likeliest_paths
 from trynext.report.privacy import NOT_SHOWN
 from trynext.report.profiles import OfferedProfile
-from trynext.report.steps import Teller
+from trynext.report.steps import Teller, Told
 
 _MOST_BYTES = 1_600_000
-# For one profile and one δ. Seven treatments with three levels fit whole. `lookahead` thinks anew at every node.
+# For one profile and one advisor. Seven treatments with three levels fit whole. `lookahead` thinks anew at every node.
 _MOST_NODES = 400
 _MOST_LOOKAHEAD_NODES = 100
 # Work is counted as the planners count it, so that every machine writes the same page. This much takes some 20 s.
@@ -39,14 +40,14 @@ Item = TypeVar("Item", bound=Hashable)
 
 
 class Node(NamedTuple):
-    """`treatment` is tried next or, at a stop, stayed with. `best` is the level of the best result so far.
+    """`treatments` are tried next or, at a stop, the one is stayed with. `best` is the level of the best result so far.
 
-    `support`, `cautions`, `chance` (of better), `outcomes`, `had` and `rivals` are places in the texts. A stop has no
-    `outcomes`. `after` holds a node for each level, or -1 where the advice is withheld. It is empty at a stop and where
-    the page ends.
+    `support`, `cautions`, `chance` (of better), `outcomes`, `had`, `rivals` and `together` are places in the texts, as
+    in `Told`. A stop has no `outcomes`. `after` holds a node for each result, with the last part's level running
+    fastest, or -1 where the advice is withheld. It is empty at a stop and where the page ends.
     """
 
-    treatment: int
+    treatments: tuple[int, ...]
     best: int
     support: int
     cautions: tuple[int, ...]
@@ -55,6 +56,8 @@ class Node(NamedTuple):
     after: tuple[int, ...]
     had: int
     rivals: int
+    together: int
+    capped: int
 
 
 class _Pool(Generic[Item]):
@@ -70,12 +73,16 @@ class _Pool(Generic[Item]):
 
 
 class Entry(NamedTuple):
-    """One offered profile. `roots` and `charts` have a place for each δ."""
+    """One offered profile. `roots` and `charts` have a place for each advisor.
+
+    `first_notes` stand for the `notes` at the first trial, where late covariates are not known yet.
+    """
 
     choices: tuple[str, ...]
     numbers: str
     warnings: list[str]
     notes: list[str]
+    first_notes: list[str]
     roots: list[int]
     charts: list[int]
 
@@ -96,7 +103,10 @@ class Walkthrough:
 def walkthrough(
     advisors: Sequence[Advisor], offers: Sequence[OfferedProfile], draw: Callable[[Outline], str]
 ) -> Walkthrough:
-    """Take the offers in order while there is room. The advisors differ only in δ, and `draw` makes a flowchart."""
+    """Take the offers in order while there is room. `draw` makes a flowchart.
+
+    The advisors differ only in δ and in their quotas' shares.
+    """
     fitted = advisors[0].fitted
     encoder, charts = _Encoder(fitted.schema), _Pool[str]()
     entries: list[Entry] = []
@@ -106,18 +116,19 @@ def walkthrough(
             break
         if not fitted.with_evidence(advisors[0].settings, offer.profile).any():
             continue
-        search = fitted.plan(advisors[0].settings, offer.profile).search
-        teller = Teller(advisors[0], offer.profile, search)
-        if teller.withholds(search.start):
+        tellers: _Tellers = {}
+        first = _Course(advisors[0], offer.profile, tellers)
+        if first.later.teller.withholds(first.later.plan.search.start):
             continue
-        notes = list(map(printable, teller.notes))
-        entry = Entry(offer.choices, _numbers(fitted.schema, offer.profile), teller.warnings, notes, [], [])
+        notes, first_notes = (list(map(printable, view.teller.notes)) for view in (first.later, first.opening))
+        numbers = _numbers(fitted.schema, offer.profile)
+        entry = Entry(offer.choices, numbers, first.later.teller.warnings, notes, first_notes, [], [])
         for advisor in advisors:
-            plan = fitted.plan(advisor.settings, offer.profile)
+            course = first if advisor is advisors[0] else _Course(advisor, offer.profile, tellers)
+            plan, marks = course.later.plan, dict[int, Marks]()
             tree = likeliest_paths(advisor, plan, _MOST_LOOKAHEAD_NODES if plan.thinks_anew else _MOST_NODES)
             work += _LOOKAHEAD_WORK if plan.thinks_anew else plan.table_work
-            rivals, marks = _rivals(advisor, offer.profile, plan, tree, teller), dict[int, Marks]()
-            entry.roots.append(encoder.add(tree, search.start, teller, rivals, marks))
+            entry.roots.append(encoder.add(tree, course, course.close_calls(tree), marks))
             entry.charts.append(charts.add(draw(outline(tree, marks))))
         entries.append(entry)
     return Walkthrough(entries, list(encoder.nodes.places), list(encoder.texts.places), list(charts.places))
@@ -133,29 +144,56 @@ def steps_with_rivals(schema: Schema) -> int:
     return _STEPS_WITH_RIVALS if len(schema.treatments) < _MANY_TREATMENTS else _STEPS_AMONG_MANY
 
 
-def _rivals(advisor: Advisor, profile: Profile, plan: Plan, tree: Tree, teller: Teller) -> dict[int, list[str]]:
-    """The close calls by the `id` of the node: where the first trials all fail, and then at the likeliest steps."""
-    found: dict[int, list[str]] = {}
-    order, most = count(), steps_with_rivals(advisor.fitted.schema)
-    waiting = [(False, -1.0, next(order), tree, plan.search.start)]
-    while waiting and len(found) < most:
-        _, mass, _, node, history = heapq.heappop(waiting)
-        if node.treatment is None or teller.withholds(history):
-            continue
-        if set(teller.tell(node, history).outcomes) != {NOT_SHOWN}:
-            found[id(node)] = advisor.rivals(plan, *place_of(node), advisor.drawn(profile, plan, history))
-        treatment = advisor.fitted.schema.treatments.index(node.treatment)
-        for level, (name, below) in enumerate(node.after.items()):
-            longer = _after(history, treatment, level)
-            can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2
-            heapq.heappush(waiting, (bool(can_wait), mass * node.outcomes[name], next(order), below, longer))
-    return found
+class _View(NamedTuple):
+    profile: Profile
+    plan: Plan
+    teller: Teller
 
 
-def _after(history: Histories, treatment: int, level: int) -> Histories:
-    longer = history.copy()
-    longer[treatment] = level
-    return longer
+# By which covariates are unknown and which treatments are allowed.
+_Tellers = dict[tuple[bytes, bytes], Teller]
+
+
+class _Course:
+    """One advisor's way with one profile. The `opening` is its view before the late covariates are known."""
+
+    def __init__(self, advisor: Advisor, profile: Profile, tellers: _Tellers) -> None:
+        def view(known: Profile) -> _View:
+            plan = advisor.fitted.plan(advisor.settings, known)
+            if (key := (known.unknown.tobytes(), plan.search.allowed.tobytes())) not in tellers:
+                tellers[key] = Teller(advisor, known, plan.search)
+            return _View(known, plan, tellers[key])
+
+        self._advisor, self.later, late = advisor, view(profile), advisor.settings.is_late
+        self.opening = self.later if profile.unknown[late].all() else view(hidden(profile, late))
+
+    def view(self, node: Tree) -> _View:
+        return self.later if node.best_so_far else self.opening
+
+    def tell(self, node: Tree) -> Told:
+        if (view := self.view(node)) is self.later:
+            return view.teller.tell(node)
+        # The chart keeps the node's own chances, which are those of the whole profile.
+        told = view.teller.tell(root_of(self._advisor, view.plan))
+        return told._replace(plain=told.plain and self.later.teller.tell(node).plain)
+
+    def close_calls(self, tree: Tree) -> dict[int, list[str]]:
+        """By the `id` of the node: where the first trials all fail, and then at the likeliest steps."""
+        found: dict[int, list[str]] = {}
+        advisor, order, most = self._advisor, count(), steps_with_rivals(self._advisor.fitted.schema)
+        waiting = [(False, -1.0, next(order), tree)]
+        while waiting and len(found) < most:
+            _, mass, _, node = heapq.heappop(waiting)
+            (profile, plan, teller), place = self.view(node), place_of(node)
+            if not node.treatments or teller.withholds(place.history):
+                continue
+            if set(self.tell(node).outcomes) != {NOT_SHOWN}:
+                found[id(node)] = advisor.rivals(plan, *place, advisor.drawn(profile, plan, place.history))
+            for result, below in node.after.items():
+                longer = place_of(below).history
+                can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2
+                heapq.heappush(waiting, (bool(can_wait), mass * node.outcomes[result], next(order), below))
+        return found
 
 
 class _Encoder:
@@ -168,22 +206,20 @@ class _Encoder:
     def nbytes(self) -> int:
         return self.nodes.nbytes + self.texts.nbytes
 
-    def add(
-        self, tree: Tree, history: Histories, teller: Teller, rivals: dict[int, list[str]], marks: dict[int, Marks]
-    ) -> int:
-        """The place of the node at this history. For the chart, fills `marks` and cuts off what is withheld."""
-        best, told, close = tree.best_so_far, teller.tell(tree, history), rivals.get(id(tree))
-        treatment = self._treatments[best.treatment if best and tree.treatment is None else str(tree.treatment)]
+    def add(self, tree: Tree, course: _Course, rivals: dict[int, list[str]], marks: dict[int, Marks]) -> int:
+        """The node's place. For the chart, fills `marks` and cuts off what is withheld."""
+        best, told, close = tree.best_so_far, course.tell(tree), rivals.get(id(tree))
         marks[id(tree)] = Marks(told.thin, told.plain, close)
         after = []
-        for level, name in enumerate(tree.after):
-            if teller.withholds(longer := _after(history, treatment, level)):
-                tree.after[name] = WITHHELD
+        for result, below in tree.after.items():
+            if course.later.teller.withholds(place_of(below).history):
+                tree.after[result] = WITHHELD
                 after.append(_WITHHELD)
             else:
-                after.append(self.add(tree.after[name], longer, teller, rivals, marks))
+                after.append(self.add(below, course, rivals, marks))
+        names = [best.treatment] if best and not tree.treatments else tree.treatments
         node = Node(
-            treatment,
+            tuple(self._treatments[name] for name in names),
             self._levels[str(best.outcome)] if best else UNTRIED,
             self.texts.add(told.support),
             tuple(self.texts.add(printable(caution)) for caution in told.cautions),
@@ -192,5 +228,7 @@ class _Encoder:
             tuple(after),
             self.texts.add(told.had),
             self.texts.add(printable(", ".join(close or ()))),
+            self.texts.add(told.together),
+            int(tree.capped),
         )
         return self.nodes.add(node)

@@ -25,14 +25,15 @@ def table_count(subjects: int, continuous: bool = False) -> int:
     return int(np.clip(rows // subjects, fewest, most))
 
 
-def draw_tables(cohort: Cohort, count: int) -> Outcomes:
+def draw_tables(cohort: Cohort, count: int, model: LatentModel | None = None) -> Outcomes:
     """Complete outcomes (n, 2, count, k), each table from another posterior draw.
 
     [:, 0] keeps each subject's results and draws the rest given those. [:, 1] draws all from the covariates alone.
+    `model` is a fit to this very cohort, if there is one already.
     """
     if cohort.schema.scale.continuous:
         return _measured_tables(cohort, count)
-    model = LatentModel.fitted(cohort, _SEED)
+    model = model or LatentModel.fitted(cohort, _SEED)
     # As in the fit, a missing covariate is a value of its own: prescribers may have acted on its absence.
     cells = model.bins.cells(cohort.categories, cohort.numbers)
     subjects, treatments = cohort.outcomes.shape

@@ -13,6 +13,7 @@ from trynext.evaluation.scoring.filling import draw_tables
 from trynext.evaluation.scoring.gaps import KNOWN, Gaps, Support
 from trynext.evaluation.scoring.paying import trial_costs
 from trynext.evaluation.scoring.replay import searched_outcomes
+from trynext.models.latent.model import LatentModel
 from trynext.policy.fitted import Fitted
 
 
@@ -32,13 +33,15 @@ class Tables(NamedTuple):
         return cls(searched_outcomes(cohort)[:, None, None], np.full(cohort.outcomes.shape, KNOWN, np.int32))
 
     @classmethod
-    def filled(cls, cohort: Cohort, count: int, gaps: Gaps, unknowable: Flags) -> "Tables":
+    def filled(
+        cls, cohort: Cohort, count: int, gaps: Gaps, unknowable: Flags, model: LatentModel | None = None
+    ) -> "Tables":
         """The `unknowable` outcomes are neither advised nor ever seen. At the lowest level they cause no miss."""
         results, scale = searched_outcomes(cohort), cohort.schema.scale
         if ((cohort.outcomes != UNTRIED) | unknowable).all():
             outcomes = np.tile(results[:, None, None], (1, 2, count, 1))
         else:
-            outcomes = draw_tables(cohort, count)
+            outcomes = draw_tables(cohort, count, model)
         if any(gaps.spots):
             ends = gaps.at_the_ends(outcomes[:, 0], scale)
             outcomes = np.concatenate([outcomes, ends], axis=1)

@@ -4,18 +4,21 @@
 const byId = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
 const data = JSON.parse(byId("advice").textContent);
-const menus = all("#menus select");
-const resultButtons = all("#results button");
+const menus = all("#menus select, #late select"); // those for late covariates come last
+const earlyMenus = all("#menus select").length;
+const parts = all("#results > div");
+const bestLevel = data.levels.length - 1;
 
 let entry; // the chosen kind of subject
-let threshold = data.threshold; // the place of the chosen δ
-let trials = []; // {treatment, level} for each result entered
+let threshold = data.threshold; // the place of the chosen δ or quota
+let trials = []; // {treatments, levels} for each trial entered
+let pending = []; // the levels entered so far for the parts of a combination
 
 function nodeAt(place) {
-  const [treatment, best, support, cautions, chance, outcomes, after, had, rivals] = data.nodes[place];
+  const [treatments, best, support, cautions, chance, outcomes, after, had, rivals, together, capped] = data.nodes[place];
   const text = (at) => data.texts[at];
-  const lists = { cautions: cautions.map(text), outcomes: outcomes.map(text) };
-  return { treatment, best, after, support: text(support), chance: text(chance), had: text(had), rivals: text(rivals), ...lists };
+  const texts = { support: text(support), chance: text(chance), had: text(had), rivals: text(rivals), together: text(together) };
+  return { treatments, best, after, capped, cautions: cautions.map(text), outcomes: outcomes.map(text), ...texts };
 }
 
 // Follows the results entered for as long as the advice led to them. The node is null where the page's advice ends.
@@ -23,10 +26,11 @@ function follow() {
   let node = nodeAt(entry.roots[threshold]);
   let followed = 0;
   let withheld = false;
-  for (const { treatment, level } of trials) {
-    if (!node?.outcomes.length || node.treatment !== treatment) break;
-    withheld = node.after[level] < 0;
-    node = node.after.length && !withheld ? nodeAt(node.after[level]) : null;
+  for (const { treatments, levels } of trials) {
+    if (!node?.outcomes.length || String(node.treatments) !== String(treatments)) break;
+    const next = node.after[levels.reduce((place, level) => place * data.levels.length + level)];
+    withheld = next < 0;
+    node = next >= 0 ? nodeAt(next) : null;
     followed += 1;
   }
   return { node, followed, withheld };
@@ -44,24 +48,28 @@ function showAdvice() {
   const { node, followed, withheld } = follow();
   byId("rewound").hidden = followed === trials.length;
   trials = trials.slice(0, followed);
-  setItems("trail", trials.map(({ treatment, level }) => `${data.treatments[treatment]}: ${data.levels[level]}`));
+  pending = [];
+  setItems("trail", trials.map(({ treatments, levels }) => treatments.map((one, part) => `${data.treatments[one]}: ${data.levels[levels[part]]}`).join(" + ")));
 
   const trying = Boolean(node?.outcomes.length);
-  const name = node && data.treatments[node.treatment];
+  const name = node?.treatments.map((one) => data.treatments[one]).join(" + ");
   byId("card").dataset.action = !node ? "beyond" : trying ? "try" : "stop";
-  byId("card").dataset.best = node?.best === data.levels.length - 1;
+  byId("card").dataset.best = node?.best === bestLevel;
   setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
   const failed = !trying && node?.best === 0 && data.levels.length > 1;
   const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${name}`;
   setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : stop);
   setText("nothing", failed ? `That is the worst result. If you must stay with one treatment, ${name} is as good as any tried.` : "");
   byId("asking").hidden = !trying;
+  byId("capped").hidden = !node?.capped;
+  byId("late").hidden = menus.length === earlyMenus || !followed || (followed === 1 && node?.best === bestLevel);
   byId("beyond").hidden = Boolean(node) || withheld;
   byId("withheld").hidden = !withheld;
   byId("rivals").hidden = !node?.rivals;
   byId("thin").hidden = !node || ![node.best < 0 ? "" : node.chance, ...node.outcomes].some((text) => text.endsWith("*"));
   byId("facts").hidden = !node;
   setItems("case-warnings", [...entry.warnings, ...(node?.cautions ?? [])]);
+  setItems("case-notes", followed ? entry.notes : entry.first_notes);
   byId("nothing").hidden = !failed;
   for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
   if (!node) return;
@@ -69,27 +77,40 @@ function showAdvice() {
   byId("best").parentElement.hidden = byId("chance").parentElement.hidden = node.best < 0;
   setText("best", data.levels[node.best] ?? "");
   setText("chance", node.chance);
-  for (const id of ["support", "had"]) {
+  for (const id of ["together", "support", "had"]) {
     setText(id, node[id]);
     byId(id).parentElement.hidden = !node[id];
   }
   byId("rivals").querySelector("b").textContent = node.rivals;
-  for (const button of trying ? resultButtons : []) {
-    const chance = node.outcomes[button.value];
+  if (trying) parts.forEach((part, place) => showPart(part, place, node));
+}
+
+function showPart(part, place, { treatments, outcomes }) {
+  part.hidden = place >= treatments.length;
+  if (part.hidden) return;
+  Object.assign(part.querySelector("p"), { hidden: treatments.length === 1, textContent: data.treatments[treatments[place]] });
+  for (const button of part.querySelectorAll("button")) {
+    const chance = outcomes[place * data.levels.length + Number(button.value)];
+    button.ariaPressed = treatments.length > 1 ? false : null;
     button.querySelector(".chance").textContent = chance;
     button.style.setProperty("--chance", chance.match(/^>?([\d.]+%)/)?.[1] ?? "0%");
   }
 }
 
+// Only δ or the quota differs from the policy's own, so the control for the other shows the policy's.
 function showChoices() {
-  byId("threshold").value = threshold;
-  for (const radio of all("input[name=threshold]")) radio.checked = Number(radio.value) === threshold;
+  for (const name of ["threshold", "quota"]) {
+    const offered = [...(byId(name)?.options ?? [])].map((option) => Number(option.value));
+    const shown = offered.includes(threshold) ? threshold : data.threshold;
+    if (offered.length) byId(name).value = shown;
+    for (const radio of all(`input[name=${name}]`)) radio.checked = Number(radio.value) === shown;
+  }
   for (const point of all("[data-threshold]")) {
     point.classList.toggle("chosen", Number(point.dataset.threshold) === threshold);
   }
   for (const numbers of all(".numbers")) numbers.textContent = entry.numbers;
   setItems("protocol-warnings", [...entry.warnings, ...nodeAt(entry.roots[threshold]).cautions]);
-  for (const id of ["case-notes", "protocol-notes"]) setItems(id, entry.notes);
+  setItems("protocol-notes", entry.notes);
   setText("protocol-for", entry.label);
   setText("protocol-rule", data.rules[threshold]);
   byId("chart").replaceChildren(all("#charts template")[entry.charts[threshold]].content.cloneNode(true));
@@ -98,16 +119,31 @@ function showChoices() {
 
 // Not every combination is on offer, so each menu has only the options that go with those above it. One that loses
 // its option falls back on the last that is left, which is "not known" if that is on offer.
-function chooseSubject() {
+function chooseSubject(forgetLate) {
   let matching = data.entries;
   menus.forEach((menu, place) => {
-    for (const option of menu.options) option.disabled = !matching.some(({ key }) => key[place] === option.index);
-    if (menu.selectedOptions[0].disabled) menu.selectedIndex = matching.at(-1).key[place];
-    matching = matching.filter(({ key }) => key[place] === menu.selectedIndex);
+    const forgotten = forgetLate && place >= earlyMenus;
+    const isLost = forgotten || !matching.some(({ key }) => key[place] === menu.selectedIndex);
+    const chosen = isLost ? matching.at(-1).key[place] : menu.selectedIndex;
+    for (const copy of all(`[data-menu="${place}"]`)) {
+      for (const option of copy.options) option.disabled = !matching.some(({ key }) => key[place] === option.index);
+      copy.selectedIndex = chosen;
+    }
+    matching = matching.filter(({ key }) => key[place] === chosen);
   });
   entry = matching[0];
-  trials = [];
   showChoices();
+}
+
+function startCase() {
+  trials = [];
+  chooseSubject(true);
+}
+
+// The first trial does not depend on a late covariate, so its result stands.
+function chooseLate(copy) {
+  menus[copy.dataset.menu].selectedIndex = copy.selectedIndex;
+  chooseSubject(false);
 }
 
 function chooseThreshold(place) {
@@ -115,14 +151,20 @@ function chooseThreshold(place) {
   showChoices();
 }
 
-function enterResult(button) {
-  trials.push({ treatment: follow().node.treatment, level: Number(button.value) });
+function enterResult(part, button) {
+  const { treatments } = follow().node;
+  pending[parts.indexOf(part)] = Number(button.value);
+  for (const other of part.querySelectorAll("button")) other.ariaPressed = other === button;
+  byId("undo").ariaDisabled = false;
+  if (treatments.some((_, place) => pending[place] === undefined)) return;
+  trials.push({ treatments, levels: pending });
   showAdvice();
-  if (byId("asking").hidden) byId("headline").focus();
+  if (trials.length === 1 && !byId("late").hidden) menus[earlyMenus].focus();
+  else if (button.closest("[hidden]")) byId("headline").focus();
 }
 
-function keepTrials(count) {
-  trials = trials.slice(0, count);
+function undo() {
+  if (!pending.length) trials.pop();
   showAdvice();
 }
 
@@ -134,21 +176,25 @@ function fitProtocol() {
   protocol.style.width = "";
 }
 
-function showEscalation() {
-  all(".escalation").forEach((table, place) => (table.hidden = place !== byId("among").selectedIndex));
+function showTable(among) {
+  all(`.${among.dataset.shows}`).forEach((table, place) => (table.hidden = place !== among.selectedIndex));
 }
 
-for (const menu of menus) menu.addEventListener("change", chooseSubject);
-for (const button of resultButtons) button.addEventListener("click", () => enterResult(button));
-for (const control of all("#threshold, input[name=threshold]")) {
+for (const menu of all("[data-menu]")) {
+  menu.addEventListener("change", () => (menu.dataset.menu < earlyMenus ? startCase() : chooseLate(menu)));
+}
+for (const part of parts) {
+  for (const button of part.querySelectorAll("button")) button.addEventListener("click", () => enterResult(part, button));
+}
+for (const control of all("#threshold, #quota, input[type=radio]")) {
   control.addEventListener("change", () => chooseThreshold(control.value));
 }
 for (const point of all("[data-threshold]")) {
   point.addEventListener("click", () => chooseThreshold(point.dataset.threshold));
 }
-byId("undo").addEventListener("click", () => keepTrials(-1));
-byId("reset").addEventListener("click", () => keepTrials(0));
-byId("among")?.addEventListener("change", showEscalation);
+for (const among of all("[data-shows]")) among.addEventListener("change", () => showTable(among));
+byId("undo").addEventListener("click", undo);
+byId("reset").addEventListener("click", startCase);
 byId("print").addEventListener("click", () => {
   document.body.classList.add("protocol-only");
   window.print();
@@ -156,5 +202,5 @@ byId("print").addEventListener("click", () => {
 window.addEventListener("beforeprint", fitProtocol);
 window.addEventListener("afterprint", () => document.body.classList.remove("protocol-only"));
 
-chooseSubject();
+startCase();
 document.body.classList.add("live");

@@ -42,6 +42,7 @@ def embedded(html):
 def cards(html, *choices, threshold=None):
     """The embedded steps for one kind of subject, by the levels that lead to them. A withheld one is None."""
     data, found = embedded(html), {}
+    nodes = data["nodes"]
     (entry,) = (entry for entry in data["entries"] if entry["choices"] == list(choices))
 
     def add(place, path):

@@ -30,6 +30,14 @@ def test_the_held_out_file_gives_the_printed_score(made):
     assert again.trials == made.held_out.trials
 
 
+def test_the_story_is_what_was_measured(made):
+    logged = trynext.load(made.files["policy"]).with_settings(planner="logged", quotas=None)
+    found = trynext.evaluate(logged, made.files["held_out"])
+    figures = f"{found.use['meropenem'].estimate:.1%} {found.trials.estimate:.2f}"
+    assert f"Imitated practice {figures}" in " ".join(str(made).split())
+    assert made.held_out.use["meropenem"].low < 0.25 < made.rivals["no_quota"].use["meropenem"].low
+
+
 def test_everything_is_labelled_as_simulated(made):
     assert "simulated" in str(made).partition("\n")[0]
     assert "simulated" in made.files["report"].read_text(encoding="utf-8").lower()

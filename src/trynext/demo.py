@@ -1,4 +1,4 @@
-"""The whole job on a simulated hospital: a log, a policy, one patient, a held-out score and a report."""
+"""The whole job on a simulated hospital: a log, a policy that spares a drug, one patient, a score and a report."""
 
 import shlex
 import textwrap
@@ -10,21 +10,28 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.data.read import read
+from trynext.data.schema import UNTRIED
 from trynext.data.write import csv_text
-from trynext.evaluation.evaluate import evaluate
+from trynext.display import text_table
+from trynext.evaluation.evaluate import evaluate_each
 from trynext.evaluation.evaluate_result import Evaluation
 from trynext.evaluation.scoring.replay import replay
 from trynext.files import check_output, write_files
 from trynext.policy.advice import Advice
-from trynext.policy.search_policy import SearchPolicy, file_bytes
-from trynext.report.page import make_report
+from trynext.policy.search_policy import SearchPolicy, advisor_of, file_bytes
+from trynext.report.headline import BASELINE_NAMES
+from trynext.report.page import fitted_report
 from trynext.studies.worlds.hospital import HospitalWorld
 
 _SUBJECTS = 2000
-_COVARIATES = ["organism", "ward"]
+_COVARIATES = ["organism"]
+_RESERVED, _QUOTA = "meropenem", 0.25
+# Every fold finds the prices for a quota anew, so a report's usual five would double the wait.
+_FOLDS = 2
 # The names say "demo", so that a folder with the user's own log and policy loses nothing.
 _FILES = {"log": "demo-log.csv", "held_out": "demo-held-out.csv", "policy": "demo.trynext", "report": "demo.html"}
 _TRIALS_WORTH_SHOWING = 3
+_RIVAL_NAMES = {"no_quota": "The same without a quota", **BASELINE_NAMES}
 
 
 @dataclass(frozen=True)
@@ -45,6 +52,7 @@ class Demo:
     patient: dict[str, str]
     steps: list[Turn]
     held_out: Evaluation
+    rivals: dict[str, Evaluation]
     finding: str
     files: dict[str, Path]
 
@@ -54,6 +62,7 @@ class Demo:
             "patient": self.patient,
             "steps": [{"advice": step.advice.to_dict(), "result": step.result} for step in self.steps],
             "held_out": self.held_out.to_dict(),
+            "rivals": {name: found.to_dict() for name, found in self.rivals.items()},
             "finding": self.finding,
             "files": {name: str(path) for name, path in self.files.items()},
         }
@@ -64,14 +73,35 @@ class Demo:
         return "\n\n".join(
             [
                 "All data here are simulated. They describe no real hospital and must not guide any treatment.",
-                f"1. Learn from a simulated log of past patients\n{_indented(self.log)}",
+                f"1. Learn from a simulated log, and give {_RESERVED} to at most {_QUOTA:.0%} of patients\n"
+                + _indented(self.log),
                 f"2. Walk through a new patient, with {patient}\n" + "\n\n".join(map(_paragraph, self.steps)),
-                f"3. Score the policy on simulated patients whom it has not seen\n{_indented(self.held_out)}",
-                f"4. Hold it against today's practice, from the log alone\n{_paragraph(self.finding)}",
+                f"3. Score the policy on simulated patients whom it has not seen\n{_indented(self._scores())}",
+                f"4. Ask what the log alone can show, as a real hospital must\n{_paragraph(self.finding)}",
                 f"Open {self.files['report']} in a web browser. The data and the policy are beside it.\n"
                 "To walk through a case of your own:\n"
                 + _indented(shlex.join(["trynext", "next", str(self.files["policy"]), *given, "--interactive"])),
             ]
+        )
+
+    def _scores(self) -> str:
+        named = {"This policy": self.held_out} | {_RIVAL_NAMES[name]: found for name, found in self.rivals.items()}
+        rows = [
+            [
+                name,
+                f"{found.use[_RESERVED].estimate:.1%}",
+                f"{found.trials.estimate:.2f}",
+                *(f"{share.estimate:.1%}" for share in (found.first_choice, found.efficacy)),
+            ]
+            for name, found in named.items()
+        ]
+        table = text_table(["", f"Get {_RESERVED}", "Trials", "First choice works", "Best outcome found"], rows)
+        given = (self.log.outcomes[:, self.log.schema.treatments.index(_RESERVED)] != UNTRIED).mean()
+        return (
+            f"{table}\n"
+            "Both lists keep to the quota. Imitated practice always makes the log's commonest choice.\n"
+            f"In the log itself, {given:.1%} got {_RESERVED}, and patients had {self.log.results / len(self.log):.2f} "
+            "trials each."
         )
 
 
@@ -83,12 +113,19 @@ def demo(folder: Path) -> Demo:
     log_table, held_out_table = world.log(_SUBJECTS, 0).to_frame("long"), world.panel(_SUBJECTS, 1).to_frame("wide")
     log = read(log_table, covariates=_COVARIATES)
     held_out = read(held_out_table, covariates=_COVARIATES, treatments=log.schema.treatments)
-    policy = SearchPolicy().fit(log)
-    page = make_report(log, policy, simulated=True, command="trynext demo")
+    policy = SearchPolicy(quotas={_RESERVED: _QUOTA}).fit(log)
+    page = fitted_report(log, advisor_of(policy).fitted.evidence, policy, True, "trynext demo", _FOLDS)
+    rivals = {
+        "no_quota": policy.with_settings(quotas=None),
+        "ranked": policy.with_settings(planner="ranked"),
+        "portfolio": policy.with_settings(planner="portfolio"),
+        "logged": policy.with_settings(planner="logged", quotas=None),
+    }
+    own, *others = evaluate_each([policy, *rivals.values()], held_out)
 
     contents: list[str | bytes] = [csv_text(log_table), csv_text(held_out_table), file_bytes(policy), page.html]
     write_files(dict(zip(files.values(), contents, strict=True)))
-    return Demo(log, *_walk_through(policy, held_out), evaluate(policy, held_out), page.finding, files)
+    return Demo(log, *_walk_through(policy, held_out), own, dict(zip(rivals, others, strict=True)), page.finding, files)
 
 
 def _walk_through(policy: SearchPolicy, patients: Cohort) -> tuple[dict[str, str], list[Turn]]:

@@ -48,9 +48,7 @@ def cards(html, *choices, threshold=None):
     def add(place, path):
         found[path] = None
         if place >= 0:
-            treatments, _, support, cautions, chance, outcomes, after, had, rivals, together, capped = data["nodes"][
-                place
-            ]
+            treatments, _, support, cautions, chance, outcomes, after, had, rivals, together, capped = nodes[place]
             texts = {"support": support, "chance": chance, "had": had, "rivals": rivals, "together": together}
             found[path] = {name: data["texts"][at] for name, at in texts.items()} | {
                 "treatment": " + ".join(data["treatments"][one] for one in treatments) if outcomes else None,
@@ -85,7 +83,8 @@ def stewardship_report():
     cohort = trynext.read(frame, covariates=["organism", "ward"], treatments=drugs)
     settings = {"regimens": [("cefepime", "gentamicin")], "late": ["organism"], "max_trials": 2}
     policy = trynext.SearchPolicy(quotas={"meropenem": 0.05}, **settings).fit(cohort)
-    with patch("trynext.report.page._FOLDS", 2), patch("trynext.report.sweep._PARTS_OF_FREE_USE", ()):
+    few = {"_PARTS_OF_FREE_USE": (), "_DELTAS_UNDER_QUOTAS": (0.2,)}
+    with patch("trynext.report.page._FOLDS", 2), patch.multiple("trynext.report.sweep", **few):
         return report(cohort, policy, simulated=True)
 
 

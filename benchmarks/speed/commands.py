@@ -24,7 +24,7 @@ def demo(folder: Path, cold: bool) -> Measured:
 def advice(folder: Path) -> Measured:
     if not (policy := folder / "demo.trynext").exists():
         command("demo", "-o", folder)
-    return command("next", policy, "--given", "organism=E. coli", "--given", "ward=general", repeats=7).noting("")
+    return command("next", policy, "--given", "organism=E. coli", repeats=7).noting("")
 
 
 def fit_log(folder: Path, rows: int) -> Measured:

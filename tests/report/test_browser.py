@@ -274,7 +274,7 @@ def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_ea
     page, given, headlines = visit(stewardship_report()), {"ward": "intensive care"}, set()
     for quota in (0.05, 1):
         policy = stewardship_report().policy.with_settings(quotas={"meropenem": quota})
-        page.locator("#reserve tr[data-threshold]").nth(quota == 1).click()
+        page.locator("#reserve tr[data-threshold]").nth(int(quota == 1)).click()
         assert ("at most 5% of all subjects get meropenem" in page.inner_text("#protocol")) == (quota < 1)
         page.select_option("#menus select", label=given["ward"])
         for organism in ("E. coli", "K. pneumoniae", "P. aeruginosa"):

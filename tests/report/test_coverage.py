@@ -78,11 +78,12 @@ def test_0_to_4_subjects_look_alike():
     assert found[0] == found[1]
 
 
-def test_many_treatments_and_categories_keep_the_tables_small_and_the_reserved_in_them():
+@pytest.mark.slow
+def test_many_treatments_and_categories_keep_the_tables_small_and_the_named_in_them():
     random = np.random.default_rng(0)
     works = random.random((900, 14)) < np.linspace(0.1, 0.9, 14)
-    frame = pl.DataFrame(np.where(works, "S", "R"), schema=list("abcdefghijklmn"), orient="row")
+    frame = pl.DataFrame(np.where(works, "S", "R"), schema=list("abcdefghjkmnpq"), orient="row")
     cohort = trynext.read(frame.with_columns(kind=pl.format("k{}", pl.int_range(900) % 25)), covariates=["kind"])
-    found = kinds(cohort, "latent", quotas={"a": 1})
+    found = kinds(cohort, "latent", regimens=[("a", "q")])
     assert len(found) == 21
-    assert found["All subjects"].treatments == list("afghijklmn")
+    assert found["All subjects"].treatments == list("afghjkmnpq")

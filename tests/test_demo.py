@@ -34,7 +34,7 @@ def test_the_story_is_what_was_measured(made):
     logged = trynext.load(made.files["policy"]).with_settings(planner="logged", quotas=None)
     found = trynext.evaluate(logged, made.files["held_out"])
     figures = f"{found.use['meropenem'].estimate:.1%} {found.trials.estimate:.2f}"
-    assert f"Logged practice, imitated {figures}" in " ".join(str(made).split())
+    assert f"Imitated practice {figures}" in " ".join(str(made).split())
     assert made.held_out.use["meropenem"].low < 0.25 < made.rivals["no_quota"].use["meropenem"].low
 
 

@@ -12,6 +12,8 @@ from trynext.arrays import Floats, Ints
 from trynext.plotting import image_bytes, new_figure, series_style
 
 _METHODS = (POLICY, WHOLE_LISTS, SHORT_LISTS, BY_LOT, BY_CATEGORY)
+# A narrower axis would make noise look like a difference.
+_LEAST_SPANS = {"trials": 0.1, "covered": 0.02}
 
 
 def tables(findings: Mapping[str, Findings]) -> str:
@@ -65,11 +67,20 @@ def figure(findings: Mapping[str, Findings]) -> bytes:
         for (above, below), (name, found) in zip(axes.T, findings.items(), strict=True):
             for ax, curves, field in ((above, found.searches, "trials"), (below, found.first_choices, "covered")):
                 for place, method in enumerate(_METHODS):
-                    if points := [own for methods in curves.values() if (own := methods.get(method))]:
-                        x, y = ([getattr(one, axis).mean() for one in points] for axis in ("used", field))
-                        (lines[method],) = ax.plot(x, y, zorder=9 - place, **series_style(place))
+                    if points := {quota: own for quota, methods in curves.items() if (own := methods.get(method))}:
+                        means, style = [getattr(one, field).mean() for one in points.values()], series_style(place)
+                        (lines[method],) = ax.plot(
+                            list(points),
+                            means,
+                            markersize=9 if place else 5,
+                            mfc="none" if place else None,
+                            zorder=9 - place,
+                            **style,
+                        )
+                middle, span = np.mean(ax.get_ylim()), max(np.ptp(ax.get_ylim()), _LEAST_SPANS[field])
+                ax.set_ylim(middle - span / 2, middle + span / 2)
             above.set_title(name)
-            below.set_xlabel("Subjects who get a reserved drug")
+            below.set_xlabel("Quota on the reserved drugs")
             below.xaxis.set_major_formatter(PercentFormatter(1, 0))
             below.yaxis.set_major_formatter(PercentFormatter(1, 1))
         axes[0, 0].set_ylabel("Trials per subject")

@@ -19,7 +19,7 @@ from trynext.evaluation.scoring.replay import replay
 from trynext.files import check_output, write_files
 from trynext.policy.advice import Advice
 from trynext.policy.search_policy import SearchPolicy, advisor_of, file_bytes
-from trynext.report.headline import BASELINE_NAMES, searcher_name
+from trynext.report.headline import BASELINE_NAMES
 from trynext.report.page import fitted_report
 from trynext.studies.worlds.hospital import HospitalWorld
 
@@ -31,7 +31,7 @@ _FOLDS = 2
 # The names say "demo", so that a folder with the user's own log and policy loses nothing.
 _FILES = {"log": "demo-log.csv", "held_out": "demo-held-out.csv", "policy": "demo.trynext", "report": "demo.html"}
 _TRIALS_WORTH_SHOWING = 3
-_RIVAL_NAMES = {"no_quota": "The same without a quota", **{name: searcher_name(name) for name in BASELINE_NAMES}}
+_RIVAL_NAMES = {"no_quota": "The same without a quota", **BASELINE_NAMES}
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Demo:
         given = (self.log.outcomes[:, self.log.schema.treatments.index(_RESERVED)] != UNTRIED).mean()
         return (
             f"{table}\n"
-            "Both lists keep to the quota. The imitation always makes the log's commonest choice.\n"
+            "Both lists keep to the quota. Imitated practice is logged practice at its commonest choices.\n"
             f"In the log itself, {given:.1%} got {_RESERVED}, and patients had {self.log.results / len(self.log):.2f} "
             "trials each."
         )

@@ -29,7 +29,7 @@ def test_the_trade_off_draws_the_comparisons_figures():
     drawn = curves(plot_trade_off(comparison, axes()))
     points = [[row.trials.estimate, row.efficacy.estimate] for row in (*comparison.rows, *comparison.baselines)]
     assert (
-        drawn["This policy"] + drawn["Fixed ranked list"] + drawn["Logged practice"] + drawn["Fixed portfolio"]
+        drawn["This policy"] + drawn["Fixed ranked list"] + drawn["Imitated practice"] + drawn["Fixed portfolio"]
         == points
     )
 

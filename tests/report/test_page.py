@@ -70,7 +70,7 @@ def test_an_interval_never_rounds_to_certainty():
 def test_a_log_is_held_against_its_practice_and_called_an_estimate():
     made, text = hospital_report(), words(hospital_report().html)
     (logged,) = (row for row in made.comparison.baselines if row.planner == "logged")
-    assert f"Logged practice, imitated {logged.trials.estimate:.2f}" in text
+    assert f"Imitated practice {logged.trials.estimate:.2f}" in text
     given = (hospital_log().outcomes[:, hospital_log().schema.treatments.index("meropenem")] >= 0).sum()
     cells = re.search(r"In the log itself.*? meropenem((?: \S+ \S+ to \S+){5})", text)[1].split()
     assert float(cells[-4].rstrip("%")) == pytest.approx(given / 4, abs=0.7)

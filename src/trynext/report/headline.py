@@ -14,7 +14,7 @@ from trynext.evaluation.evaluate_result import cost_style
 from trynext.evaluation.use import QuotaUse
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
-BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Logged practice", "portfolio": "Fixed portfolio"}
+BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Imitated practice", "portfolio": "Fixed portfolio"}
 RECORDED = "In the log itself"
 _WORTH = {
     BETTER: "which beats a fixed list.",
@@ -147,7 +147,7 @@ class Finding:
         return any(row.cost != row.trials for row in self.comparison.baselines)
 
     def line(self, row: Row) -> Line:
-        name = searcher_name(row.planner)
+        name = BASELINE_NAMES.get(row.planner, "This policy")
         if row.planner == "ranked" and row.max_trials and row.max_trials != self.comparison.policy.max_trials:
             name = f"List cut to {counted(row.max_trials, 'trial')}"
         style = cost_style(self.comparison.policy.cost)
@@ -176,10 +176,6 @@ class Finding:
     def share(self, share: float) -> str:
         counts = Rate.of(share, self.comparison.subjects)
         return counts.text(1) if counts.is_bound else percent(share)
-
-
-def searcher_name(planner: str) -> str:
-    return BASELINE_NAMES.get(planner, "This policy") + ", imitated" * (planner == "logged")
 
 
 def exact_percent(share: float) -> str:

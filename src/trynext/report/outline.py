@@ -163,7 +163,13 @@ class _Folder:
 
     def _number(self, node: Tree) -> int:
         """Give the same number to nodes with the same decisions from there on."""
-        shape = node.action, node.treatment, node.capped, tuple(map(self._number, node.after.values()))
+        shape = (
+            node.action,
+            node.treatment,
+            node.capped,
+            tuple(node.outcomes),
+            tuple(map(self._number, node.after.values())),
+        )
         self._shape_of[id(node)] = self._shapes.setdefault(shape, len(self._shapes))
         return self._shape_of[id(node)]
 
@@ -254,7 +260,8 @@ class _Folder:
         stop, top = "Stop at the cap" if branch.node.capped else "Stop", self._levels[-1]
         if outcomes == {self._levels[0]} and len(self._levels) > 1:
             return f"{stop}: nothing did better than {self._levels[0]}"
-        if len(treatments) != 1 or len(outcomes) != 1:
+        # A measurement here is only the typical one of its range.
+        if len(treatments) != 1 or len(outcomes) != 1 or not outcomes <= set(self._levels):
             return f"{stop} and stay with {f'one that gave {top}' if outcomes == {top} else 'the best so far'}"
         if outcomes != {top}:
             return f"{stop} and stay with {treatments.pop()} ({outcomes.pop()})"
@@ -262,16 +269,10 @@ class _Folder:
 
     def _name(self, branch: _Branch, trial: Tree) -> str:
         parts = len(trial.treatments)
-        results = self._joint_name(branch.results, parts) if parts > 1 else self._level_names(branch.results)
+        results = (
+            self._joint_name(branch.results, parts) if parts > 1 else _level_names(branch.results, list(trial.outcomes))
+        )
         return f"{results}, and {_either(branch.given)}" if branch.given else results
-
-    def _level_names(self, places: Iterable[int]) -> str:
-        """From the best, with only the ends of a long run."""
-        names = []
-        for _, pairs in groupby(enumerate(sorted(places, reverse=True)), sum):
-            run = [self._levels[place] for _, place in pairs]
-            names += run if len(run) < 4 else [f"{run[0]} through {run[-1]}"]
-        return _either(names)
 
     def _joint_name(self, places: Sequence[int], parts: int) -> str:
         """A combination's results by the best among them, if that tells them from the others."""
@@ -282,7 +283,7 @@ class _Folder:
             return _either([JOINT.join(self._levels[level] for level in levels) for levels in own])
         if bests in ({top}, set(range(top))):
             return f"{'any' if top in bests else 'no'} {self._levels[top]}"
-        return f"at best {self._level_names(bests)}"
+        return f"at best {_level_names(bests, self._levels)}"
 
 
 def _joined(branches: Iterable[_Branch], key: Callable[[_Branch], Hashable]) -> list[_Branch]:
@@ -306,6 +307,15 @@ def _levels(trial: Tree) -> list[str]:
     count = round(len(results) ** (1 / parts))
     alike = results[:: max((len(results) - 1) // max(count - 1, 1), 1)]
     return [text[: (len(text) + len(JOINT)) // parts - len(JOINT)] for text in alike]
+
+
+def _level_names(places: Iterable[int], levels: list[str]) -> str:
+    """From the best, with only the ends of a long run."""
+    names = []
+    for _, pairs in groupby(enumerate(sorted(places, reverse=True)), sum):
+        run = [levels[place] for _, place in pairs]
+        names += run if len(run) < 4 else [f"{run[0]} through {run[-1]}"]
+    return _either(names)
 
 
 def _either(names: Sequence[str]) -> str:

@@ -1,9 +1,10 @@
 """All that fitting gives, which policies with different settings share, and the way from it to a subject's plan."""
 
+from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -52,6 +53,8 @@ class Fitted:
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
     _openings: dict[tuple[Settings, bytes, bytes], Opening] = field(default_factory=dict, repr=False)
+    # What the search for a quota's prices has found so far.
+    kept_options: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Fitted":
         with self.lock:

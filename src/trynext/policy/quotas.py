@@ -9,7 +9,7 @@ at any price and with any first choice, makes the best whole: a small knapsack p
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from trynext.planning.baselines import whole_moves
 from trynext.planning.plan import STOP
 from trynext.planning.totals import USE
 from trynext.policy.fitted import Fitted
+from trynext.policy.knapsack import best_choices
 from trynext.policy.pricing import Pricing, Terms
 from trynext.policy.settings import Settings
 from trynext.progress import track
@@ -29,12 +30,13 @@ _LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 1000
 # Steps in the logarithm of a price: the first, the first after a pilot, and one too small to matter.
 _FIRST_STEP, _STEP_AFTER_PILOT, _LEAST_STEP = 1.5, 0.05, 0.002
 _MOST_ROUNDS, _MOST_RAISES = 60, 30
-# With many kinds, use is nearly continuous. This much of a quota may then go unused.
+# A fitted model cannot tell uses apart that are this near, so this much of a quota may go unused.
 _NEAR = 0.002
 _ROUNDING = 1e-9
 _PILOT_KINDS, _MOST_OWN_KINDS = 150, 64
-# The prices that a common kind tries are this factor apart.
-_RUNG = 1.2
+# The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
+_FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
+_MOST_KEPT = 100_000
 
 
 class QuotaError(InputError):
@@ -53,6 +55,7 @@ class _Option(NamedTuple):
 class _Kind:
     """Training subjects who share a plan. Its `options` are by prices, each list with the plan's own choice first."""
 
+    key: bytes
     example: Profile
     share: float
     is_common: bool = False
@@ -69,7 +72,7 @@ class _Kind:
         if below is None or above is None:
             return None
         cheap, dear = self.options[below][0], self.options[above][0]
-        return cheap if abs(cheap.use - dear.use).max() <= (_ROUNDING if self.is_common else margin) else None
+        return cheap if abs(cheap.use - dear.use).max() <= margin else None
 
 
 def priced(fitted: Fitted, settings: Settings) -> Pricing:
@@ -81,7 +84,11 @@ class _Market:
         self._fitted, self._settings, self._kinds = fitted, settings, _kinds(fitted, settings)
         self._quotas = np.array([quota.share for quota in settings.quotas])
         self._highest = _HIGHEST_MISSES * fitted.miss_price * settings.actions.costs.max() / settings.costs.min()
-        self._margin = _NEAR if len(self._kinds) > _MOST_OWN_KINDS else _ROUNDING
+        self._margin = _NEAR if fitted.is_learned or len(self._kinds) > _MOST_OWN_KINDS else _ROUNDING
+        self._least_gain = np.append(1e-4 if fitted.is_learned else 1e-8, np.zeros(len(self._quotas)))
+        # Policies that differ only in their quotas' shares have the same options.
+        unshared = {**settings.to_dict(fitted.schema), "quotas": [quota.treatments for quota in settings.quotas]}
+        self._name = settings.planner, repr(unshared)
 
     def pricing(self) -> Pricing:
         everyone, shares = self._kinds, np.array([kind.share for kind in self._kinds])
@@ -99,22 +106,30 @@ class _Market:
             for kind, one, other in zip(everyone, chosen, usual, strict=True)
             if one is not other
         ]
-        return Pricing(prices, use, tuple(own))
+        return Pricing(prices, np.minimum(use, self._quotas), tuple(own))
 
     def _option(self, kind: _Kind, prices: Floats) -> _Option:
         if self._settings.plans.is_baseline:
             prices = whole_moves(prices, len(self._settings.actions))
         if known := kind.known(prices, self._margin):
             return known
+        kept, key = self._fitted.kept_options, (self._name, kind.key, prices.tobytes())
+        if key not in kept:
+            if len(kept) >= _MOST_KEPT:
+                kept.clear()
+            kept[key] = self._options(kind, prices)
+        kind.options[tuple(prices)] = own = kept[key]
+        return cast(_Option, own[0])
+
+    def _options(self, kind: _Kind, prices: Floats) -> list[_Option]:
         opening, weights = self._fitted.first_choices(
             self._settings, kind.example, Terms(prices), rivals=kind.is_common
         )
         firsts, losses = [STOP, *opening.actions[1:].tolist()], opening.totals[:, :USE] @ weights[:USE]
-        kind.options[tuple(prices)] = own = [
+        return [
             _Option(Terms(prices, first), loss, use)
             for first, loss, use in zip(firsts, losses.tolist(), opening.totals[:, USE:], strict=True)
         ]
-        return own[0]
 
     def _totals(self, kinds: Sequence[_Kind], shares: Floats, prices: Floats) -> tuple[float, Floats]:
         options = [self._option(kind, prices) for kind in track(kinds, "Meeting the quotas", len(kinds))]
@@ -158,47 +173,34 @@ class _Market:
 
     def _fitted_in(self, usual: list[_Option], prices: Floats) -> list[_Option]:
         """The best option for each common kind, given the usual ones for the others."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        common = [place for place, kind in enumerate(self._kinds) if kind.is_common]
-        offers = [(place, one) for place in common for one in self._offers(self._kinds[place], usual[place], prices)]
-        if not offers:
-            return usual
-        owners, shares = np.array([place for place, _ in offers]), np.array([kind.share for kind in self._kinds])
-        room = self._quotas - shares @ [option.use for option in usual]
+        kinds, chosen = self._kinds, list(usual)
+        common = [place for place, kind in enumerate(kinds) if kind.is_common]
+        offers = [self._offers(kinds[place], usual[place], prices) for place in common]
         # Only changes count, and each must gain something.
-        losses = shares[owners] * [option.loss - usual[place].loss + 1e-6 for place, option in offers]
-        uses = shares[owners, None] * [option.use - usual[place].use for place, option in offers]
-        # The solver's tolerances are absolute.
-        scale = 1e4
-        found = milp(
-            losses * scale,
-            integrality=1,
-            bounds=Bounds(0, 1),
-            constraints=[
-                LinearConstraint(uses.T * scale, ub=(room + _ROUNDING / 2) * scale),
-                LinearConstraint(owners == np.unique(owners)[:, None], ub=1),
-            ],
-            options={"mip_rel_gap": 1e-4, "node_limit": 2000},
-        )
-        taken = np.zeros(len(offers), bool) if found.x is None else found.x > 0.5
-        if (taken @ uses > room + _ROUNDING).any():
-            return usual
-        changes = dict(offers[place] for place in np.flatnonzero(taken))
-        return [changes.get(place, option) for place, option in enumerate(usual)]
+        changes = [
+            kinds[place].share * (_figures(own) - _figures(own[:1]) + np.outer(np.arange(len(own)) > 0, self._least_gain))
+            for place, own in zip(common, offers, strict=True)
+        ]
+        room = self._quotas - sum(kind.share * option.use for kind, option in zip(kinds, usual, strict=True))
+        choices = best_choices(changes, room + _ROUNDING / 2, prices) if common else None
+        if choices and ((room < -_ROUNDING).any() or sum(own[one, 0] for own, one in zip(changes, choices, strict=True)) < 0):
+            for place, own, choice in zip(common, offers, choices, strict=True):
+                chosen[place] = own[choice]
+        return chosen
 
     def _offers(self, kind: _Kind, usual: _Option, prices: Floats) -> list[_Option]:
-        """The kind's other plans that no plan beats in both loss and use."""
+        """The usual option, and the kind's others that none beats in both loss and use."""
         fitted, settings = self._fitted, self._settings
         allowed = fitted.with_evidence(settings, kind.example)
         if not fitted.later_plan(settings, kind.example, prices, allowed).thinks_anew:
-            for rung in _ladder(prices, self._highest):
+            is_fine = len(prices) == 1 and (settings.plans.is_baseline or not fitted.is_learned)
+            for rung in _ladder(prices, self._highest, _FINE_RUNG if is_fine else _COARSE_RUNG):
                 self._option(kind, rung)
         options = [usual, *sorted((one for own in kind.options.values() for one in own), key=_plainness)]
-        figures = np.array([[option.loss, *option.use] for option in options])
+        figures = _figures(options)
         matched = (figures[:, None] <= figures + _ROUNDING).all(axis=2)
-        beaten = matched & (~matched.T | np.tri(len(options), k=-1, dtype=bool).T)
-        return [option for option, lost in zip(options[1:], beaten.any(axis=0)[1:], strict=True) if not lost]
+        beaten = (matched & (~matched.T | np.tri(len(options), k=-1, dtype=bool).T)).any(axis=0)
+        return [usual, *(option for option, lost in zip(options[1:], beaten[1:], strict=True) if not lost)]
 
     def _why_not(self, kinds: Sequence[_Kind], shares: Floats, use: Floats) -> str:
         settings, names = self._settings, [quota.names(self._fitted.schema) for quota in self._settings.quotas]
@@ -223,13 +225,16 @@ class _Market:
         )
 
 
+def _figures(options: Sequence[_Option]) -> Floats:
+    return np.array([[option.loss, *option.use] for option in options])
+
+
 def _plainness(option: _Option) -> tuple[bool, float]:
     return option.terms.first != STOP, float(option.terms.prices.sum())
 
 
-def _ladder(prices: Floats, highest: float) -> Iterator[Floats]:
+def _ladder(prices: Floats, highest: float, rung: float) -> Iterator[Floats]:
     """Multiples of the prices, from the coarsest spacing to the finest, so that most lie between two equal plans."""
-    rung = _RUNG if len(prices) == 1 else _RUNG**4
     count = math.ceil(math.log(highest / _LOWEST_PRICE, rung))
     yield np.zeros(len(prices))
     for place in sorted(range(count + 1), key=lambda place: (0 < place < count, -(place & -place))):
@@ -242,8 +247,11 @@ def _kinds(fitted: Fitted, settings: Settings) -> list[_Kind]:
     first, alike, _ = distinct_rows(seen)
     for row, weight in zip(first, np.bincount(alike, population.weights) / population.weights.sum(), strict=True):
         profile = population.profile(row)
-        by_key.setdefault(fitted.kind(settings, profile), _Kind(profile, 0)).share += weight
+        key = fitted.kind(settings, profile)
+        by_key.setdefault(key, _Kind(key, profile, 0)).share += weight
     kinds, subjects = list(by_key.values()), population.weights.sum()
+    if len(kinds) <= _MOST_OWN_KINDS:
+        kinds.sort(key=lambda kind: -kind.share)
     # A sample's shares are rough, and among many kinds a small one is unlikely to come again.
     fewest = 0 if len(kinds) <= _MOST_OWN_KINDS and not population.is_sample else max(0.005, 30 / subjects)
     for kind in sorted(kinds, key=lambda kind: -kind.share)[:_MOST_OWN_KINDS]:

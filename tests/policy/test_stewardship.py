@@ -1,0 +1,194 @@
+"""Quotas, combinations, late covariates and caps on fitted models, as a user meets them."""
+
+from functools import cache
+
+import numpy as np
+import polars as pl
+import pytest
+from policies import PATIENT, fitted, hospital_policy, warned
+
+import trynext
+from trynext.evaluation.scoring.replay import replay
+
+EVERYTHING = {"quotas": {"meropenem": 0.15}, "together": 2, "late": ["organism"], "max_trials": 2}
+
+
+@cache
+def stewarded():
+    return hospital_policy().with_settings(**EVERYTHING)
+
+
+def two_species(subjects, seed):
+    """The laboratory never tests "rod" for "narrow", which nearly always works for "coccus". Rods are the old."""
+    random = np.random.default_rng(seed)
+    age = random.uniform(20, 90, subjects).round()
+    rod = random.random(subjects) < np.where(age > 55, 0.85, 0.05)
+    works = {"narrow": np.where(rod, 0, 0.97), "broad": 0.75, "last": 0.6}
+    columns = {name: np.where(random.random(subjects) < rate, "S", "R") for name, rate in works.items()}
+    columns["narrow"] = np.where(rod, "", columns["narrow"])
+    frame = pl.DataFrame({"species": np.where(rod, "rod", "coccus"), "age": age, **columns})
+    return trynext.read(frame, covariates=["species", "age"])
+
+
+@cache
+def late_species():
+    return trynext.SearchPolicy(late=["species"]).fit(two_species(1200, 0))
+
+
+def test_a_drug_that_is_left_out_for_an_organism_counts_as_not_working_for_it():
+    policy = late_species()
+    anyone, young, old = (policy.next(given) for given in ({}, {"age": 30}, {"age": 80}))
+    assert anyone.outcomes["narrow"]["S"] == pytest.approx(0.97 * 0.55, abs=0.04)
+    assert young.outcomes["narrow"]["S"] == pytest.approx(0.97 * 0.95, abs=0.05)
+    assert (anyone.treatment, young.treatment, old.treatment) == ("broad", "narrow", "broad")
+    assert not warned(young, "No value is given")
+
+    too_early = policy.next({"age": 30, "species": "rod"})
+    assert too_early.treatment == "narrow"
+    assert warned(too_early, "first choice without 'species'. For this subject, 'narrow' lacks evidence")
+    assert policy.next({"age": 30, "species": "rod"}, {"narrow": "R"}).treatment == "broad"
+
+
+def test_evaluation_hides_a_late_covariate_from_the_baselines_too():
+    cohort = two_species(400, 1)
+    rod, young = cohort.categories[:, 0] == 1, cohort.numbers[:, 0] < 45
+    late, early = (
+        trynext.evaluate(late_species().with_settings(planner="ranked", max_trials=1, late=names), cohort, jobs=1).use
+        for names in (["species"], None)
+    )
+    assert early["narrow"].estimate == pytest.approx(1 - rod.mean())
+    assert late["narrow"].estimate in (0, 1)
+    own = trynext.evaluate(late_species(), cohort.take(rod & young), jobs=1)
+    assert (own.use["narrow"].estimate, own.first_choice.estimate) == (1, 0)
+
+
+def test_a_list_without_the_organism_does_not_open_with_a_drug_that_is_tested_only_where_it_works():
+    assert late_species().with_settings(planner="ranked").next().treatment == "broad"
+
+
+def test_a_quota_with_numeric_covariates_holds_on_other_subjects():
+    policy = late_species().with_settings(late=None, max_trials=1, quotas={"narrow": 0.3})
+    (quota,) = trynext.evaluate(policy, two_species(1500, 2), jobs=1).quotas
+    assert quota.use.low < policy.to_dict()["expected_use"][0] < quota.use.high
+    assert 0.25 < policy.to_dict()["expected_use"][0] <= 0.3
+
+
+def test_replay_gives_what_the_advice_does():
+    policy, panel = stewarded(), trynext.HospitalWorld().panel(120, seed=3)
+    panel = panel.take(np.argsort((panel.outcomes == 2).sum(axis=1))[:30])
+    schema, (played,), found = panel.schema, replay([policy], panel), trynext.evaluate(policy, panel, jobs=1)
+    given_to = np.zeros(panel.outcomes.shape, bool)
+    for row, outcomes in enumerate(panel.outcomes):
+        given, tried, trials = schema.given(panel.profile(row)), {}, 0
+        while (advice := policy.next(given, tried)).treatments:
+            places = [schema.treatments.index(name) for name in advice.treatments]
+            tried |= {schema.treatments[place]: schema.scale.levels[outcomes[place]] for place in places}
+            given_to[row, places], trials = True, trials + 1
+        assert trials == played.trials[row] <= 2
+        assert advice.capped == (advice.chance_of_better > policy.delta)
+    assert (played.given == given_to).all()
+    assert [use.estimate for use in found.use.values()] == pytest.approx(given_to.mean(axis=0))
+    assert found.cost.estimate == found.trials.estimate == pytest.approx(played.trials.mean())
+
+
+def test_a_combination_costs_the_sum_of_its_parts_and_keeps_to_exclusions():
+    pair = ("cefepime", "tobramycin")
+    policy = hospital_policy().with_settings(regimens=[pair], max_trials=1, costs={"cefepime": 1.5, "meropenem": 1})
+    advice = policy.next(PATIENT, exclude=["meropenem"])
+    assert (advice.treatments, advice.treatment, advice.expected_cost) == (list(pair), "cefepime + tobramycin", 2.5)
+    each = [advice.outcomes[name]["S"] for name in pair]
+    assert max(each) < advice.chance_of_best_level < min(sum(each), 1)
+    assert advice.intervals.chance_of_best_level.low < advice.chance_of_best_level
+    assert len(policy.next(PATIENT, exclude=["meropenem", "tobramycin"]).treatments) == 1
+    assert warned(policy.with_settings(max_trials=None), "no reason to combine")
+
+    tree = policy.tree(PATIENT, exclude=["meropenem"])
+    assert sum(chance for result, chance in tree.outcomes.items() if "S" in result) == pytest.approx(
+        advice.chance_of_best_level
+    )
+    assert tree.after["R + I"].best_so_far == ("tobramycin", "I")
+    assert "any S" in str(tree)
+
+
+def test_a_stop_says_whether_it_is_for_the_cap():
+    policy = hospital_policy().with_settings(max_trials=1)
+    failed, cured = (policy.next(PATIENT, {"cefepime": level}) for level in "RS")
+    assert (failed.action, failed.capped, failed.treatments, cured.capped) == ("stop", True, [], False)
+    assert "for the cap of 1 trial" in str(failed)
+    assert "cap" not in str(cured)
+    assert policy.tree(PATIENT).to_dict()["after"]["R"]["capped"]
+    assert policy.next(PATIENT, {"cefepime": "R"}, exclude=["cefepime"]).action == "try"
+
+
+def test_trials_off_the_plan_count_as_the_fewest_that_they_could_be():
+    first = stewarded().next(PATIENT).treatments
+    others = [name for name in stewarded().to_dict()["treatments"] if name not in first]
+    assert not warned(stewarded().next(PATIENT, dict.fromkeys(first, "R")), "not the advised trials")
+    pair, three = (stewarded().next(PATIENT, dict.fromkeys(others[:count], "R")) for count in (2, 3))
+    assert warned(pair, "count as 1 trial.")
+    assert (pair.action, three.action) == ("try", "stop")
+
+
+def test_a_tree_shows_the_plan_for_each_value_of_a_late_covariate():
+    given = {name: value for name, value in PATIENT.items() if name != "organism"}
+    tree = stewarded().tree(given)
+    assert (
+        tree.once_known["organism = K. pneumoniae"].to_dict()["after"] == stewarded().tree(PATIENT).to_dict()["after"]
+    )
+    assert {own.treatment for own in tree.once_known.values()} == {tree.treatment}
+
+
+@pytest.mark.parametrize("make", [stewarded, lambda: late_species().with_settings(quotas={("broad", "last"): 0.8})])
+def test_every_setting_is_saved(make, tmp_path):
+    policy = make()
+    policy.save(tmp_path / "policy")
+    loaded = trynext.load(tmp_path / "policy")
+    assert loaded.get_params() == policy.get_params()
+    assert loaded.to_dict() == policy.to_dict()
+    assert loaded.tree().to_dict() == policy.tree().to_dict()
+    assert loaded.with_settings(delta=0.1).to_dict() == policy.with_settings(delta=0.1).to_dict()
+
+
+def test_a_certificate_passes_over_a_delta_at_which_the_quota_cannot_be_met():
+    world = trynext.TraitWorld(3, treatments=4)
+    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={"t1": 0.02}).fit(world.panel(300, 0))
+    with pytest.raises(trynext.InputError, match="cannot be met"):
+        policy.with_settings(delta=0)
+    certified = trynext.certify(policy, world.panel(300, 1), max_miss=0.3, max_delta=0.4)
+    assert certified.delta > 0
+    assert certified.to_dict()["expected_use"][0] <= 0.02
+    assert certified.next({"kind1": "a"}).certificate
+
+
+def test_compare_holds_the_lists_to_the_quota_and_reports_use():
+    log = trynext.TraitWorld(3, treatments=3).log(400, 0)
+    free = trynext.evaluate(trynext.SearchPolicy("smoothed").fit(log), log, jobs=1).use
+    name = max(free, key=lambda one: free[one].estimate)
+    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={name: 0.25})
+    found = trynext.compare(log, policy, planners=[], deltas=[0], folds=2)
+    lists = [row for row in found.baselines if row.planner != "logged"]
+    assert free[name].low > 0.3
+    assert all(row.quotas[0].use.low <= 0.25 for row in (found.policy, *lists))
+    assert found.policy.use[name] == found.policy.quotas[0].use
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "message"),
+    [
+        ("smoothed", {"together": 2}, "`together` does not go with this `model`"),
+        ("forest", {"late": ["kind1"]}, "`late` does not go with this `model`"),
+        ("latent", {"planner": "logged", "quotas": {"t1": 0.5}}, "`quota` does not go with the planner 'logged'"),
+        ("latent", {"planner": "logged", "regimens": [("t1", "t2")]}, "does not go with the planner 'logged'"),
+        ("latent", {"quotas": {"t1": 10}}, "share from 0 to 1"),
+        ("latent", {"quotas": {"t1,t2": 0.5, ("t2", "t1"): 0.6}}, "two quotas on 't1', 't2'"),
+        ("latent", {"quotas": {"t9": 0.5}}, "Unknown treatment 't9'"),
+        ("latent", {"quotas": {(): 0.5}}, "names no treatment"),
+        ("latent", {"quotas": ["t1"]}, "must map"),
+        ("latent", {"regimens": ["t1", "t2"]}, "two or more"),
+        ("latent", {"together": 0}, "together must"),
+        ("latent", {"late": ["ward"]}, "Unknown covariate 'ward'"),
+    ],
+)
+def test_bad_and_contradictory_settings_are_refused(model, settings, message):
+    with pytest.raises(trynext.InputError, match=message):
+        fitted(model).with_settings(**settings)

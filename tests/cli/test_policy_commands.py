@@ -239,3 +239,25 @@ def test_enter_leaves_a_covariate_out_and_a_word_for_missing_gives_a_blank(run):
         assert str(advice) in printed.out
         assert ("kind1=NA" in last_command(printed)) == bool(typed)
         assert json.loads(run(shlex.join([*last_command(printed)[1:], "--json"])).out) == advice.to_dict()
+
+
+def test_stewardship_flags_are_the_librarys_settings(run):
+    flags = "--quota t1,t2=90% --regimen t3,t4 --together 1 --late kind1 --max-trials 2"
+    found = json.loads(run(f"fit log.csv --covariates kind1 {flags} -o q --json").out)
+    assert {name: found[name] for name in ("quotas", "regimens", "late", "max_trials")} == {
+        "quotas": [{"treatments": ["t1", "t2"], "share": 0.9}],
+        "regimens": [["t3", "t4"]],
+        "late": ["kind1"],
+        "max_trials": 2,
+    }
+    assert "such as meropenem=0.1" in run(f"{FIT} -o q --quota t1", status=2).err
+    assert "--together does not go with this --model" in run(f"{FIT} -o q --together 2", status=2).err
+
+
+def test_the_walk_asks_for_every_part_and_only_then_for_a_late_covariate(run):
+    policy = fitted("latent").with_settings(together=2, late=["kind1"])
+    policy.save("q")
+    first, second = policy.next({"size1": 0.3}).treatments
+    said = run("next q -i", typed=["0.3", "0", "0", "b", "quit"]).out
+    asked = re.findall(r"^(?:Outcome of )?(\w+) \(.*\): ", said, re.MULTILINE)
+    assert asked[:4] == ["size1", first, second, "kind1"]

@@ -65,7 +65,7 @@ def loss(figures):
 
 
 def gap_under_a_quota(seed, levels=2, wards=3, cap=None):
-    """How much more the policy loses than the best deterministic one, with a quota between the floor and the free use."""
+    """How much more the policy loses than the best deterministic one, under a quota that binds."""
     world, groups, delta = (
         Stated(seed, 3, levels, wards),
         [(0,)] if seed % 3 else [(0, 1)],

@@ -10,12 +10,18 @@ from policies import PATIENT, fitted, hospital_policy, warned
 import trynext
 from trynext.evaluation.scoring.replay import replay
 
+ORGANISM = {"organism": "K. pneumoniae"}
 EVERYTHING = {"quotas": {"meropenem": 0.15}, "together": 2, "late": ["organism"], "max_trials": 2}
+
+
+def hospital_table(subjects, seed):
+    frame = trynext.HospitalWorld().panel(subjects, seed).to_frame("wide").drop("age_group", "ward")
+    return trynext.read(frame, covariates="organism")
 
 
 @cache
 def stewarded():
-    return hospital_policy().with_settings(**EVERYTHING)
+    return trynext.SearchPolicy(**EVERYTHING).fit(hospital_table(600, 0))
 
 
 def two_species(subjects, seed):
@@ -63,7 +69,8 @@ def test_evaluation_hides_a_late_covariate_from_the_baselines_too():
 
 
 def test_a_list_without_the_organism_does_not_open_with_a_drug_that_is_tested_only_where_it_works():
-    assert late_species().with_settings(planner="ranked").next().treatment == "broad"
+    for planner in ("ranked", "portfolio"):
+        assert late_species().with_settings(planner=planner).next().treatment == "broad"
 
 
 def test_a_quota_with_numeric_covariates_holds_on_other_subjects():
@@ -74,7 +81,7 @@ def test_a_quota_with_numeric_covariates_holds_on_other_subjects():
 
 
 def test_replay_gives_what_the_advice_does():
-    policy, panel = stewarded(), trynext.HospitalWorld().panel(120, seed=3)
+    policy, panel = stewarded(), hospital_table(120, 3)
     panel = panel.take(np.argsort((panel.outcomes == 2).sum(axis=1))[:30])
     schema, (played,), found = panel.schema, replay([policy], panel), trynext.evaluate(policy, panel, jobs=1)
     given_to = np.zeros(panel.outcomes.shape, bool)
@@ -93,16 +100,17 @@ def test_replay_gives_what_the_advice_does():
 
 def test_a_combination_costs_the_sum_of_its_parts_and_keeps_to_exclusions():
     pair = ("cefepime", "tobramycin")
-    policy = hospital_policy().with_settings(regimens=[pair], max_trials=1, costs={"cefepime": 1.5, "meropenem": 1})
-    advice = policy.next(PATIENT, exclude=["meropenem"])
+    others = [name for name in hospital_policy().to_dict()["treatments"] if name not in pair]
+    policy = hospital_policy().with_settings(regimens=[pair], max_trials=1, costs={"cefepime": 1.5})
+    advice = policy.next(PATIENT, exclude=others)
     assert (advice.treatments, advice.treatment, advice.expected_cost) == (list(pair), "cefepime + tobramycin", 2.5)
     each = [advice.outcomes[name]["S"] for name in pair]
     assert max(each) < advice.chance_of_best_level < min(sum(each), 1)
     assert advice.intervals.chance_of_best_level.low < advice.chance_of_best_level
-    assert len(policy.next(PATIENT, exclude=["meropenem", "tobramycin"]).treatments) == 1
+    assert len(policy.next(PATIENT, exclude=[*others, "tobramycin"]).treatments) == 1
     assert warned(policy.with_settings(max_trials=None), "no reason to combine")
 
-    tree = policy.tree(PATIENT, exclude=["meropenem"])
+    tree = policy.tree(PATIENT, exclude=others)
     assert sum(chance for result, chance in tree.outcomes.items() if "S" in result) == pytest.approx(
         advice.chance_of_best_level
     )
@@ -121,24 +129,25 @@ def test_a_stop_says_whether_it_is_for_the_cap():
 
 
 def test_trials_off_the_plan_count_as_the_fewest_that_they_could_be():
-    first = stewarded().next(PATIENT).treatments
+    first = stewarded().next(ORGANISM).treatments
     others = [name for name in stewarded().to_dict()["treatments"] if name not in first]
-    assert not warned(stewarded().next(PATIENT, dict.fromkeys(first, "R")), "not the advised trials")
-    pair, three = (stewarded().next(PATIENT, dict.fromkeys(others[:count], "R")) for count in (2, 3))
+    assert not warned(stewarded().next(ORGANISM, dict.fromkeys(first, "R")), "not the advised trials")
+    pair, three = (stewarded().next(ORGANISM, dict.fromkeys(others[:count], "R")) for count in (2, 3))
     assert warned(pair, "count as 1 trial.")
     assert (pair.action, three.action) == ("try", "stop")
 
 
 def test_a_tree_shows_the_plan_for_each_value_of_a_late_covariate():
-    given = {name: value for name, value in PATIENT.items() if name != "organism"}
-    tree = stewarded().tree(given)
+    tree = stewarded().tree()
     assert (
-        tree.once_known["organism = K. pneumoniae"].to_dict()["after"] == stewarded().tree(PATIENT).to_dict()["after"]
+        tree.once_known["organism = K. pneumoniae"].to_dict()["after"] == stewarded().tree(ORGANISM).to_dict()["after"]
     )
     assert {own.treatment for own in tree.once_known.values()} == {tree.treatment}
 
 
-@pytest.mark.parametrize("make", [stewarded, lambda: late_species().with_settings(quotas={("broad", "last"): 0.8})])
+@pytest.mark.parametrize(
+    "make", [stewarded, lambda: late_species().with_settings(quotas={("broad", "last"): 0.8}, late=None)]
+)
 def test_every_setting_is_saved(make, tmp_path):
     policy = make()
     policy.save(tmp_path / "policy")
@@ -151,12 +160,12 @@ def test_every_setting_is_saved(make, tmp_path):
 
 def test_a_certificate_passes_over_a_delta_at_which_the_quota_cannot_be_met():
     world = trynext.TraitWorld(3, treatments=4)
-    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={"t1": 0.02}).fit(world.panel(300, 0))
+    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={"t1": 0.25}).fit(world.panel(300, 0))
     with pytest.raises(trynext.InputError, match="cannot be met"):
         policy.with_settings(delta=0)
     certified = trynext.certify(policy, world.panel(300, 1), max_miss=0.3, max_delta=0.4)
     assert certified.delta > 0
-    assert certified.to_dict()["expected_use"][0] <= 0.02
+    assert certified.to_dict()["expected_use"][0] <= 0.25
     assert certified.next({"kind1": "a"}).certificate
 
 
@@ -164,11 +173,11 @@ def test_compare_holds_the_lists_to_the_quota_and_reports_use():
     log = trynext.TraitWorld(3, treatments=3).log(400, 0)
     free = trynext.evaluate(trynext.SearchPolicy("smoothed").fit(log), log, jobs=1).use
     name = max(free, key=lambda one: free[one].estimate)
-    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={name: 0.25})
+    policy = trynext.SearchPolicy("smoothed", delta=0.4, quotas={name: 0.7})
     found = trynext.compare(log, policy, planners=[], deltas=[0], folds=2)
     lists = [row for row in found.baselines if row.planner != "logged"]
-    assert free[name].low > 0.3
-    assert all(row.quotas[0].use.low <= 0.25 for row in (found.policy, *lists))
+    assert free[name].low > 0.7
+    assert all(row.quotas[0].use.low <= 0.7 for row in (found.policy, *lists))
     assert found.policy.use[name] == found.policy.quotas[0].use
 
 
@@ -176,7 +185,7 @@ def test_compare_holds_the_lists_to_the_quota_and_reports_use():
     ("model", "settings", "message"),
     [
         ("smoothed", {"together": 2}, "`together` does not go with this `model`"),
-        ("forest", {"late": ["kind1"]}, "`late` does not go with this `model`"),
+        ("table", {"late": ["kind1"]}, "`late` does not go with this `model`"),
         ("latent", {"planner": "logged", "quotas": {"t1": 0.5}}, "`quota` does not go with the planner 'logged'"),
         ("latent", {"planner": "logged", "regimens": [("t1", "t2")]}, "does not go with the planner 'logged'"),
         ("latent", {"quotas": {"t1": 10}}, "share from 0 to 1"),

@@ -18,6 +18,7 @@ from trynext.data.schema import UNTRIED
 _POOLED_SUBJECTS = 10
 _MOST_ROWS, _MOST_DRAWS_EACH = 4000, 20
 _CLASSES, _ROUNDS = 8, 80
+_SHARE_STEP = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,12 @@ class Examples:
             rows = np.arange(len(outcomes)).repeat(copies)
             outcomes, weights = _filled(outcomes[rows], posterior[rows], classes), (weights / copies)[rows]
         return cls(values.astype(np.float32)[outcomes], weights / weights.sum(), classes)
+
+    def failing_for(self, shares: Floats, worst: float) -> "Examples":
+        """These, where each treatment gives the worst outcome for its share (k,) of the subjects."""
+        cuts = np.unique([0, *np.round(shares / _SHARE_STEP) * _SHARE_STEP, 1])
+        parts = [np.where(shares > point, np.float32(worst), self.values) for point in (cuts[:-1] + cuts[1:]) / 2]
+        return Examples(np.concatenate(parts), np.outer(np.diff(cuts), self.weights).ravel())
 
     def toward(self, pooled: "Examples", subjects: float) -> "Examples":
         """These, which stand for so many independent `subjects`, with the pooled ones as a few more."""

@@ -1,6 +1,6 @@
 """The training subjects as distinct patterns with counts, and what they show with no model at all."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -159,17 +159,22 @@ class Records:
 
 @dataclass(frozen=True, eq=False)
 class Practice:
-    """What was done and seen for subjects in one cell, with all subjects to fall back on."""
+    """What was done and seen for subjects in one cell, with all subjects to fall back on.
+
+    A treatment that is tested only for some of those who are pooled counts as `failing` for this share (k,) of them.
+    """
 
     everyone: Records
     cell: Codes
+    failing: Floats | None = field(default=None, kw_only=True)
 
     @cached_property
     def alike(self) -> Records:
         return self.everyone.matching(self.cell)
 
     def examples(self, values: Floats) -> Examples:
-        return self.alike.examples(values, self.everyone)
+        examples = self.alike.examples(values, self.everyone)
+        return examples if self.failing is None else examples.failing_for(self.failing, values[0])
 
     def success_rates(self, level: int, parts: Ints) -> Floats:
         """For each row of treatments: of the subjects with all its results, the share with one at this level or above.
@@ -183,7 +188,11 @@ class Practice:
             own = outcomes[:, parts[row]]
             tested = counts * (own.min(axis=1) != UNTRIED)
             rates[row] = (tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1)
-        return np.asarray(rates)
+        if self.failing is None:
+            return np.asarray(rates)
+        # Where a part fails so, the best of the others is left.
+        failing = self.failing[parts].max(axis=1, keepdims=True)
+        return np.asarray(rates * (1 - failing[:, 0]) + (alone[parts] * (failing - self.failing[parts])).max(axis=1))
 
     def next_choice_ranks(self, history: Histories) -> NDArray[Any]:
         """Ranks by how often a treatment came next in the cell, then among all subjects, then by its use overall."""

@@ -107,9 +107,6 @@ class Fitted:
         assert costs is not None
         return np.asarray((self.estimate(settings, profile).predict(start)[0] * costs.by_outcome).sum(axis=1))
 
-    def _practice(self, profile: Profile) -> Practice:
-        return Practice(self.evidence.records, category_cell(self.evidence.known_part(profile)))
-
     def unheeded(self, settings: Settings) -> Flags:
         """The covariates that play no part in the first choice. A baseline heeds a number only if practice does."""
         places = np.arange(len(self.schema.covariates))
@@ -203,7 +200,7 @@ class Fitted:
             allowed,
             costs,
             settings.rule,
-            self._practice(profile),
+            self._practice(settings, profile),
             settings.max_trials,
             settings.penalty or 0.0,
             actions,
@@ -215,6 +212,10 @@ class Fitted:
             budget=settings.budget,
         )
         return settings.planner(search)
+
+    def _practice(self, settings: Settings, profile: Profile) -> Practice:
+        cell, failing = category_cell(self.evidence.known_part(profile)), self.failing(settings, profile)
+        return Practice(self.evidence.records, cell, failing=None if failing is None else failing.shares)
 
     def first_choices(
         self, settings: Settings, profile: Profile, terms: Terms, excluded: Flags | None = None, rivals: bool = False

@@ -36,6 +36,7 @@ _ROUNDING = 1e-9
 _PILOT_KINDS, _MOST_OWN_KINDS = 150, 64
 # The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
+_NEAR_THE_PILOT = (-6, 6, 0, -3, 3, -1, 1)
 _MOST_KEPT = 100_000
 
 
@@ -95,6 +96,11 @@ class _Market:
         kept, own_shares = systematic_sample(shares, _PILOT_KINDS)
         prices, is_met = self._lowest_prices([everyone[place] for place in kept], own_shares, None)
         if len(kept) < len(everyone):
+            if is_met and len(prices) == 1 and prices.any():
+                # A kind's belief is most of its work, so it tries all the prices near the pilot's in one go.
+                for kind in track(everyone, "Meeting the quotas", len(everyone)):
+                    for power in _NEAR_THE_PILOT:
+                        self._option(kind, prices * math.exp(power * _STEP_AFTER_PILOT))
             prices, is_met = self._lowest_prices(everyone, shares, prices if is_met and prices.any() else None)
         usual = [self._option(kind, prices) for kind in everyone]
         chosen = self._fitted_in(usual, prices) if prices.any() else usual
@@ -178,12 +184,15 @@ class _Market:
         offers = [self._offers(kinds[place], usual[place], prices) for place in common]
         # Only changes count, and each must gain something.
         changes = [
-            kinds[place].share * (_figures(own) - _figures(own[:1]) + np.outer(np.arange(len(own)) > 0, self._least_gain))
+            kinds[place].share
+            * (_figures(own) - _figures(own[:1]) + np.outer(np.arange(len(own)) > 0, self._least_gain))
             for place, own in zip(common, offers, strict=True)
         ]
         room = self._quotas - sum(kind.share * option.use for kind, option in zip(kinds, usual, strict=True))
         choices = best_choices(changes, room + _ROUNDING / 2, prices) if common else None
-        if choices and ((room < -_ROUNDING).any() or sum(own[one, 0] for own, one in zip(changes, choices, strict=True)) < 0):
+        if choices and (
+            (room < -_ROUNDING).any() or sum(own[one, 0] for own, one in zip(changes, choices, strict=True)) < 0
+        ):
             for place, own, choice in zip(common, offers, choices, strict=True):
                 chosen[place] = own[choice]
         return chosen

@@ -51,7 +51,7 @@ class MeasuredFitted(Fitted):
         start = np.full((1, len(anything)), np.nan)
         return self.forecaster(settings, profile).forecast(start, anything, settings.rule.epsilon)[0][0, :, PRICE]
 
-    def _practice(self, profile: Profile) -> Practice:
+    def _practice(self, settings: Settings, profile: Profile) -> Practice:
         cell = category_cell(self.evidence.known_part(profile))
         return MeasuredPractice(self.evidence.records, cell, self.schema.scale, partial(self._examples_in, cell))
 

@@ -10,7 +10,8 @@ from trynext.policy import knapsack
 def test_the_choices_fit_and_lose_least_or_nearly_so_once_thinned(seed, most, slack, monkeypatch):
     monkeypatch.setattr(knapsack, "_MOST_STATES", most)
     uses = 1 + seed % 2
-    lists, limits = np.random.default_rng(seed).random((6, 3, 1 + uses)), np.full(uses, 2.8)
+    lists = np.random.default_rng(seed).random((6, 3, 1 + uses))
+    limits = lists[:, :, 1:].mean(axis=1).sum(axis=0)
     every = np.array([sum(rows) for rows in product(*lists)])
     found = sum(rows[one] for rows, one in zip(lists, knapsack.best_choices(lists, limits, np.ones(uses)), strict=True))
     assert (found[1:] <= limits).all()

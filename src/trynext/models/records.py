@@ -179,7 +179,8 @@ class Practice:
     def success_rates(self, level: int, parts: Ints) -> Floats:
         """For each row of treatments: of the subjects with all its results, the share with one at this level or above.
 
-        The overall share counts as one more subject. For a combination, that is the share of its best part.
+        The overall share counts as one more subject. For a combination, that is the share of its best part, which
+        it never falls under: in a log, those who had both parts are mostly those whom the first failed.
         """
         overall = self.everyone.at_least(level) / np.maximum(self.everyone.results, 1)
         alone = (self.alike.at_least(level) + overall) / (self.alike.results + 1)
@@ -187,7 +188,7 @@ class Practice:
         for row in np.flatnonzero((parts[:, 0] != parts[:, -1]) & (self.alike.results[parts] > 0).all(axis=1)):
             own = outcomes[:, parts[row]]
             tested = counts * (own.min(axis=1) != UNTRIED)
-            rates[row] = (tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1)
+            rates[row] = max((tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1), rates[row])
         if self.failing is None:
             return np.asarray(rates)
         # Where a part fails so, the best of the others is left.

@@ -8,11 +8,11 @@ then the highest expected best outcome, then the first name.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trynext.arrays import Histories, Ints
+from trynext.arrays import Floats, Histories, Ints
 from trynext.models.table_size import TableSize
 from trynext.planning.horizon.horizon import size_within
 from trynext.planning.plan import STOP, CountingPlan, Remaining
@@ -61,6 +61,11 @@ class ExactPlan(CountingPlan):
         if not (roughly and search.is_plain and self.obeys_stop_rule):
             return None
         return treatments if treatments <= size_within(search, _WHOLE_STATES) else math.ceil(_SHORTLISTED * treatments)
+
+    def by_prices(self) -> Callable[[Floats], Floats]:
+        solution = next(self._solved(self.search.start[None]))[0]
+        totals, unit = solution.by_prices(self.search.cap), self.price_unit
+        return lambda prices: totals(prices * unit)
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         choices = np.full(len(histories), STOP)

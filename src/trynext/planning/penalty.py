@@ -30,10 +30,14 @@ class _Penalised(Plan):
     def open_levels(self) -> int:
         return len(self.search.values) - 1
 
+    @property
+    def price_unit(self) -> float:
+        return float(np.ptp(self.search.values))
+
     @cached_property
     def weights(self) -> Floats:
         search, weights = self.search, no_totals(self.search, 1)[0]
-        weights[COST], weights[BEST], weights[USE:] = search.penalty, -1, search.prices * np.ptp(search.values)
+        weights[COST], weights[BEST], weights[USE:] = search.penalty, -1, search.prices * self.price_unit
         return np.asarray(weights)
 
     def rival_totals(self, history: Histories, left: int, candidates: Ints) -> None:

@@ -4,6 +4,7 @@ Throughout, `left` is the number of trials that the cap still allows after the h
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -87,8 +88,13 @@ class Plan(ABC):
     def weights(self) -> Floats:
         """The plan's loss, as a weight for each column of its totals."""
         search, weights = self.search, no_totals(self.search, 1)[0]
-        weights[COST], weights[CUT], weights[USE:] = 1, search.miss_cost, search.group_costs
+        weights[COST], weights[CUT], weights[USE:] = 1, search.miss_cost, search.prices * self.price_unit
         return np.asarray(weights)
+
+    @property
+    def price_unit(self) -> float:
+        """The loss that a price of 1 stands for."""
+        return float(self.search.costs.min())
 
     @property
     def open_levels(self) -> int:
@@ -106,6 +112,10 @@ class Plan(ABC):
 
     def horizon(self, roughly: bool) -> int | None:
         """The size of shortlist with which a `Horizon` makes this plan's choices, or `roughly` does, if one can."""
+        return None
+
+    def by_prices(self) -> Callable[[Floats], Floats] | None:
+        """The totals from the start at any prices of the reserved groups, if that is much less work than a new plan."""
         return None
 
     def require_room(self) -> None:

@@ -5,6 +5,10 @@ values are exact. Otherwise it is given prices and stops that no real plan can b
 Either way, `descent` then finds the choices, only for the histories that are asked for and those that can follow them.
 """
 
+from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 
 from trynext.arrays import Flags, Floats, Ints
@@ -50,25 +54,43 @@ class Solution:
         self._objective = Objective(
             weights, weights[BEST] * (values - values[-1]), values, float(cheapest), float(room)
         )
-        self._prices = self._least_prices(reserving)
+        self._prices = self._least_prices()
+        # Only a group with one free treatment has a fixed price. In a larger one, another may have paid already.
+        singles = reserving[:, : len(lattice.free)]
+        self._alone = singles & (singles.sum(axis=1, keepdims=True) == 1)
         self._may_stop = self._stops(search, limit)
-        self._value = np.empty(lattice.size)
+        self._solve()
+
+    def _solve(self) -> None:
+        size, columns = self.table.lattice.size, len(self._objective.weights) + 1
+        self._value, self._used = np.empty(size), 0
         self.recurse()
-
         # Zeros that are never written take no memory.
-        slots = np.zeros((self._layers, lattice.size), np.int32)
-        self._settled = Settled(slots, np.empty(_FIRST_SLOTS, np.int64), np.empty((_FIRST_SLOTS, len(weights) + 1)))
-        self._used = 0
+        slots = np.zeros((self._layers, size), np.int32)
+        self._settled = Settled(slots, np.empty(_FIRST_SLOTS, np.int64), np.empty((_FIRST_SLOTS, columns)))
 
-    def _least_prices(self, reserving: Flags) -> Floats:
-        """The least that each free treatment adds to the price of any trial."""
-        menu, weights, free = self._menu, self._objective.weights, len(self.table.lattice.free)
-        prices = weights[COST] * menu.costs[:free]
+    def by_prices(self, left: int) -> Callable[[Floats], Floats]:
+        """The totals at the root for any other weights of the groups' use. It keeps little of the table."""
+        lean, table = copy(self), self.table
+        del lean._value, lean._settled
+        if table.lattice.radix == len(self._objective.values):
+            lean.table = replace(table, weights=np.empty(0), components=np.empty((0, 0, 0)))
+
+        def totals(of_use: Floats) -> Floats:
+            own = copy(lean)
+            own._objective = lean._objective._replace(weights=np.append(lean._objective.weights[:USE], of_use))
+            own._solve()
+            return np.asarray(own.totals(np.zeros(1, np.int64), left)[0])
+
+        return totals
+
+    def _least_prices(self) -> Floats:
+        """The least that each free treatment adds to the cost of any trial."""
+        menu, weight, free = self._menu, self._objective.weights[COST], len(self.table.lattice.free)
+        prices = weight * menu.costs[:free]
         if len(menu.costs) > free and not menu.extras.size:
-            np.minimum.at(prices, menu.parts, (weights[COST] * menu.costs / menu.sizes)[:, None])
-        # In a larger group, another treatment may have paid already.
-        alone = reserving[:, :free] & (reserving[:, :free].sum(axis=1, keepdims=True) == 1)
-        return np.asarray(prices + weights[USE:] @ alone)
+            np.minimum.at(prices, menu.parts, (weight * menu.costs / menu.sizes)[:, None])
+        return np.asarray(prices)
 
     def _stops(self, search: Search, limit: float) -> Flags:
         table, lattice, chance = self.table, self.table.lattice, self.table.chance
@@ -88,11 +110,14 @@ class Solution:
         if (self._layers > 1 or objective.room < np.inf) and objective.weights[CUT]:
             cut = objective.weights[CUT] * table.chance * (table.mass if table.mass.size else 1)
             np.minimum(self._value, cut, out=self._value)
-        extras = objective.weights[COST] * self._menu.extras
+        prices, extras = (
+            self._prices + objective.weights[USE:] @ self._alone,
+            objective.weights[COST] * self._menu.extras,
+        )
         if table.mass.size:
-            recurse_joint(self._value, table.mass, self._prices, extras, table.lattice.radix)
+            recurse_joint(self._value, table.mass, prices, extras, table.lattice.radix)
         else:
-            recurse_stepwise(self._value, table.conditionals, self._prices, extras)
+            recurse_stepwise(self._value, table.conditionals, prices, extras)
 
     def choices(self, states: Ints, left: int) -> Ints:
         slots = self._slots(states, left)

@@ -16,7 +16,7 @@ from trynext.rates import ENOUGH_SUBJECTS
 
 # A number is kept only as the mean of its bin. These are the default model's bins, so that loses it nothing.
 _FEW_BINS, _MANY_BINS, _SUBJECTS_FOR_MANY_BINS = 16, 32, 5_000
-_MOST_PROFILES = 3_000
+_MOST_PROFILES = 2_500
 # A late covariate's commonest values each get a plan, and a sample stands in for the others.
 _COMMON_VALUES, _SAMPLED_VALUES = 32, 16
 # A covariate says something about the late ones if its chi-square is this many standard deviations high.

@@ -7,7 +7,7 @@ at any price and with any first choice, makes the best whole: a small knapsack p
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -24,6 +24,7 @@ from trynext.policy.knapsack import best_choices
 from trynext.policy.pricing import Pricing, Terms
 from trynext.policy.settings import Settings
 from trynext.progress import track
+from trynext.threads import serial_arithmetic
 
 # Prices are in cheapest trials. One under the lowest moves hardly any plan, and the highest is in misses under a cap.
 _LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 1000
@@ -36,8 +37,7 @@ _ROUNDING = 1e-9
 _PILOT_KINDS, _MOST_OWN_KINDS = 150, 64
 # The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
-_NEAR_THE_PILOT = (-6, 6, 0, -3, 3, -1, 1)
-_MOST_KEPT = 100_000
+_MOST_KEPT, _MOST_TABLE_BYTES = 100_000, 2**29
 
 
 class QuotaError(InputError):
@@ -60,6 +60,7 @@ class _Kind:
     example: Profile
     share: float
     is_common: bool = False
+    by_prices: tuple[Callable[[Floats], Floats], Floats] | None = None
     options: dict[tuple[float, ...], list[_Option]] = field(default_factory=dict)
 
     def known(self, prices: Floats, margin: float) -> _Option | None:
@@ -77,7 +78,9 @@ class _Kind:
 
 
 def priced(fitted: Fitted, settings: Settings) -> Pricing:
-    return _Market(fitted, settings).pricing()
+    # The plans are many small matrix products, on which threads mostly wait for each other.
+    with serial_arithmetic():
+        return _Market(fitted, settings).pricing()
 
 
 class _Market:
@@ -86,6 +89,7 @@ class _Market:
         self._quotas = np.array([quota.share for quota in settings.quotas])
         self._highest = _HIGHEST_MISSES * fitted.miss_price * settings.actions.costs.max() / settings.costs.min()
         self._margin = _NEAR if fitted.is_learned or len(self._kinds) > _MOST_OWN_KINDS else _ROUNDING
+        self._table_bytes = 0
         self._least_gain = np.append(1e-4 if fitted.is_learned else 1e-8, np.zeros(len(self._quotas)))
         # Policies that differ only in their quotas' shares have the same options.
         unshared = {**settings.to_dict(fitted.schema), "quotas": [quota.treatments for quota in settings.quotas]}
@@ -96,11 +100,6 @@ class _Market:
         kept, own_shares = systematic_sample(shares, _PILOT_KINDS)
         prices, is_met = self._lowest_prices([everyone[place] for place in kept], own_shares, None)
         if len(kept) < len(everyone):
-            if is_met and len(prices) == 1 and prices.any():
-                # A kind's belief is most of its work, so it tries all the prices near the pilot's in one go.
-                for kind in track(everyone, "Meeting the quotas", len(everyone)):
-                    for power in _NEAR_THE_PILOT:
-                        self._option(kind, prices * math.exp(power * _STEP_AFTER_PILOT))
             prices, is_met = self._lowest_prices(everyone, shares, prices if is_met and prices.any() else None)
         usual = [self._option(kind, prices) for kind in everyone]
         chosen = self._fitted_in(usual, prices) if prices.any() else usual
@@ -128,6 +127,16 @@ class _Market:
         return cast(_Option, own[0])
 
     def _options(self, kind: _Kind, prices: Floats) -> list[_Option]:
+        fitted, settings = self._fitted, self._settings
+        if not (kind.is_common or settings.late or settings.plans.is_baseline or kind.by_prices):
+            plan = fitted.later_plan(settings, kind.example, prices, fitted.with_evidence(settings, kind.example))
+            if totals := plan.by_prices():
+                solved = totals, plan.weights
+                if self._table_bytes < _MOST_TABLE_BYTES:
+                    kind.by_prices, self._table_bytes = solved, self._table_bytes + plan.nbytes
+                return [_solved_option(prices, *solved)]
+        if kind.by_prices:
+            return [_solved_option(prices, *kind.by_prices)]
         opening, weights = self._fitted.first_choices(
             self._settings, kind.example, Terms(prices), rivals=kind.is_common
         )
@@ -232,6 +241,11 @@ class _Market:
             f"The quotas of {each} can each be met alone, but no policy was found that meets them together. The "
             f"last one tried used {reached}. Raise one of them."
         )
+
+
+def _solved_option(prices: Floats, by_prices: Callable[[Floats], Floats], weights: Floats) -> _Option:
+    totals = by_prices(prices)
+    return _Option(Terms(prices), float(totals[:USE] @ weights[:USE]), totals[USE:])
 
 
 def _figures(options: Sequence[_Option]) -> Floats:

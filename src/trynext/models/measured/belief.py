@@ -1,6 +1,7 @@
 """What the model expects of one subject's measurements. Values are oriented, so that higher is better."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from trynext.arrays import Flags, Floats, Ints, members, systematic_sample
 from trynext.models.costs import TrialCosts
 from trynext.models.measured.expert import Expert, Subject
 
-_PRICED_DRAWS = 64
+_PRICED_DRAWS, _PRICED_CELLS = 64, 3000
 
 
 class Prospects(NamedTuple):
@@ -57,8 +58,9 @@ class MeasuredBelief:
                 sums[1] += np.maximum(values - (best if best > -np.inf else self._lowest), 0) @ weights
                 sums[2] += tops @ weights
                 if costs:
-                    priced, shares = systematic_sample(weights, _PRICED_DRAWS)
-                    sums[3] += shares @ costs.at(values[:, priced].T)
+                    order = _shuffled(len(weights))
+                    priced, shares = systematic_sample(weights[order], max(_PRICED_CELLS // len(values), _PRICED_DRAWS))
+                    sums[3] += shares @ costs.at(values[:, order[priced]].T)
                 any_tops += tops[among].any(axis=0) @ weights
             mean[rows], improvement[rows], chance[rows], cost[rows], rho[rows] = *sums, any_tops
         mean = np.where(untried, mean, histories)
@@ -92,6 +94,12 @@ class MeasuredBelief:
         for sampler, shares in self._samplers:
             values, weights = sampler(history)
             yield values, shares @ weights
+
+
+@cache
+def _shuffled(count: int) -> Ints:
+    """Even steps through Sobol's points in their own order would find only one corner of them."""
+    return np.random.default_rng(0).permutation(count)
 
 
 def _distinct(histories: Floats, *beside: Flags) -> Iterator[tuple[Ints, Floats]]:

@@ -21,6 +21,8 @@ from trynext.policy.intervals import Drawn
 from trynext.policy.measured.advice import MeasuredAdvice
 
 _RANGE, _DEVIATIONS_IN_RANGE = (0.05, 0.95), 3.3
+# The ranges come from a sample of about this many outcomes, with no fewer or more draws than these.
+_CELLS, _SAMPLE_SIZES = 100_000, (1000, 10_000)
 # A rival promises at least this share of the advised treatment's gain for its cost. Before the first trial, gains
 # count from the worst outcome and so lie closer together.
 _CLOSE, _CLOSE_AT_FIRST, _MOST_RIVALS = 0.9, 0.97, 5
@@ -61,8 +63,9 @@ class MeasuredAdvisor(Advisor):
     ) -> dict[str, Any]:
         search, schema = cast(MeasuredSearch, plan.search), self.fitted.schema
         forecaster, sign = search.forecaster, schema.scale.sign
-        draws, weights = forecaster.model.weighted_draws(history)
-        mean, ends = weights @ draws, np.quantile(draws, _RANGE, axis=0, weights=weights, method="inverted_cdf")
+        (draws, weights), size = forecaster.draws(history), int(np.clip(_CELLS // len(history), *_SAMPLE_SIZES))
+        ordered = np.sort(forecaster.sample(history, size).T.copy())
+        mean, ends = weights @ draws, ordered[:, [int(share * size) for share in _RANGE]].T
         own = forecaster.forecast(history[None], search.allowed, search.rule.epsilon)[0][0]
         figures = {
             "expected": sign * mean,

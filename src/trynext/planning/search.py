@@ -40,7 +40,7 @@ class StopRule:
 
     def marks(self, best: Floats) -> Floats:
         """What a measurement must top to be better. 0.3 does not top 0.1 by more than 0.2, whatever the rounding."""
-        return np.asarray(best + self.epsilon + 1e-12 * (abs(np.nan_to_num(best, neginf=0)) + self.epsilon))
+        return np.asarray(best + self.epsilon + 1e-12 * (abs(best).clip(max=1e300) + self.epsilon))
 
 
 def level_ceilings(values: Floats, epsilon: float) -> Ints:

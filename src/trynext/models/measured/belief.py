@@ -37,6 +37,7 @@ class MeasuredBelief:
     def __init__(self, experts: Sequence[Expert], subject: Subject, treatments: int, lowest: float) -> None:
         self.treatments, self._lowest = treatments, lowest
         self._samplers = [(expert.sampler(subject), expert.shares) for expert in experts]
+        self._latest: tuple[bytes, list[tuple[Floats, Floats]]] = b"", []
 
     def look(
         self, histories: Floats, allowed: Flags | None = None, epsilon: float = 0.0, costs: TrialCosts | None = None
@@ -90,10 +91,15 @@ class MeasuredBelief:
         values, weights = (np.concatenate(each, axis=-1) for each in zip(*self._parts(history), strict=True))
         return np.where(np.isnan(history), values.T, history), weights
 
-    def _parts(self, history: Floats) -> Iterator[tuple[Floats, Floats]]:
-        for sampler, shares in self._samplers:
-            values, weights = sampler(history)
-            yield values, shares @ weights
+    def _parts(self, history: Floats) -> list[tuple[Floats, Floats]]:
+        """Those of the latest history are kept, since advice asks several things about one."""
+        if (latest := self._latest)[0] != history.tobytes():
+            drawn = ((sampler(history), shares) for sampler, shares in self._samplers)
+            latest = self._latest = (
+                history.tobytes(),
+                [(values, shares @ weights) for (values, weights), shares in drawn],
+            )
+        return latest[1]
 
 
 @cache

@@ -31,12 +31,10 @@ class Forecaster:
     spots: tuple[BlindSpot, ...]
     failing: Floats
     _kept: dict[tuple[bytes, bytes, float], tuple[Floats, float]] = field(default_factory=dict, repr=False)
-    _latest: dict[bytes, tuple[Floats, Floats]] = field(default_factory=dict, repr=False)
 
     @property
     def nbytes(self) -> int:
-        latest = sum(draws.nbytes for draws, _ in self._latest.values())
-        return latest + len(self._kept) * (32 * len(self.failing) + _BYTES_OF_AN_ENTRY)
+        return len(self._kept) * (32 * len(self.failing) + _BYTES_OF_AN_ENTRY)
 
     def forecast(self, histories: Floats, allowed: Flags, epsilon: float) -> tuple[Floats, Floats]:
         """The model's own figures (n, k, 3) and ρ (n,)."""
@@ -49,16 +47,9 @@ class Forecaster:
             figures[row], rho[row] = self._kept[key]
         return figures, rho
 
-    def draws(self, history: Floats) -> tuple[Floats, Floats]:
-        """The model's draws (draws, k) after one history, and their weights. Only the latest are kept."""
-        if (key := history.tobytes()) not in self._latest:
-            self._latest.clear()
-            self._latest[key] = self.model.weighted_draws(history)
-        return self._latest[key]
-
     def sample(self, history: Floats, size: int) -> Floats:
-        """So many of those, of equal weight and in random order."""
-        (draws, weights), random = self.draws(history), np.random.default_rng(0)
+        """So many of the model's draws after one history, of equal weight and in random order."""
+        (draws, weights), random = self.model.weighted_draws(history), np.random.default_rng(0)
         # Even steps through Sobol's points in their own order would find only one corner of them.
         order = random.permutation(len(weights))
         totals = weights[order].cumsum()
@@ -70,7 +61,7 @@ class Forecaster:
         if np.isnan(history[allowed]).all() and not self.spots and not self.failing.any():
             # As in a portfolio, the first gain counts from the subject's own worst outcome. If some treatment may
             # give the lowest of all, it counts from that.
-            draws, weights = self.draws(history)
+            draws, weights = self.model.weighted_draws(history)
             gains = (seen.mean[0] - weights @ draws[:, allowed].min(axis=1)).clip(min=0)
         return np.column_stack([gains, seen.chance[0], seen.cost[0]]), float(seen.rho[0])
 

@@ -13,7 +13,8 @@ from trynext.planning.plan import STOP, Plan, Remaining
 from trynext.planning.totals import COST, TRIALS, no_totals
 
 # Each path goes by as many near draws as there are paths, so that all hold about this many numbers together.
-_CELLS, _FEWEST_PATHS, _MOST_PATHS, _FEWEST_NEAR, _DRAWS_A_PATH = 80_000, 16, 120, 30, 24
+_CELLS, _FEWEST_PATHS, _MOST_PATHS, _FEWEST_NEAR = 80_000, 28, 120, 48
+_FEWEST_DRAWS = 450
 # The share of a treatment's variance that no other result explains.
 _OWN_SHARE = 0.01
 # A gain is brought back to the outcome's units by the slope over this stretch above the best so far.
@@ -72,7 +73,7 @@ class _Paths:
     def __init__(self, search: MeasuredSearch, history: Outcomes, prices: Floats) -> None:
         self._search, costs, is_open = search, search.forecaster.costs, search.open(history)
         count = int(np.clip(np.sqrt(_CELLS / len(history)), _FEWEST_PATHS, _MOST_PATHS))
-        draws = search.forecaster.sample(history, count * _DRAWS_A_PATH)
+        draws = search.forecaster.sample(history, max(count * count // 5, _FEWEST_DRAWS))
         ordered = np.sort(draws[:, is_open], axis=None)
         self._values = np.unique(ordered[(_KNOTS * (len(ordered) - 1)).round().astype(np.intp)])
         below, upto = (np.searchsorted(ordered, self._values, side) for side in ("left", "right"))

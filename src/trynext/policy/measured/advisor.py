@@ -63,9 +63,10 @@ class MeasuredAdvisor(Advisor):
     ) -> dict[str, Any]:
         search, schema = cast(MeasuredSearch, plan.search), self.fitted.schema
         forecaster, sign = search.forecaster, schema.scale.sign
-        (draws, weights), size = forecaster.draws(history), int(np.clip(_CELLS // len(history), *_SAMPLE_SIZES))
+        size = int(np.clip(_CELLS // len(history), *_SAMPLE_SIZES))
         ordered = np.sort(forecaster.sample(history, size).T.copy())
-        mean, ends = weights @ draws, ordered[:, [int(share * size) for share in _RANGE]].T
+        mean = forecaster.model.look(history[None]).mean[0]
+        ends = ordered[:, [int(share * size) for share in _RANGE]].T
         own = forecaster.forecast(history[None], search.allowed, search.rule.epsilon)[0][0]
         figures = {
             "expected": sign * mean,

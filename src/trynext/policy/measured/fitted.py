@@ -8,7 +8,7 @@ import numpy as np
 
 from trynext.data.schema import MISSING, Profile
 from trynext.models.belief import Belief
-from trynext.models.bins import UNKNOWN, category_cell
+from trynext.models.bins import UNKNOWN
 from trynext.models.examples import Examples
 from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.records import Codes, Practice
@@ -52,8 +52,9 @@ class MeasuredFitted(Fitted):
         return self.forecaster(settings, profile).forecast(start, anything, settings.rule.epsilon)[0][0, :, PRICE]
 
     def _practice(self, settings: Settings, profile: Profile) -> Practice:
-        cell = category_cell(self.evidence.known_part(profile))
-        return MeasuredPractice(self.evidence.records, cell, self.schema.scale, partial(self._examples_in, cell))
+        plain = super()._practice(settings, profile)
+        find_examples = partial(self._examples_in, plain.cell)
+        return MeasuredPractice(plain.everyone, plain.cell, self.schema.scale, find_examples, failing=plain.failing)
 
     @property
     def _sample(self) -> Sample:

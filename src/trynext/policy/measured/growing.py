@@ -63,7 +63,7 @@ def _node(advisor: Advisor, plan: Plan, history: Outcomes, left: int, action: in
 def _branch(advisor: Advisor, plan: Plan, node: Tree) -> None:
     search, sign, (history, left, treatment) = plan.search, advisor.fitted.schema.scale.sign, place_of(node)
     assert isinstance(search, MeasuredSearch)
-    draws, weights = search.forecaster.draws(history)
+    draws, weights = search.forecaster.model.weighted_draws(history)
     results = sign * draws[:, treatment]
 
     def after(result: float) -> Outcomes:

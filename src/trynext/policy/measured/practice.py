@@ -21,11 +21,12 @@ class MeasuredPractice(Practice):
     find_examples: Callable[[], Examples]
 
     def examples(self, values: Floats) -> Examples:
-        return self.find_examples()
+        examples = self.find_examples()
+        return examples if self.failing is None else examples.failing_for(self.failing, worst=0)
 
     def success_rates(self, level: int, parts: Ints) -> Floats:
         """No measurement counts as a success, so the mean outcomes stand in."""
-        examples = self.find_examples()
+        examples = self.examples(np.zeros(0))
         return np.asarray(examples.weights @ examples.values)
 
     def next_choice_ranks(self, history: Outcomes) -> Floats:

@@ -63,12 +63,16 @@ def run_each(
     elif jobs == 1 or len(tasks) < 2:
         finished = (_numbered(function, index, task) for index, task in enumerate(tasks))
     else:
-        from joblib import cpu_count
-
-        at_once = cpu_count() if jobs == ALL_CORES else min(jobs, cpu_count())
+        at_once = cores_for(jobs)
         finished = _on_cores(function, tasks, at_once)
     with closing(finished):
         yield from track(finished, label, len(tasks), at_once)
+
+
+def cores_for(jobs: int) -> int:
+    from joblib import cpu_count
+
+    return int(cpu_count() if jobs == ALL_CORES else min(jobs, cpu_count()))
 
 
 def check_jobs(jobs: int) -> None:

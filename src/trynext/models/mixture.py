@@ -126,8 +126,11 @@ class Mixture(Belief):
         nothing_better = np.empty(0)
         root_best = int(best_levels(lattice.root, lattice.allowed))
         for level in range(lattice.levels - 1, max(root_best, 0) - 1, -1):
-            at_most = self.hopes[lattice.free, : lattice.ceilings[level] + 1].sum(axis=1)
-            corner = _state_sums(weights, at_most, components[:, : level + 1])
+            if level == lattice.ceilings[level] == lattice.levels - 1 and self.hopes is self.components:
+                corner = _completed_sums(mass, lattice)
+            else:
+                at_most = self.hopes[lattice.free, : lattice.ceilings[level] + 1].sum(axis=1)
+                corner = _state_sums(weights, at_most, components[:, : level + 1])
             if level == lattice.levels - 1:
                 nothing_better = corner
             else:
@@ -167,6 +170,17 @@ def _state_sums(weights: Floats, untried: Floats, tried: Floats) -> Floats:
         halves.append(table)
     low, high = halves
     return (high @ low.T).ravel()
+
+
+def _completed_sums(mass: Floats, lattice: Lattice) -> Floats:
+    """For every state, the mass of its completions in which each treatment has a digit. This needs no classes."""
+    sums = mass.reshape((lattice.radix,) * len(lattice.free))[(slice(1, None),) * len(lattice.free)].flatten()
+    for stride in lattice.strides:
+        tried = sums.reshape(-1, lattice.levels, stride)
+        sums = np.empty((len(tried), lattice.radix, stride))
+        sums[:, 1:] = tried
+        tried.sum(axis=1, out=sums[:, 0])
+    return sums.ravel()
 
 
 def _corner_states(lattice: Lattice, digits: int) -> Ints:

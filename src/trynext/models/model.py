@@ -1,12 +1,12 @@
 """What a policy asks of an outcome model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from trynext.arrays import Flags, Floats
+from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
 from trynext.errors import InputError
@@ -81,6 +81,17 @@ class FittedModel(ABC):
     @classmethod
     def from_arrays(cls, arrays: Arrays, schema: Schema) -> Self:
         raise NotImplementedError
+
+
+@runtime_checkable
+class Streaming(Protocol):
+    """A fitted model that is much quicker for a whole cohort than for each subject in turn."""
+
+    def keys(self, cohort: Cohort) -> Ints:
+        """A number for each subject, equal where `key` is."""
+
+    def beliefs(self, cohort: Cohort, failing: Failing | None) -> Iterator[Mixture]:
+        """Each subject's `pooled_belief`."""
 
 
 class Model(Protocol):

@@ -1,7 +1,6 @@
 """Cross-validating the whole procedure over models, planners and δ, beside the baselines."""
 
 import math
-import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -33,19 +32,13 @@ from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
-from trynext.evaluation.scoring.replay import same_covariates
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
 from trynext.models.model import ModelChoice
-from trynext.naming import either
 from trynext.parallel import run_all
 from trynext.planning.planners import Planner
 from trynext.policy.search_policy import SearchPolicy, advisor_of
-from trynext.progress import on_terminal
-
-# Solving this many states at each δ takes a minute or two. A plan costs at most about the second number.
-_SLOW_STATES, _STATES_OF_A_PLAN = 5e8, 5e6
 
 
 class _Fold(NamedTuple):
@@ -115,7 +108,6 @@ def cross_validate(
     """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
     held_out = split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else Gaps.of(cohort)
-    _say_if_slow(cohort, lineup)
     run_fold = partial(_run_fold, cohort, lineup, gaps)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
@@ -169,20 +161,6 @@ def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
     order = np.lexsort((np.random.default_rng(seed).permutation(len(sizes)), -sizes))
     fold_of = (np.argsort(order) % folds)[group]
     return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
-
-
-def _say_if_slow(cohort: Cohort, lineup: Lineup) -> None:
-    """The progress bar moves only when a fold ends."""
-    if not on_terminal() or not any(candidate.settings.plans.looks_ahead for candidate in lineup.learners):
-        return
-    schema, profiles = cohort.schema, len(same_covariates(cohort))
-    if profiles * min(len(schema.scale.levels) ** len(schema.treatments), _STATES_OF_A_PLAN) > _SLOW_STATES:
-        greedy = either("--planner greedy", "planner='greedy'")
-        print(
-            f"Planning for {profiles:,} distinct sets of covariates may take many minutes. "
-            f"{greedy}, or fewer levels, is much quicker.",
-            file=sys.stderr,
-        )
 
 
 def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> _Fold:

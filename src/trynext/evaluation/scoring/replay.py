@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, is_tried, members
+from trynext.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, members
 from trynext.data.cohort import Cohort
 from trynext.errors import InputError
+from trynext.models.model import Streaming
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.search import Search
+from trynext.policy.advisor import Advisor
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.progress import track
@@ -34,6 +37,16 @@ class Replay:
     chance: Floats
     missed: Flags
 
+    @classmethod
+    def of(cls, search: Search, choices: np.ndarray, chance: Floats, outcomes: Outcomes) -> "Replay":
+        rows, steps = np.nonzero(choices != STOP)
+        actions, given = choices[rows, steps], np.zeros(outcomes.shape, bool)
+        given[rows[:, None], search.actions.parts[actions]] = True
+        cost = np.bincount(rows, search.actions.costs[actions], len(choices)).astype(np.float64)
+        best = outcomes.max(axis=1, where=given, initial=outcomes.min())
+        missed = outcomes.max(axis=1) > search.marks(best)
+        return cls(choices, given, np.bincount(rows, minlength=len(choices)), cost, best, chance, missed)
+
 
 def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
     """Replay each policy on a complete cohort in its schema."""
@@ -47,9 +60,10 @@ def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
         )
         for _ in policies
     ]
-    for rows, place, plan in plans(policies, cohort):
-        for name, values in vars(follow(plan, outcomes[rows])).items():
-            getattr(replays[place], name)[rows] = values
+    for advisors, kinds in by_fit(list(map(advisor_of, policies)), cohort):
+        for rows, place, plan in plans(advisors, cohort, kinds):
+            for name, values in vars(follow(plan, outcomes[rows])).items():
+                getattr(replays[place], name)[rows] = values
     return replays
 
 
@@ -58,25 +72,28 @@ def searched_outcomes(cohort: Cohort) -> Outcomes:
     return cohort.oriented if cohort.schema.scale.continuous else cohort.outcomes
 
 
-def plans(policies: Sequence[SearchPolicy], cohort: Cohort) -> Iterator[tuple[Ints, int, Plan]]:
-    """The rows of subjects whom a policy cannot tell apart, with the policy's place and its plan for them.
-
-    The policies on one fitted model take their turn on one profile before the next, so they share its tables.
-    """
+def by_fit(advisors: Sequence[Advisor], cohort: Cohort) -> Iterator[tuple[dict[int, Advisor], list[Ints]]]:
+    """The policies of each fit by their places, with the rows of the subjects who share a plan under them."""
     # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise every plan's tables go back
     # to the system and are paged in again, which takes a sixth of the time.
     np.empty(2**24, np.uint8)
-    advisors = [advisor_of(policy) for policy in policies]
     for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
-        kinds = alike(fitted, cohort, any(advisor.settings.late for advisor in advisors))
-        for rows in track(kinds, "Replaying", len(kinds)):
-            for place, advisor in enumerate(advisors):
-                if advisor.fitted is fitted:
-                    yield rows, place, fitted.plan(advisor.settings, cohort.profile(rows[0]))
+        own = {place: advisor for place, advisor in enumerate(advisors) if advisor.fitted is fitted}
+        yield own, alike(fitted, cohort, any(advisor.settings.late for advisor in own.values()))
+
+
+def plans(advisors: dict[int, Advisor], cohort: Cohort, kinds: list[Ints]) -> Iterator[tuple[Ints, int, Plan]]:
+    """Each kind's rows with each policy's place and plan. Policies take turns on one kind, so they share its tables."""
+    for rows in track(kinds, "Replaying", len(kinds)) if advisors else ():
+        for place, advisor in advisors.items():
+            yield rows, place, advisor.fitted.plan(advisor.settings, cohort.profile(rows[0]))
 
 
 def alike(fitted: Fitted, cohort: Cohort, has_late: bool = False) -> list[Ints]:
     """The rows of the subjects who share one plan."""
+    if isinstance(fitted.model, Streaming) and not has_late and not fitted.costs:
+        keys = fitted.evidence.kinds(cohort), fitted.model.keys(fitted.evidence.known_parts(cohort))
+        return members(distinct_rows(np.column_stack(keys))[1])
     by_key = defaultdict(list)
     for rows in same_covariates(cohort):
         by_key[fitted.key(cohort.profile(rows[0]), has_late)].append(rows)
@@ -92,7 +109,7 @@ def same_covariates(cohort: Cohort) -> list[Ints]:
 def follow(plan: Plan, outcomes: Outcomes, with_chance: bool = True) -> Replay:
     """One plan on complete rows of outcomes. Rows with the same results so far move as one."""
     search, actions, (subjects, treatments) = plan.search, plan.search.actions, outcomes.shape
-    choices, cost = np.full(outcomes.shape, STOP, np.int16), np.zeros(subjects)
+    choices = np.full(outcomes.shape, STOP, np.int16)
     rows, place, histories = np.arange(subjects), np.zeros(subjects, np.int64), search.start[None]
     ends, end_of, seen = [], np.zeros(subjects, np.int64), 0
     for step in range(treatments + 1):
@@ -107,7 +124,6 @@ def follow(plan: Plan, outcomes: Outcomes, with_chance: bool = True) -> Replay:
             break
         rows, place = rows[~stops[place]], place[~stops[place]]
         choices[rows, step] = chosen[place]
-        cost[rows] += actions.costs[chosen[place]]
         parts = actions.parts[chosen[place]]
         results = outcomes[rows[:, None], parts]
         first, branch, _ = distinct_rows(place[:, None], as_codes(results))
@@ -118,6 +134,4 @@ def follow(plan: Plan, outcomes: Outcomes, with_chance: bool = True) -> Replay:
     chance, unfinished = np.zeros(len(final)), ~search.finished(final)
     if with_chance and unfinished.any():
         chance[unfinished] = search.look(final[unfinished]).chance
-    trials, best = (choices != STOP).sum(axis=1), np.fmax.reduce(final, axis=1)[end_of]
-    missed = outcomes.max(axis=1) > search.marks(best)
-    return Replay(choices, is_tried(final)[end_of], trials, cost, best, chance[end_of], missed)
+    return Replay.of(search, choices, chance[end_of], outcomes)

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
+from trynext.evaluation.scoring.crowds import searches, suits_threads
 from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
-from trynext.evaluation.scoring.replay import alike, follow, plans
+from trynext.evaluation.scoring.replay import Replay, alike
 from trynext.evaluation.scoring.tables import Tables
-from trynext.parallel import run_all
+from trynext.parallel import cores_for, run_all
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
@@ -101,10 +102,12 @@ def score(
 ) -> list[Scores]:
     """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema.
 
-    If there are many plans or large ones, `jobs` processes share them out. Without the chance at each stop, a
-    baseline never has to ask the model.
+    If there are many plans or large ones, `jobs` threads or processes share them out. Without the chance at each
+    stop, a baseline never has to ask the model.
     """
     first = advisor_of(policies[0])
+    if jobs != 1 and all(suits_threads(advisor_of(policy), cohort) for policy in policies):
+        return _score_part(policies, with_chance, (cohort, tables), threads=cores_for(jobs))
     kinds = [] if jobs == 1 else alike(first.fitted, cohort, bool(first.settings.late))
     # A plan's work grows with each treatment past eight, until `lookahead` takes over.
     work = len(kinds) * len(policies) * 2 ** np.clip(len(cohort.schema.treatments) - 8, 0, 6)
@@ -120,7 +123,9 @@ def score(
     return [Scores.joined(own).take(order) for own in zip(*done, strict=True)]
 
 
-def _score_part(policies: Sequence[SearchPolicy], with_chance: bool, part: tuple[Cohort, Tables]) -> list[Scores]:
+def _score_part(
+    policies: Sequence[SearchPolicy], with_chance: bool, part: tuple[Cohort, Tables], threads: int = 1
+) -> list[Scores]:
     cohort, tables = part
     shape, scale, treatments = tables.outcomes.shape[:3], cohort.schema.scale, tables.outcomes.shape[3]
     caps = [min(advisor_of(policy).settings.max_trials or treatments, treatments) for policy in policies]
@@ -142,15 +147,15 @@ def _score_part(policies: Sequence[SearchPolicy], with_chance: bool, part: tuple
         )
         for cap in caps
     ]
-    for rows, place, plan in plans(policies, cohort):
-        _record(scores[place], rows, plan, tables.take(rows), with_chance)
+    advisors, outcomes = list(map(advisor_of, policies)), tables.outcomes.reshape(len(cohort), -1, treatments)
+    for rows, place, plan, searched in searches(advisors, cohort, outcomes, with_chance, threads):
+        _record(scores[place], rows, plan, tables.take(rows), searched)
     return scores
 
 
-def _record(scores: Scores, rows: Ints, plan: Plan, own: Tables, with_chance: bool) -> None:
+def _record(scores: Scores, rows: Ints, plan: Plan, own: Tables, searched: Replay) -> None:
     tables, support, costs = own
     shape, outcomes, is_measured = tables.shape[:3], tables.reshape(-1, tables.shape[3]), bool(scores.best_so_far.size)
-    searched = follow(plan, outcomes, with_chance)
     for name in ("trials", "cost", "missed", "chance"):
         getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
     if costs is not None:

@@ -1,6 +1,6 @@
 """A search, in the form that the kernels take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Horizon:
         self._sizes = np.array(sizes, np.int64).clip(max=search.allowed.sum())[self._order]
         self._room: Room | None = None
 
-    def follow(self, beliefs: Sequence[Mixture], outcomes: Sequence[Histories]) -> Followed:
+    def follow(self, beliefs: Iterable[Mixture], outcomes: Iterable[Histories]) -> Followed:
         """Each belief with its own rows of outcomes. The results stand in the same order."""
         parts = [
             self._run(belief, self._start, own, own.shape[1]) for belief, own in zip(beliefs, outcomes, strict=True)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints, sums_by, systematic_sample
+from trynext.arrays import Flags, Floats, Ints, members, systematic_sample
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.models.records import Codes, Records
@@ -63,17 +63,17 @@ class Strata:
         width = (_STEPS_COMPARED + 1) * 2 * len(schema.treatments) * max(table.shape[1], 1)
         rows, weights = systematic_sample(records.weights, max(_MOST_SUMS // width, 2000))
         counts, table = _choices(records.take(rows), weights, len(schema.scale.levels) - 1), table[rows]
-        members, splits, waiting = [np.arange(len(rows))], list[tuple[int, int, float]](), [0] * bool(counts.size)
-        while waiting and len(members) < _MOST_SEGMENTS:
-            own = members[segment := waiting.pop(0)]
+        parts, splits, waiting = [np.arange(len(rows))], list[tuple[int, int, float]](), [0] * bool(counts.size)
+        while waiting and len(parts) < _MOST_SEGMENTS:
+            own = parts[segment := waiting.pop(0)]
             if split := _best_split(counts[own], table[own], len(schema.categorical)):
                 moves = _passes(table[own, split.covariate], split.value, split.covariate < len(schema.categorical))
                 splits.append((segment, split.covariate, split.value))
-                waiting += [segment, len(members)]
-                members[segment] = own[~moves]
-                members.append(own[moves])
+                waiting += [segment, len(parts)]
+                parts[segment] = own[~moves]
+                parts.append(own[moves])
         parents, covariates, values = np.reshape(splits, (-1, 3)).T
-        strata = _merged([counts[own].sum(axis=0) for own in members], [weights[own].sum() for own in members])
+        strata = _merged([counts[own].sum(axis=0) for own in parts], [weights[own].sum() for own in parts])
         return cls(parents.astype(np.int64), covariates.astype(np.int64), values.astype(np.float64), strata)
 
     def segments(self, categories: Codes, numbers: Floats, unknown: Flags | None = None) -> Ints:
@@ -152,10 +152,14 @@ def _choices(records: Records, weights: Floats, top: int) -> Floats:
 
 def _contrasts(one: Floats, other: Floats) -> Floats:
     """The G statistic for each choice in these counts (..., 2, choices), or 0 where the rates lie close."""
-    (hits, trials), (other_hits, others) = np.moveaxis(one, -2, 0), np.moveaxis(other, -2, 0)
-    evidence = deviance(hits + other_hits, trials + others) - deviance(hits, trials) - deviance(other_hits, others)
+    hits, trials, other_hits, others = one[..., 0, :], one[..., 1, :], other[..., 0, :], other[..., 1, :]
     gap = angles(hits / np.maximum(trials, 1e-9)) - angles(other_hits / np.maximum(others, 1e-9))
-    return np.asarray(evidence * (abs(gap) >= _LEAST_CONTRAST))
+    apart, evidence = abs(gap) >= _LEAST_CONTRAST, np.zeros(gap.shape)
+    if apart.any():
+        hits, trials, other_hits, others = (part[apart] for part in (hits, trials, other_hits, others))
+        whole, own, rest = deviance([hits + other_hits, hits, other_hits], [trials + others, trials, others])
+        evidence[apart] = whole - own - rest
+    return evidence
 
 
 def _best_split(counts: Floats, table: Floats, categorical: int) -> _Split | None:
@@ -171,7 +175,7 @@ def _best_split(counts: Floats, table: Floats, categorical: int) -> _Split | Non
     found = [_Split(0.0, 0, 0.0)]
     for covariate, column in enumerate(columns[:categorical]):
         codes, place = np.unique(column, return_inverse=True)
-        merit = merits(sums_by(place, len(codes), counts.reshape(len(counts), -1)).reshape(-1, *total.shape))
+        merit = merits(np.array([counts[rows].sum(axis=0) for rows in members(place)]))
         found.append(_Split(float(merit.max()), covariate, float(codes[merit.argmax()])))
     for covariate, column in enumerate(columns[categorical:], categorical):
         order = np.argsort(column, kind="stable")[: np.count_nonzero(~np.isnan(column))]
@@ -205,8 +209,8 @@ def _merged(counts: list[Floats], sizes: list[float]) -> Ints:
     strata, totals = np.zeros(len(counts), np.int64), list[Floats]()
     for segment in np.argsort(np.negative(sizes), kind="stable"):
         own = counts[segment]
-        gaps = [_contrasts(own, total).max() for total in totals]
-        if gaps and min(gaps) <= 2 * np.log(own.shape[1]) + _MERGE_MARGIN:
+        gaps = _contrasts(np.array([own] * len(totals)), np.array(totals)).max(axis=1) if totals else np.empty(0)
+        if totals and gaps.min() <= 2 * np.log(own.shape[1]) + _MERGE_MARGIN:
             strata[segment] = np.argmin(gaps)
             totals[strata[segment]] = totals[strata[segment]] + own
         else:

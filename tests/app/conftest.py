@@ -19,7 +19,7 @@ def app(tmp_path_factory):
     """One app for most tests, since its workers take seconds to start. Each test brings its own data and policy."""
     with App(tmp_path_factory.mktemp("app"), TRYNEXT_MAX_UNPACKED_MB="3") as running:
         yield running
-    assert "Internal error" not in running.said
+    assert ("Internal error" in running.said, list(running.temporary.iterdir())) == (False, [])
 
 
 @pytest.fixture

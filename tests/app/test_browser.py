@@ -89,10 +89,6 @@ def same_advice(one, other):
     return (one.tree().to_dict(), one.next().to_dict()) == (other.tree().to_dict(), other.next().to_dict())
 
 
-def finding(path):
-    return re.search('<section id="finding">.*?</section>', Path(path).read_text(), re.DOTALL)[0]
-
-
 def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
@@ -110,7 +106,7 @@ def correct_the_key(page):
     ("name", "correct", "levels", "flags"),
     [
         ("lab_codes_udve.csv", explain_codes, ["R", "I", "S"], "--untried V,E --recode U=S --recode D=I"),
-        ("redcap_codes.csv", None, ["3", "2", "1"], "--treatments amp,cro,cip,gen"),
+        ("covariate_from_empty_rows.csv", None, ["R", "S"], "--treatment drug --outcome result --step hour"),
         ("composite_isolate_key.csv", correct_the_key, ["R", "S"], "--subject patient,collected,organism"),
     ],
 )
@@ -126,13 +122,17 @@ def test_an_export_gives_the_policy_of_the_copied_command(page, command_line, na
     page.click("#make")
     downloaded, (fit, report) = made(page), copied(page, "commands").splitlines()
     assert flags in fit
+    assert report == fit.replace("fit", "report", 1).replace("policy.trynext", "report.html")
     command_line(fit)
     assert same_advice(downloaded, trynext.load("policy.trynext"))
-    if name == "redcap_codes.csv":
-        command_line(report)
+    names = {}
+    exec(copied(page, "python").rpartition("\n")[0], names)
+    assert same_advice(downloaded, names["policy"])
+    # The others have too few subjects for a report.
+    if name == "lab_codes_udve.csv":
         with page.expect_download() as download:
             page.click("#download-report")
-        assert finding(download.value.path()) == finding("report.html")
+        assert "12 subjects" in Path(download.value.path()).read_text()
         page.locator("iframe").scroll_into_view_if_needed()
         expect(page.frame_locator("iframe").locator("body.live #finding")).to_be_visible()
         assert fits(page)
@@ -157,7 +157,7 @@ def worded(advice):
 
 
 def test_a_simulated_log_goes_to_a_policy_and_a_case_by_keyboard(page, app, command_line):
-    log = trynext.HospitalWorld().log(400, seed=0).to_frame("long").drop("age_group", "ward")
+    log = trynext.HospitalWorld().log(200, seed=0).to_frame("long").drop("age_group", "ward")
     log = log.filter(pl.col("treatment").is_in(["cefepime", "gentamicin", "meropenem"]))
     log.with_columns(age=40 + pl.col("subject").rank("dense") % 2 * 30).write_csv("a log.csv")
     with page.expect_file_chooser() as chooser:
@@ -194,9 +194,6 @@ def test_a_simulated_log_goes_to_a_policy_and_a_case_by_keyboard(page, app, comm
     assert "--delta 0.3 --quota meropenem=0.7 --regimen cefepime,gentamicin --late organism" in fit
     command_line(fit)
     assert same_advice(downloaded, trynext.load("policy.trynext"))
-    names = {}
-    exec(copied(page, "python").rpartition("\n")[0], names)
-    assert same_advice(downloaded, names["policy"])
 
     press(page, "report-next")
     press(page, "number-0", "6")

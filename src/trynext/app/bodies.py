@@ -66,6 +66,7 @@ class Settings(_Body):
     late: list[Text] = []
     max_trials: int | None = None
     costs: dict[Text, float] = {}
+    budget: float | None = None
     epsilon: float | None = None
     model: Text | None = None
     planner: Text | None = None

@@ -1,7 +1,22 @@
 // Step 5: one subject, answered by the policy in the library's own words.
 
 import { valueOf, withPair } from "./choices.js";
-import { button, byId, chips, element, facts, field, fill, fillIfChanged, input, items, menu, say, show, tableParts } from "./dom.js";
+import {
+  button,
+  byId,
+  chips,
+  element,
+  facts,
+  field,
+  fill,
+  fillIfChanged,
+  input,
+  items,
+  menu,
+  say,
+  show,
+  tableParts,
+} from "./dom.js";
 import { call, newest } from "./server.js";
 import { draft, policyPath, save, state } from "./state.js";
 
@@ -64,23 +79,38 @@ function drawSubject() {
   const number = (name, place) => {
     const oninput = ({ target }) => setter(name)(target.value.trim());
     const properties = { inputMode: "decimal", placeholder: "Not known", oninput };
-    return field(titled(name), input(`number-${place}`, valueOf(given, name), () => {}, properties));
+    return field(
+      titled(name),
+      input(`number-${place}`, valueOf(given, name), () => {}, properties),
+    );
   };
   fill("given", categorical.map(category), numeric.map(number));
-  fill("exclude", chips("exclude", treatments, exclude, (exclude) => changeSubject({ exclude })));
+  fill(
+    "exclude",
+    chips("exclude", treatments, exclude, (exclude) => changeSubject({ exclude })),
+  );
 }
 
 function resultControl(id, value, changed, properties = {}) {
   const { levels, takes_numbers } = state.held.policy.scale;
-  if (takes_numbers) return input(id, value, changed, { inputMode: "decimal", placeholder: "The number", ...properties });
-  return menu(id, [["", "No result"], ...levels.toReversed().map((level) => [level, level])], value ?? "", changed, properties);
+  if (takes_numbers)
+    return input(id, value, changed, { inputMode: "decimal", placeholder: "The number", ...properties });
+  return menu(
+    id,
+    [["", "No result"], ...levels.toReversed().map((level) => [level, level])],
+    value ?? "",
+    changed,
+    properties,
+  );
 }
 
 function drawResults() {
   const { id, treatments } = state.held.policy;
   const { tried, earlier } = draft.case;
   const set = (name) => (result) => changeResults(withPair(draft.case.tried, name, result || undefined));
-  fillIfChanged("tried", id, () => treatments.map((name, place) => field(name, resultControl(`tried-${place}`, "", set(name)))));
+  fillIfChanged("tried", id, () =>
+    treatments.map((name, place) => field(name, resultControl(`tried-${place}`, "", set(name)))),
+  );
   treatments.forEach((name, place) => (byId(`tried-${place}`).value = valueOf(tried, name) ?? ""));
   fill("trail", items(tried.map(([name, result]) => `${name}: ${result}`)));
   byId("undo").ariaDisabled = !earlier.length;
@@ -95,7 +125,10 @@ function drawAdvice({ problem, advice, title, lead, header, rows, notes }) {
   card.dataset.action = advice.action;
   card.dataset.best = advice.best_so_far?.outcome === state.held.policy.scale.levels.at(-1);
   byId("headline").textContent = title;
-  fill("lead", lead.map((line) => element("p", { className: "line" }, line)));
+  fill(
+    "lead",
+    lead.map((line) => element("p", { className: "line" }, line)),
+  );
   fill("advice-warnings", items(advice.warnings));
   fill("asking", question(advice, header, rows));
   fill("chances", rows.length > 0 && tableParts(header, rows));
@@ -118,7 +151,12 @@ function question({ treatments, outcomes }, header, rows) {
     record(treatments.map((name, place) => [name, controls[place].value.trim()]));
   };
   const fields = treatments.map((name, place) => field(`The result of ${name}`, controls[place]));
-  const form = element("div", { className: "entry" }, fields, element("button", { id: "enter-results", type: "submit" }, "Enter"));
+  const form = element(
+    "div",
+    { className: "entry" },
+    fields,
+    element("button", { id: "enter-results", type: "submit" }, "Enter"),
+  );
   if (treatments.length > 1 || !levels.length) return form;
 
   const [name] = treatments;

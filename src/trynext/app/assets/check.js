@@ -26,7 +26,10 @@ function draw({ problem, check, facts: lines, sections }) {
   const more = sections.filter((section) => ![...changes, ...counts].includes(section));
   fill("check-facts", facts(lines));
   fill("check-warnings", items(check.warnings));
-  fill("check-counts", counts.map((part) => section(withBars(part, check))));
+  fill(
+    "check-counts",
+    counts.map((part) => section(withBars(part, check))),
+  );
   fill("check-changes", changes.map(section));
   fill("check-more", more.map(section));
 }

@@ -8,21 +8,24 @@ const share = (percent) => Number((Number(percent) / 100).toPrecision(12));
 const numberIn = (text) => (text ? Number(text) : undefined);
 const withoutBlanks = (entries) =>
   Object.fromEntries(
-    Object.entries(entries).filter(([, value]) => value !== undefined && !(value instanceof Object && !Object.keys(value).length)),
+    Object.entries(entries).filter(
+      ([, value]) => value !== undefined && !(value instanceof Object && !Object.keys(value).length),
+    ),
   );
 
 export function guessedTable({ columns, guess: { options, panel } }) {
   const has = (option, name) => listOf(options[option]).includes(name);
   const partOf = (name, place) =>
-    place in panel ? "treatments"
-    : (["treatment", "outcome", "step", "group", "covariates", "subject"].find((part) => has(part, name)) ?? "");
+    place in panel
+      ? "treatments"
+      : (["treatment", "outcome", "step", "group", "covariates", "subject"].find((part) => has(part, name)) ?? "");
   const isLong = "treatment" in options;
   return {
     names: columns.map(({ name }) => name),
     columns: columns.map(({ name }, place) => ({
       name: panel[place] ?? name,
       part: partOf(name, place),
-      inKey: has("subject", name),
+      inKey: has("subject", name) && partOf(name, place) !== "subject",
       // Stages may stand in any order in the file.
       rank: Math.max(listOf(options.treatment).indexOf(name), listOf(options.outcome).indexOf(name)),
     })),
@@ -46,7 +49,11 @@ export function guessedTable({ columns, guess: { options, panel } }) {
 export function openingArguments() {
   const { header_row, transposed, ...texts } = draft.opening;
   const given = Object.fromEntries(Object.entries(texts).filter(([, text]) => text));
-  return withoutBlanks({ ...given, header_row: numberIn(header_row), transposed: transposed ? transposed === "yes" : undefined });
+  return withoutBlanks({
+    ...given,
+    header_row: numberIn(header_row),
+    transposed: transposed ? transposed === "yes" : undefined,
+  });
 }
 
 export const columnsWith = (...parts) => draft.table.columns.filter(({ part }) => parts.includes(part));
@@ -60,6 +67,8 @@ export function gap() {
   if (panel && (names || outcomes)) {
     return "Choose one layout: a column of results for each treatment, or columns for what was tried and how it went.";
   }
+  const twice = ["group", "step", "cost_column"].map((part) => columnsWith(part)).find(({ length }) => length > 1);
+  if (twice) return `${twice[0].name} and ${twice[1].name} cannot both have that part. Change one.`;
   if (names && !outcomes) return "Say which column tells how each trial went.";
   if (outcomes && !names) return "Say which column tells what was tried.";
   return draft.table.kind === "cuts" && !draft.table.cuts ? "Say where to cut the numbers." : null;
@@ -85,7 +94,10 @@ export function readingArguments() {
   return withoutBlanks({
     ...openingArguments(),
     transposed: table.transposed || undefined,
-    subject: orNone("subject", key.map(({ name }) => name)),
+    subject: orNone(
+      "subject",
+      key.map(({ name }) => name),
+    ),
     treatment: orNone("treatment", staged("treatment")),
     outcome: oneOrMany(staged("outcome")),
     step: named("step")[0] ?? orNone("step", []),
@@ -101,7 +113,7 @@ export function readingArguments() {
     intermediate: (table.kind === "levels" && table.intermediate) || undefined,
     untried: table.codes.filter(([, meaning]) => meaning === null).map(([code]) => code),
     recode: Object.fromEntries(table.codes.filter(([, meaning]) => meaning !== null)),
-    rename: Object.fromEntries(table.rename.filter(([old, name]) => old && name)),
+    rename: Object.fromEntries(table.rename.filter(([old, name]) => old && name && !named("").includes(old))),
     first_per: table.firstPer,
     where: Object.fromEntries(where),
   });
@@ -120,7 +132,10 @@ export const usualWishes = () => ({
 export function order() {
   const wishes = draft.wishes ?? usualWishes();
   const known = (names, all = state.reading.treatments) => names.filter((name) => all.includes(name));
-  const quotas = wishes.quotas.map(({ treatments, percent }) => ({ treatments: known(treatments), share: share(percent) }));
+  const quotas = wishes.quotas.map(({ treatments, percent }) => ({
+    treatments: known(treatments),
+    share: share(percent),
+  }));
   const settings = withoutBlanks({
     delta: share(wishes.delta),
     quotas: quotas.filter(({ treatments }) => treatments.length),
@@ -128,7 +143,10 @@ export function order() {
     regimens: wishes.regimens.map(({ treatments }) => known(treatments)).filter((names) => names.length),
     late: known(wishes.late, state.reading.covariates),
     max_trials: numberIn(wishes.max_trials),
-    costs: Object.fromEntries(wishes.costs.filter(([name]) => known([name]).length).map(([name, cost]) => [name, Number(cost)])),
+    costs: Object.fromEntries(
+      wishes.costs.filter(([name]) => known([name]).length).map(([name, cost]) => [name, Number(cost)]),
+    ),
+    budget: numberIn(wishes.budget),
     epsilon: numberIn(wishes.epsilon),
     model: wishes.model || undefined,
     planner: wishes.planner || undefined,
@@ -138,15 +156,22 @@ export function order() {
 
 const canonical = (value) =>
   JSON.stringify(value, (_, part) =>
-    part instanceof Object && !Array.isArray(part) ? Object.entries(part).sort(([one], [other]) => (one < other ? -1 : 1)) : part,
+    part instanceof Object && !Array.isArray(part)
+      ? Object.entries(part).sort(([one], [other]) => (one < other ? -1 : 1))
+      : part,
   );
 
 // Whether the policy was made here, with other choices than the present ones.
 export function isStale() {
   const made = state.held.policy?.order;
-  return Boolean(made && draft.table && state.reading) && (!state.reading.scale || canonical(made) !== canonical(order()));
+  return (
+    Boolean(made && draft.table && state.reading) && (!state.reading.scale || canonical(made) !== canonical(order()))
+  );
 }
 
 // Sets a key's value in a list of pairs, at its end. `undefined` removes it.
-export const withPair = (pairs, key, value) => [...pairs.filter(([other]) => other !== key), ...(value === undefined ? [] : [[key, value]])];
+export const withPair = (pairs, key, value) => [
+  ...pairs.filter(([other]) => other !== key),
+  ...(value === undefined ? [] : [[key, value]]),
+];
 export const valueOf = (pairs, key) => pairs.find(([other]) => other === key)?.[1];

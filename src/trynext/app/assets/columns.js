@@ -1,7 +1,7 @@
 // Step 1: the first rows, each column's part, and the rows and names to leave out or merge.
 
 import { columnsWith, isLong, mayJoinTheKey } from "./choices.js";
-import { byId, chips, element, field, fill, input, menu, rules, show } from "./dom.js";
+import { byId, chips, element, field, fill, input, menu, rules, say, show } from "./dom.js";
 import { draft, state } from "./state.js";
 
 const PARTS = [
@@ -16,22 +16,42 @@ const PARTS = [
   ["step", "Order or date"],
   ["cost_column", "What the trial cost"],
 ];
-const FOR_ONE_COLUMN = ["group", "step", "cost_column"];
+const MANY_COLUMNS = 10;
 
 export function drawColumns(changed) {
-  byId("remarks").textContent = state.preview.guess.remarks.join(" ");
+  drawRemarks();
   drawParts(changed);
   drawRules(changed);
+  const turn = (from, part) => () => {
+    for (const column of columnsWith(from).filter(({ name }) => name)) column.part = part;
+    drawParts(changed);
+    changed();
+  };
+  byId("no-treatments").onclick = turn("treatments", "");
+  byId("rest-treatments").onclick = turn("", "treatments");
+}
+
+// What the guess takes as the good end belongs beside the levels.
+function drawRemarks() {
+  const { options, remarks } = state.preview.guess;
+  const hasGuess = "treatments" in options || "treatment" in options;
+  const onScale = remarks.filter((remark) => remark.startsWith("It takes "));
+  const onColumns = remarks.filter((remark) => !onScale.includes(remark));
+  say(
+    "remarks",
+    hasGuess ? ["This is a guess from the names and the cells, so check it.", ...onColumns].join(" ") : null,
+  );
+  say("scale-remarks", onScale.length ? ["The order starts as a guess.", ...onScale].join(" ") : null);
+  say("no-guess", hasGuess ? null : remarks.join(" "));
 }
 
 const title = (place) => state.preview.columns[place].name || `Column ${place + 1}`;
 
 function drawParts(changed) {
   const { columns } = draft.table;
+  // Nothing else may change with a menu, since the arrow keys choose every option on their way.
   const choose = (column, part) => {
-    if (FOR_ONE_COLUMN.includes(part)) for (const other of columnsWith(part)) other.part = "";
-    if ([part, column.part].includes("treatment")) draft.table.treatments = [];
-    Object.assign(column, { part, inKey: column.inKey && mayJoinTheKey(column) });
+    column.part = part;
     drawParts(changed);
     changed();
   };
@@ -43,11 +63,21 @@ function drawParts(changed) {
     const properties = { "data-part": column.part, disabled: !column.name };
     const offered = PARTS.filter(([part]) => part !== "cost_column" || isLong() || column.part === part);
     const parts = menu(`column-${place}`, offered, column.part, (part) => choose(column, part), properties);
-    const box = element("input", { id: `key-${place}`, type: "checkbox", checked: column.inKey, onchange: () => join(column, box.checked) });
+    const box = element("input", {
+      id: `key-${place}`,
+      type: "checkbox",
+      checked: column.inKey,
+      onchange: () => join(column, box.checked),
+    });
     const isOffered = mayJoinTheKey(column) && (isLong() || column.inKey);
-    return field(title(place), parts, isOffered && element("label", { className: "tick note" }, box, "Also part of the ID"));
+    return field(
+      title(place),
+      parts,
+      isOffered && element("label", { className: "tick note" }, box, "Also part of the ID"),
+    );
   });
   fill("columns", controls);
+  show("all-at-once", !isLong() && columns.length > MANY_COLUMNS);
   show("wide-costs", !isLong());
   drawRows();
   drawTreatments(changed);
@@ -56,20 +86,36 @@ function drawParts(changed) {
 function drawRows() {
   const samples = state.preview.columns;
   const cells = (tag, text) =>
-    element("tr", {}, samples.map((sample, place) => element(tag, { "data-part": draft.table.columns[place].part }, text(sample, place))));
+    element(
+      "tr",
+      {},
+      samples.map((sample, place) =>
+        element(tag, { "data-part": draft.table.columns[place].part }, text(sample, place)),
+      ),
+    );
   const rows = (samples[0]?.first ?? []).map((_, row) => cells("td", ({ first }) => first[row]));
-  fill("rows", element("thead", {}, cells("th", (_, place) => title(place))), element("tbody", {}, rows));
+  fill(
+    "rows",
+    element(
+      "thead",
+      {},
+      cells("th", (_, place) => title(place)),
+    ),
+    element("tbody", {}, rows),
+  );
 }
 
 function drawTreatments(changed) {
   const table = draft.table;
-  const listed = state.preview.columns.filter((_, place) => table.columns[place].part === "treatment").flatMap(({ values }) => values);
+  const listed = state.preview.columns
+    .filter((_, place) => table.columns[place].part === "treatment")
+    .flatMap(({ values }) => values);
   const names = [...new Set([...listed, ...table.treatments])];
   const tick = (ticked) => {
     table.treatments = ticked;
     changed();
   };
-  show("some-treatments", names.length);
+  show("some-treatments", isLong() && names.length);
   fill("treatments", chips("treatment", names, table.treatments, tick));
 }
 
@@ -95,7 +141,18 @@ function drawRules(changed) {
         pair[1] = value.value = "";
         setter(pair, 0)(name);
       };
-      return [menu(`${id}-column`, names.map((name) => [name, name]), pair[0], choose, { "aria-label": "Column" }), "is", value, list];
+      return [
+        menu(
+          `${id}-column`,
+          names.map((name) => [name, name]),
+          pair[0],
+          choose,
+          { "aria-label": "Column" },
+        ),
+        "is",
+        value,
+        list,
+      ];
     },
   });
   rules("rename", table.rename, {
@@ -115,5 +172,7 @@ function drawRules(changed) {
   fill("first-per", chips("first-per", names, table.firstPer, tick));
   byId("cost-pattern").value = table.costPattern;
   byId("cost-pattern").onchange = ({ target }) => setter(table, "costPattern")(target.value.trim());
-  byId("narrowing").open = [table.where, table.rename, table.firstPer, table.treatments, table.costPattern].some(({ length }) => length);
+  byId("narrowing").open = [table.where, table.rename, table.firstPer, table.treatments, table.costPattern].some(
+    ({ length }) => length,
+  );
 }

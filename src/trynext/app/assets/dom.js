@@ -40,7 +40,8 @@ export function say(id, text) {
   show(id, text);
 }
 
-export const button = (text, onclick, properties = {}) => element("button", { type: "button", onclick, ...properties }, text);
+export const button = (text, onclick, properties = {}) =>
+  element("button", { type: "button", onclick, ...properties }, text);
 
 export const items = (texts) => texts.map((text) => element("li", {}, text));
 
@@ -69,12 +70,25 @@ export function chips(id, names, ticked, changed) {
 }
 
 export const tableParts = (header, rows) => [
-  element("thead", {}, element("tr", {}, header.map((title) => element("th", { scope: "col" }, title)))),
+  element(
+    "thead",
+    {},
+    element(
+      "tr",
+      {},
+      header.map((title) => element("th", { scope: "col" }, title)),
+    ),
+  ),
   element(
     "tbody",
     {},
     rows.map(([name, ...cells]) =>
-      element("tr", {}, element("th", { scope: "row" }, name), cells.map((cell) => element("td", {}, cell))),
+      element(
+        "tr",
+        {},
+        element("th", { scope: "row" }, name),
+        cells.map((cell) => element("td", {}, cell)),
+      ),
     ),
   ),
 ];
@@ -82,10 +96,23 @@ export const tableParts = (header, rows) => [
 // Rules that the user adds and removes. `controls(rule, id)` builds one, and edits it in place.
 export function rules(id, list, { blank, adding, controls, changed }) {
   const draw = () => {
-    const remove = (place) => edit(() => list.splice(place, 1), () => byId(`${id}-add`));
-    const add = () => edit(() => list.push(blank()), () => byId(id).querySelector(".rule:last-of-type :is(input, select)"));
+    const remove = (place) =>
+      edit(
+        () => list.splice(place, 1),
+        () => byId(`${id}-add`),
+      );
+    const add = () =>
+      edit(
+        () => list.push(blank()),
+        () => byId(id).querySelector(".rule:last-of-type :is(input, select)"),
+      );
     const rows = list.map((rule, place) =>
-      element("div", { className: "rule" }, controls(rule, `${id}-${place}`), button("Remove", () => remove(place))),
+      element(
+        "div",
+        { className: "rule" },
+        controls(rule, `${id}-${place}`),
+        button("Remove", () => remove(place)),
+      ),
     );
     fill(id, rows, button(adding, add, { id: `${id}-add`, className: "add" }));
   };

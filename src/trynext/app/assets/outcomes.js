@@ -15,7 +15,7 @@ function shownLevels() {
 }
 
 function setLevels(levels, changed) {
-  Object.assign(draft.table, { levels, direction: "higher" });
+  draft.table.levels = levels;
   changed();
 }
 
@@ -24,7 +24,11 @@ export function drawOutcomes(changed) {
   const { scale } = state.reading ?? {};
   const isGraded = table.kind === "levels";
   const hasIntermediate = table.intermediate || (scale?.is_susceptibility && scale.levels.length > 2);
-  const offered = { kind: true, cuts: table.kind === "cuts", direction: !isGraded, intermediate: isGraded && hasIntermediate };
+  // Grades have a direction only where it was guessed, and it must then be possible to take it back.
+  const direction =
+    !isGraded ||
+    (!table.levels.length && (table.direction === "lower" || document.activeElement === byId("direction")));
+  const offered = { kind: true, cuts: table.kind === "cuts", direction, intermediate: isGraded && hasIntermediate };
   for (const id of FIELDS) {
     if (document.activeElement !== byId(id)) byId(id).value = table[id];
     byId(id).parentElement.hidden = !offered[id];
@@ -55,7 +59,13 @@ function drawLevels(changed) {
       "li",
       {},
       place > 0 && isGraded && button("⇄", () => swap(place), swapping),
-      element("span", { className: `level ${end}` }, element("b", {}, level), element("small", {}, end), isGraded && mayRemove && remove),
+      element(
+        "span",
+        { className: `level ${end}` },
+        element("b", {}, level),
+        element("small", {}, end),
+        isGraded && mayRemove && remove,
+      ),
     );
   };
   fillIfChanged("levels", [levels, isGraded, mayRemove], () => levels.map(item));
@@ -78,10 +88,17 @@ function drawCodes(changed) {
   const row = (code, place) => {
     const [meaning, count] = [valueOf(table.codes, code), valueOf(counts, code)];
     const option = (value, text, id) =>
-      button(text, () => mean(code, value === meaning ? undefined : value), { id: `code-${place}-${id}`, "aria-pressed": value === meaning });
+      button(text, () => mean(code, value === meaning ? undefined : value), {
+        id: `code-${place}-${id}`,
+        "aria-pressed": value === meaning,
+      });
     const number = () =>
-      input(`code-${place}`, meaning, (text) => mean(code, text || undefined), { placeholder: "A number", "aria-label": `${code} as a number` });
-    const own = meaning === undefined && levels.length > 0 && button("A new level", () => setLevels([code, ...levels], changed));
+      input(`code-${place}`, meaning, (text) => mean(code, text || undefined), {
+        placeholder: "A number",
+        "aria-label": `${code} as a number`,
+      });
+    const own =
+      meaning === undefined && levels.length > 0 && button("A new level", () => setLevels([code, ...levels], changed));
     const meanings = [...new Set([...levels, meaning ?? []].flat())];
     return element(
       "div",
@@ -106,8 +123,6 @@ function drawCodes(changed) {
 export function setUpOutcomes(changed, redraw) {
   for (const id of FIELDS) {
     byId(id).onchange = ({ target }) => {
-      // Outside the numbers' own menu, the direction could not be seen or changed.
-      if (id === "kind" && target.value === "levels") draft.table.direction = "higher";
       draft.table[id] = target.value.trim();
       changed();
     };
@@ -118,7 +133,10 @@ export function setUpOutcomes(changed, redraw) {
     byId("kind").focus();
   };
   byId("codes-as-levels").onclick = () => {
-    setLevels(state.reading.unknown.codes.map(([code]) => code), changed);
+    setLevels(
+      state.reading.unknown.codes.map(([code]) => code),
+      changed,
+    );
     byId("swap-1")?.focus();
   };
   byId("confirm").onchange = ({ target }) => {

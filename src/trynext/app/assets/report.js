@@ -45,7 +45,8 @@ function drawEnding(job) {
   const hasEnded = ["failed", "cancelled"].includes(job?.state);
   show("ended", hasEnded);
   if (!hasEnded) return;
-  const left = job.stage === "report" ? "The policy is ready, but it is untested and has no report." : "No new policy was made.";
+  const left =
+    job.stage === "report" ? "The policy is ready, but it is untested and has no report." : "No new policy was made.";
   say("job-problem", `${left} ${job.problem ?? "You cancelled the work."}`);
   byId("job-problem").className = job.problem && job.stage === "policy" ? "problem" : "caution";
 }

@@ -59,6 +59,7 @@ async function receive(doing, ...request) {
   say("opening", null);
   say("file-problem", answer.problem);
   if (answer.problem) return false;
+  byId("how-to-open").open = false;
   hold(answer);
   return true;
 }

@@ -5,7 +5,7 @@ import { byId, chips, element, field, fill, input, menu, rules, say, show } from
 import { call } from "./server.js";
 import { announce, dataPath, draft, go, hold, save, state } from "./state.js";
 
-const FIELDS = ["delta", "together", "max_trials", "epsilon", "model", "planner"];
+const FIELDS = ["delta", "together", "max_trials", "budget", "epsilon", "model", "planner"];
 const WHEN = [
   ["early", "Known at the start"],
   ["late", "Known after the first trial"],
@@ -39,13 +39,28 @@ export function enter() {
     changed,
     controls: (rule, id) => [
       choice(rule, id),
-      element("label", { className: "share" }, "At most ", input(`${id}-share`, rule.percent, setter(rule, "percent"), percent), " % of subjects get any of these."),
+      element(
+        "label",
+        { className: "share" },
+        "At most ",
+        input(`${id}-share`, rule.percent, setter(rule, "percent"), percent),
+        " % of subjects get any of these.",
+      ),
     ],
   });
-  rules("regimens", wishes.regimens, { blank: () => ({ treatments: [] }), adding: "Name a combination", changed, controls: choice });
+  rules("regimens", wishes.regimens, {
+    blank: () => ({ treatments: [] }),
+    adding: "Name a combination",
+    changed,
+    controls: choice,
+  });
 
   const timing = (name, place) => {
-    const choose = (when) => setter(wishes, "late")(covariates.filter((other) => (other === name ? when === "late" : wishes.late.includes(other))));
+    const choose = (when) =>
+      setter(
+        wishes,
+        "late",
+      )(covariates.filter((other) => (other === name ? when === "late" : wishes.late.includes(other))));
     return field(name, menu(`late-${place}`, WHEN, wishes.late.includes(name) ? "late" : "early", choose));
   };
   fill("late", covariates.map(timing));
@@ -53,7 +68,15 @@ export function enter() {
 
   const cost = (name, place) => {
     const set = (text) => setter(wishes, "costs")(withPair(wishes.costs, name, text || undefined));
-    return field(name, input(`cost-${place}`, valueOf(wishes.costs, name), set, { type: "number", min: 0, step: "any", placeholder: "1" }));
+    return field(
+      name,
+      input(`cost-${place}`, valueOf(wishes.costs, name), set, {
+        type: "number",
+        min: 0,
+        step: "any",
+        placeholder: "1",
+      }),
+    );
   };
   fill("costs", treatments.map(cost));
 }

@@ -98,6 +98,11 @@ def explain_codes(page):
         page.get_by_role("group", name=f"The code {code}").get_by_role("button", name=meaning, exact=True).click()
 
 
+def name_the_limit(page):
+    page.get_by_label("TO as a number").fill("600")
+    page.keyboard.press("Enter")
+
+
 def correct_the_key(page):
     page.get_by_role("combobox", name="collected").select_option(label="The subject's ID")
 
@@ -106,7 +111,7 @@ def correct_the_key(page):
     ("name", "correct", "levels", "flags"),
     [
         ("lab_codes_udve.csv", explain_codes, ["R", "I", "S"], "--untried V,E --recode U=S --recode D=I"),
-        ("covariate_from_empty_rows.csv", None, ["R", "S"], "--treatment drug --outcome result --step hour"),
+        ("timeout_words.csv", name_the_limit, [], "--continuous --lower-is-better --recode TO=600"),
         ("composite_isolate_key.csv", correct_the_key, ["R", "S"], "--subject patient,collected,organism"),
     ],
 )
@@ -118,9 +123,9 @@ def test_an_export_gives_the_policy_of_the_copied_command(page, command_line, na
     assert fits(page)
     page.click("#to-wishes")
     page.click("#more-wishes summary")
-    page.select_option("#model", "smoothed")
+    page.select_option("#model", "smoothed" if levels else "")
     page.click("#make")
-    downloaded, (fit, report) = made(page), copied(page, "commands").splitlines()
+    downloaded, (fit, report) = made(page), copied(page, "commands").split("\n\n")
     assert flags in fit
     assert report == fit.replace("fit", "report", 1).replace("policy.trynext", "report.html")
     command_line(fit)
@@ -128,6 +133,11 @@ def test_an_export_gives_the_policy_of_the_copied_command(page, command_line, na
     names = {}
     exec(copied(page, "python").rpartition("\n")[0], names)
     assert same_advice(downloaded, names["policy"])
+    if not levels:
+        page.click("#report-next")
+        page.fill("#result-0", "123.4")
+        page.click("#enter-results")
+        assert shown_advice(page) == worded(downloaded.next(tried={downloaded.next().treatment: 123.4}))
     # The others have too few subjects for a report.
     if name == "lab_codes_udve.csv":
         with page.expect_download() as download:

@@ -14,7 +14,7 @@ def commands(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any],
 
     shared = " ".join(filter(None, [shlex.quote(file), typed_flags(reading), *_policy_flags(settings)]))
     return (
-        f"trynext fit {shared} -o {POLICY_NAME}\ntrynext report {shared}{' --simulated' * simulated} -o {REPORT_NAME}"
+        f"trynext fit {shared} -o {POLICY_NAME}\n\ntrynext report {shared}{' --simulated' * simulated} -o {REPORT_NAME}"
     )
 
 

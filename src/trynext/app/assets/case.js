@@ -43,6 +43,9 @@ export function enter() {
     return facts(lines);
   });
   fill("policy-warnings", items(warnings));
+  // A chart has a branch for each result, which measurements do not allow.
+  show("whole-plan", scale.levels.length);
+  byId("whole-plan").open &&= scale.levels.length > 0;
   drawSubject();
   drawResults();
   changeSubject({});

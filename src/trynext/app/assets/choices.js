@@ -128,7 +128,9 @@ export const usualWishes = () => ({
   simulated: false,
 });
 
-// A wish about a name that the table no longer has is not shown, and so is not sent.
+export const hasLevels = () => state.reading.scale.levels.length > 0;
+
+// A wish that is not shown is not sent, such as one about a name that the table no longer has.
 export function order() {
   const wishes = draft.wishes ?? usualWishes();
   const known = (names, all = state.reading.treatments) => names.filter((name) => all.includes(name));
@@ -136,12 +138,15 @@ export function order() {
     treatments: known(treatments),
     share: share(percent),
   }));
-  const settings = withoutBlanks({
-    delta: share(wishes.delta),
+  const onLevels = {
     quotas: quotas.filter(({ treatments }) => treatments.length),
     together: numberIn(wishes.together),
     regimens: wishes.regimens.map(({ treatments }) => known(treatments)).filter((names) => names.length),
     late: known(wishes.late, state.reading.covariates),
+  };
+  const settings = withoutBlanks({
+    delta: share(wishes.delta),
+    ...(hasLevels() ? onLevels : {}),
     max_trials: numberIn(wishes.max_trials),
     costs: Object.fromEntries(
       wishes.costs.filter(([name]) => known([name]).length).map(([name, cost]) => [name, Number(cost)]),

@@ -1,6 +1,6 @@
 // Step 3: the policy's settings, in plain words.
 
-import { order, usualWishes, valueOf, withPair } from "./choices.js";
+import { hasLevels, order, usualWishes, valueOf, withPair } from "./choices.js";
 import { byId, chips, element, field, fill, input, menu, rules, say, show } from "./dom.js";
 import { call } from "./server.js";
 import { announce, dataPath, draft, go, hold, save, state } from "./state.js";
@@ -29,6 +29,8 @@ export function enter() {
   byId("simulated").checked = wishes.simulated;
   byId("simulated").parentElement.hidden = data.simulated;
   say("wishes-problem", job?.problem);
+  for (const question of document.querySelectorAll(".for-levels")) question.hidden = !hasLevels();
+  show("needs-levels", !hasLevels());
 
   const choice = (rule, id) =>
     element("div", { className: "chips" }, chips(id, treatments, rule.treatments, setter(rule, "treatments")));

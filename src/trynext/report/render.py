@@ -54,9 +54,9 @@ def render(material: Material) -> str:
     own, schema = advisor_of(policy), cohort.schema
     evidence, advisors = material.evidence, material.sweep.advisors
     offered = menu(cohort, evidence, own.fitted.evidence, own.settings.is_late)
-    walk = walkthrough(advisors, offered.offers, _protocol)
+    walk = walkthrough(advisors, offered.offers, chart_html)
     if not walk.entries and own.fitted.evidence.records.support >= FEWEST_SHOWN:
-        walk = walkthrough(advisors, [offered.anyone], _protocol)
+        walk = walkthrough(advisors, [offered.anyone], chart_html)
     if not walk.entries:
         raise InputError(
             f"A report hides small counts, so its policy must have learned from at least {FEWEST_SHOWN} subjects."
@@ -109,7 +109,7 @@ def render(material: Material) -> str:
     return printable(page).encode(errors="replace").decode()
 
 
-def _protocol(chart: Outline) -> str:
+def chart_html(chart: Outline) -> str:
     return _environment().get_template("chart.html").render(chart=chart)
 
 

@@ -53,13 +53,13 @@ def protocol(file: Stored, case: str) -> dict[str, Any]:
     """The report's chart, for this very subject."""
     from trynext.policy.search_policy import advisor_of
     from trynext.report.outline import outline
-    from trynext.report.render import _protocol
+    from trynext.report.render import chart_html
 
     policy, asked = policy_in(file), json.loads(case)
     if advisor_of(policy).fitted.schema.scale.continuous:
         raise InputError("A chart needs levels, and this policy's outcomes are measurements.")
     tree = _deepest(partial(policy.tree, asked.get("given"), asked.get("exclude")))
-    return {"chart": _protocol(outline(tree)), "warnings": tree.warnings}
+    return {"chart": chart_html(outline(tree)), "warnings": tree.warnings}
 
 
 def _deepest(tree: Callable[[int], "trynext.Tree"]) -> "trynext.Tree":

@@ -127,9 +127,9 @@ class Chain:
         )
 
     def completed(self) -> Floats:
-        """The latent table, with a draw in each gap."""
+        """A draw of the whole latent table."""
         noise = self.random.standard_normal(self.latent.shape) * self.scales[:, None] * np.sqrt(self.variances)
-        return np.where(self.data.tried, self.latent, self._design @ self.coefficients + noise).clip(-REACH, REACH)
+        return self._design @ self.coefficients + noise
 
     def _draw_subjects(self) -> None:
         """Each class and scale with the factors integrated out, by Woodbury's identity, and then the factors."""

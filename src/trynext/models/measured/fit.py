@@ -60,7 +60,7 @@ def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
     shares = np.zeros((len(chains), 1 + len(VARIANTS)))
     shares[:2, 0] = 0.5
     if len(held):
-        shares = _shares(chains, [warp for warp, _ in plans], cohort.take(held), design[held], normals, random)
+        shares = _shares(chains, [warp for warp, _ in plans], table[rest], cohort.take(held), design[held], normals, random)
 
     experts: list[Expert] = []
     others = design[:_MOST_ROWS]
@@ -71,13 +71,14 @@ def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
         if own[0]:
             experts.append(Classes.of(warp, draws, _first(normals, own[0]), own[0]))
         if own[1:].any():
-            experts.append(Neighbours.of(warp, chain.completed()[:_MOST_ROWS], others, own[1:]))
+            experts.append(_neighbours(chain, warp, table, own[1:]))
     return Fit(tuple(experts), others, len(cohort))
 
 
 def _shares(
     chains: list[Chain],
     warps: list[Warp],
+    trained: Floats,
     held: Cohort,
     design: Floats,
     normals: NDArray[np.float32],
@@ -92,7 +93,7 @@ def _shares(
         experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
         places.append(number * width)
         if chain.classes > 1:
-            experts.append(Neighbours.of(warp, chain.completed()[:_MOST_ROWS], others))
+            experts.append(_neighbours(chain, warp, trained))
             places += range(number * width + 1, (number + 1) * width)
     subjects = [Subject(row, np.ones(len(row), bool), others) for row in design]
     table = held.oriented
@@ -101,6 +102,12 @@ def _shares(
     shares = np.zeros(len(chains) * width)
     shares[places] = stacked(products, usable, np.array(places) % width > 0, random)
     return shares.reshape(len(chains), width)
+
+
+def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats | None = None) -> Neighbours:
+    """From the first of the chain's subjects, whose results are in `table`. The chain fills their gaps."""
+    filled = np.where(np.isnan(table), warp.back(chain.completed()), table)[:_MOST_ROWS]
+    return Neighbours.of(warp, warp.forward(filled), chain.data.features[:_MOST_ROWS], shares)
 
 
 def _training_order(cohort: Cohort, features: int, random: np.random.Generator) -> Ints:

@@ -21,10 +21,10 @@ from trynext.models.saved_arrays import Arrays, stored
 # A variant's reach, in multiples of the root of the number of rows, and how far the covariates count in likeness.
 VARIANTS = np.array([(1, 0), (4, 0), (np.inf, 0), (0.1, 1), (0.5, 1), (2, 1)])
 
-# How much wider the subjects' levels count than they are, so that likeness and shifts go mostly by differences.
-_LEVEL = 10.0
+# In shifts, the subjects' levels count as this much wider than they are, so that a level is carried over whole.
+_LEVEL_IN_SHIFTS = 100.0
 # The share of a treatment's own variance that counts as noise, in likeness and in shifts.
-_NOISE_IN_LIKENESS, _NOISE_IN_SHIFTS = 1.0, 0.03
+_NOISE_IN_LIKENESS, _NOISE_IN_SHIFTS = 0.1, 0.03
 _RIDGE = 10.0
 
 
@@ -57,7 +57,7 @@ class Neighbours:
         sizes = within.std(axis=0)
         evened = within / (sizes + sizes.mean() / 5 + 1e-9)
         evened *= within.std() / (evened.std() + 1e-9) / np.sqrt(len(sizes))
-        return evened, (evened**2).sum(axis=1) + 1e-6, _LEVEL * float(centred.mean(axis=0).var())
+        return evened, (evened**2).sum(axis=1) + 1e-6, float(centred.mean(axis=0).var())
 
     def sampler(self, subject: Subject) -> Sampler:
         rows = self.rows + ((subject.filled(subject.others) - subject.others) @ self.effects).T.astype(np.float32)
@@ -66,13 +66,13 @@ class Neighbours:
 
     def _drawn(self, rows: NDArray[np.float32], apart: Floats, history: Floats) -> Drawn:
         tried = np.flatnonzero(~np.isnan(history))
-        low, high = self.warp.interval(history[tried])
-        gaps = rows[tried].clip(low[:, None], high[:, None]) - rows[tried]
+        gaps = self.warp.forward(history[tried, None]) - rows[tried]
         root, own, level = self._spread
-        covariances = root @ root[tried].T + level
-        shared, noise = covariances[tried], np.diag(own[tried])
-        distances = _relative((np.linalg.inv(shared + _NOISE_IN_LIKENESS * noise) @ gaps * gaps).sum(axis=0))
-        slopes = covariances @ np.linalg.inv(shared + _NOISE_IN_SHIFTS * noise)
+        within, noise = root @ root[tried].T, np.diag(own[tried])
+        precision = np.linalg.inv(within[tried] + level + _NOISE_IN_LIKENESS * noise)
+        distances = _relative((precision @ gaps * gaps).sum(axis=0))
+        covariances = within + _LEVEL_IN_SHIFTS * level
+        slopes = covariances @ np.linalg.inv(covariances[tried] + _NOISE_IN_SHIFTS * noise)
         values = self.warp.back(rows + slopes.astype(np.float32) @ gaps.astype(np.float32))
         weights = np.zeros((len(VARIANTS), len(apart)))
         for place in np.flatnonzero(self.shares):
@@ -103,7 +103,7 @@ def _kernel(distances: Floats, reach: float, dimensions: float) -> Floats:
     rank = reach * np.sqrt(len(distances))
     if rank >= len(distances):
         return np.full(len(distances), 1 / len(distances))
-    width = np.partition(distances, int(rank))[int(rank)] + 1e-3
+    width = np.partition(distances, int(rank))[int(rank)] + 1e-6
     logs = -(4 + dimensions) / 2 * np.log1p(1.5 * distances / width)
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()

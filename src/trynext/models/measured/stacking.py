@@ -16,6 +16,7 @@ from trynext.models.measured.expert import Expert, Subject
 
 _LENGTHS = (0, 1, 2, 3, 5, 8)
 _MOST_QUESTIONS = 1_000
+_GAIN_WEIGHT = 2.0
 _RESAMPLES = 40
 _LEAST_SHARE = 0.05
 # In standard errors: what the optional experts must gain. Weights that are fitted gain about one by chance.
@@ -56,19 +57,25 @@ def error_products(
 ) -> Floats:
     """For each subject, the products (variants, variants) of the errors. Weights w then have the score wᵀ P w."""
     gains = np.concatenate([table[each.subject, each.targets] - each.best for each in questions])
-    margins = np.r_[np.quantile(gains, 0.25), 0, np.quantile(gains[gains > 0], [0.5, 0.85]) if gains.max() > 0 else []]
+    # The last margin caps the gain that is scored, so that one freak result cannot decide.
+    *margins, cap = np.quantile(gains[gains > 0], [0.5, 0.85, 0.99]) if gains.max() > 0 else [1.0]
+    margins = np.r_[np.quantile(gains, 0.25), 0, margins][:, None, None]
+    unit = np.sqrt(np.mean(gains[gains > 0].clip(max=cap) ** 2)) if gains.max() > 0 else 1.0
+
+    def events(gains: Floats) -> Floats:
+        return np.vstack([*(gains > margins), _GAIN_WEIGHT * gains.clip(0, cap) / unit])
+
     variants = sum(len(expert.shares) for expert in experts)
     products = np.zeros((max(each.subject for each in questions) + 1, variants, variants))
     for subject, history, best, targets in questions:
         if np.isnan(history).all():
             samplers = [expert.sampler(subjects[subject]) for expert in experts]
-        marks = best + margins[:, None]
-        chances = []
-        for values, weights in (sampler(history) for sampler in samplers):
-            topped = (values[targets] > marks[:, :, None]).reshape(-1, values.shape[1])
-            chances.append(topped.astype(np.float32) @ weights.T.astype(np.float32))
-        errors = np.hstack(chances) - (table[subject, targets] > marks).reshape(-1, 1).astype(np.float64)
-        products[subject] += errors.T @ errors / len(targets)
+        drawn = [(values[targets] - best, weights.T) for values, weights in (each(history) for each in samplers)]
+        # Only the treatments that some variant would choose count: a search never meets the errors on the others.
+        chosen = np.unique(np.concatenate([(gains.clip(0) @ weights).argmax(axis=0) for gains, weights in drawn]))
+        expected = np.hstack([events(gains[chosen]) @ weights for gains, weights in drawn])
+        errors = expected - events(table[subject, targets[chosen], None] - best)
+        products[subject] += errors.T @ errors / len(chosen)
     return products
 
 

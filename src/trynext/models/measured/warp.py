@@ -37,7 +37,7 @@ class Warp:
     steps: Floats
 
     def forward(self, values: Floats) -> Floats:
-        return np.interp(values, self.values, self.latent)
+        return np.interp(values.clip(*self.bounds), self.values, self.latent)
 
     def interval(self, values: Floats) -> tuple[Floats, Floats]:
         """The latent values that would be recorded as each of these. The ends are equal for an exact measurement."""
@@ -47,8 +47,8 @@ class Warp:
             on_step = self.steps[place] == values
             low, high = (np.where(on_step, self._edges[place + end], values) for end in (0, 1))
         return (
-            np.where(values <= self.bounds[0], -np.inf, self.forward(np.minimum(low, self.bounds[1]))),
-            np.where(values >= self.bounds[1], np.inf, self.forward(np.maximum(high, self.bounds[0]))),
+            np.where(values <= self.bounds[0], -np.inf, self.forward(low)),
+            np.where(values >= self.bounds[1], np.inf, self.forward(high)),
         )
 
     def back(self, latent: NDArray[Any]) -> Floats:

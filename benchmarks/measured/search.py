@@ -70,3 +70,10 @@ def early_misses(test: Cohort, paths: Paths, delta: float, epsilon: float) -> tu
     early = may_stop.any(axis=1)
     left = regrets(test, paths.order)[np.arange(len(test)), may_stop.argmax(axis=1)]
     return int(early.sum()), int((early & (left > epsilon + 1e-9)).sum())
+
+
+def within_budget(test: Cohort, order: Ints, budget: float) -> Floats:
+    """Each subject's regret after the trials that end within the budget. The first always counts."""
+    assert test.costs is not None
+    finished = (np.take_along_axis(test.costs, order, axis=1).cumsum(axis=1) <= budget).sum(axis=1)
+    return regrets(test, order)[np.arange(len(test)), np.maximum(finished - 1, 0)]

@@ -1,7 +1,5 @@
 """From a cohort to weighted experts: train on most subjects, score on the rest, and go on training on all."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -34,15 +32,8 @@ _CELLS = 40_000
 _FEWEST_DRAWS, _MOST_DRAWS = 256, 4_096
 
 
-class Fit(NamedTuple):
-    """`others` has the features of the training subjects who stand for all. `subjects` were used for the fit."""
-
-    experts: tuple[Expert, ...]
-    others: Floats
-    subjects: int
-
-
-def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
+def fit(cohort: Cohort, features: Features, seed: int) -> tuple[tuple[Expert, ...], Floats]:
+    """The experts, and the features of the training subjects who stand for all."""
     random = np.random.default_rng(seed)
     cohort = cohort.take(_training_order(cohort, len(features), random))
     table, design = cohort.oriented, features.rows(cohort.categories, cohort.numbers)
@@ -60,7 +51,9 @@ def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
     shares = np.zeros((len(chains), 1 + len(VARIANTS)))
     shares[:2, 0] = 0.5
     if len(held):
-        shares = _shares(chains, [warp for warp, _ in plans], table[rest], cohort.take(held), design[held], normals, random)
+        shares = _shares(
+            chains, [warp for warp, _ in plans], table[rest], cohort.take(held), design[held], normals, random
+        )
 
     experts: list[Expert] = []
     others = design[:_MOST_ROWS]
@@ -72,7 +65,7 @@ def fit(cohort: Cohort, features: Features, seed: int) -> Fit:
             experts.append(Classes.of(warp, draws, _first(normals, own[0]), own[0]))
         if own[1:].any():
             experts.append(_neighbours(chain, warp, table, own[1:]))
-    return Fit(tuple(experts), others, len(cohort))
+    return tuple(experts), others
 
 
 def _shares(
@@ -92,8 +85,10 @@ def _shares(
         draws = [chain.run(_BETWEEN_SCORED) for _ in range(_POSTERIOR_DRAWS)]
         experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
         places.append(number * width)
-        if chain.classes > 1:
-            experts.append(_neighbours(chain, warp, trained))
+        # A shift on a bent scale stretches the differences of far-off subjects, so there the covariates must narrow it.
+        variants = np.array([bool(others.size) if covariates else warp is warps[-1] for covariates, _ in VARIANTS])
+        if chain.classes > 1 and variants.any():
+            experts.append(_neighbours(chain, warp, trained, variants.astype(np.float64)))
             places += range(number * width + 1, (number + 1) * width)
     subjects = [Subject(row, np.ones(len(row), bool), others) for row in design]
     table = held.oriented
@@ -104,7 +99,7 @@ def _shares(
     return shares.reshape(len(chains), width)
 
 
-def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats | None = None) -> Neighbours:
+def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats) -> Neighbours:
     """From the first of the chain's subjects, whose results are in `table`. The chain fills their gaps."""
     filled = np.where(np.isnan(table), warp.back(chain.completed()), table)[:_MOST_ROWS]
     return Neighbours.of(warp, warp.forward(filled), chain.data.features[:_MOST_ROWS], shares)

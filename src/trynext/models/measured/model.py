@@ -44,7 +44,7 @@ class MeasuredModel(FittedModel):
         if not cohort.results:
             raise InputError("The cohort has no results to learn from.")
         features = Features.of(cohort)
-        experts, others, _ = fit(cohort, features, seed)
+        experts, others = fit(cohort, features, seed)
         return cls(features, experts, others, table.shape[1], np.array([np.nanmin(table), np.nanmax(table)]))
 
     def belief(self, profile: Profile) -> MeasuredBelief:  # type: ignore[override]

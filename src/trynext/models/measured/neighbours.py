@@ -18,8 +18,9 @@ from trynext.models.measured.expert import Drawn, Sampler, Subject
 from trynext.models.measured.warp import REACH, Warp
 from trynext.models.saved_arrays import Arrays, stored
 
-# A variant's reach, in multiples of the root of the number of rows, and how far the covariates count in likeness.
-VARIANTS = np.array([(1, 0), (4, 0), (np.inf, 0), (0.1, 1), (0.5, 1), (2, 1)])
+# Whether the covariates count in a variant's likeness, and its reaches, in multiples of the root of the number of rows.
+# It averages over them, since a few near rows alone would miss the rare large gains.
+VARIANTS = ((False, (1, 4, np.inf)), (True, (0.5, 2, 8)), (True, (0.1, 0.4)))
 
 # In shifts, the subjects' levels count as this much wider than they are, so that a level is carried over whole.
 _LEVEL_IN_SHIFTS = 100.0
@@ -41,11 +42,9 @@ class Neighbours:
     shares: Floats
 
     @classmethod
-    def of(cls, warp: Warp, latent: Floats, features: Floats, shares: Floats | None = None) -> Self:
+    def of(cls, warp: Warp, latent: Floats, features: Floats, shares: Floats) -> Self:
         centred = features - features.mean(axis=0)
         effects = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(centred.shape[1]), centred.T @ latent)
-        if shares is None:
-            shares = ((VARIANTS[:, 1] == 0) | bool(features.size)).astype(np.float64)
         return cls(warp, latent.T.astype(np.float32, order="C"), effects, shares)
 
     @cached_property
@@ -76,8 +75,11 @@ class Neighbours:
         values = self.warp.back(rows + slopes.astype(np.float32) @ gaps.astype(np.float32))
         weights = np.zeros((len(VARIANTS), len(apart)))
         for place in np.flatnonzero(self.shares):
-            reach, covariates = VARIANTS[place]
-            weights[place] = _kernel(distances + covariates * apart, reach, len(tried) + 3 * covariates)
+            covariates, reaches = VARIANTS[place]
+            for reach in reaches:
+                weights[place] += _kernel(distances + covariates * apart, reach, len(tried) + 3 * covariates) / len(
+                    reaches
+                )
         return Drawn(values, weights)
 
     def to_arrays(self) -> Arrays:

@@ -1,7 +1,7 @@
 """The experts' weights, from how well they predict held-out subjects.
 
-The score is Brier's, for the events that an untried outcome tops the best so far by several margins. It is proper, it
-rewards what the search needs, and it is quadratic in the weights, so that the best ones solve a least-squares problem.
+The score is Brier's, for the events that an untried outcome tops the best so far by several margins, plus the squared
+error of the gain. It is proper, it rewards what the search needs, and the best weights solve a least-squares problem.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ _MOST_QUESTIONS = 1_000
 _GAIN_WEIGHT = 2.0
 _RESAMPLES = 40
 _LEAST_SHARE = 0.05
-# In standard errors: what the optional experts must gain. Weights that are fitted gain about one by chance.
+# In standard errors: what a second kind of expert must gain. Weights that are fitted gain about one by chance.
 _LEAST_GAIN = 1.5
 
 
@@ -79,11 +79,15 @@ def error_products(
     return products
 
 
-def stacked(products: Floats, usable: Flags, optional: Flags, random: np.random.Generator) -> Floats:
-    """Shares that sum to 1. The `optional` variants get some only if they clearly help."""
-    plain, full = (_resampled(products, among, random) for among in (usable & ~optional, usable))
-    gains = plain @ products @ plain - full @ products @ full
-    shares = full if gains.sum() > _LEAST_GAIN * gains.std() * np.sqrt(len(gains)) else plain
+def stacked(products: Floats, usable: Flags, later: Flags, random: np.random.Generator) -> Floats:
+    """Shares that sum to 1. The `later` variants get some only if they clearly help, and then so do the first ones."""
+    first, second, both = (_resampled(products, usable & among, random) for among in (~later, later, usable))
+
+    def is_worse(shares: Floats) -> bool:
+        losses = shares @ products @ shares - both @ products @ both
+        return bool(losses.sum() > _LEAST_GAIN * losses.std() * np.sqrt(len(losses)))
+
+    shares = next((shares for shares in (first, second) if not is_worse(shares)), both)
     shares = np.where(shares >= min(_LEAST_SHARE, shares.max()), shares, 0)
     return shares / shares.sum()
 

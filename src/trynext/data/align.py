@@ -45,7 +45,7 @@ def aligned_outcomes(
 
 def aligned_amounts(amounts: Floats | None, sources: NDArray[np.intp]) -> Floats | None:
     """Measurements or costs in the columns that `aligned_outcomes` found."""
-    return None if amounts is None else np.where(sources >= 0, amounts[:, sources], np.nan)
+    return None if amounts is None else np.column_stack([amounts, np.full(len(amounts), np.nan)])[:, sources]
 
 
 def _refuse_other_scale(own: Scale, scale: Scale) -> None:

@@ -24,6 +24,8 @@ _MOST_WORK = 4e8
 _MOST_ROWS = 2_000
 _MOST_HELD_OUT = 1_000
 _FEWEST_HELD_OUT = 10
+# Among more treatments, a small share of the worse kind of expert would decide: the largest gain is often its error.
+_MOST_MIXED = 2 * MOST_FACTORS
 _POSTERIOR_DRAWS = 8
 # Sweeps with the level as the only factor, with all factors, and between the draws that are scored and that are kept.
 _SETTLING, _BURN_IN, _BETWEEN_SCORED, _BETWEEN_KEPT = 30, 50, 4, 10
@@ -95,7 +97,7 @@ def _shares(
     products = error_products(experts, list(questions_on(table, held.steps, random)), table, subjects)
     usable = np.concatenate([expert.shares for expert in experts]) > 0
     shares = np.zeros(len(chains) * width)
-    shares[places] = stacked(products, usable, np.array(places) % width > 0, random)
+    shares[places] = stacked(products, usable, np.array(places) % width > 0, table.shape[1] <= _MOST_MIXED, random)
     return shares.reshape(len(chains), width)
 
 

@@ -15,7 +15,7 @@ from trynext.arrays import Flags, Floats, Ints
 from trynext.models.measured.expert import Expert, Subject
 
 _LENGTHS = (0, 1, 2, 3, 5, 8)
-_MOST_QUESTIONS = 1_000
+_MOST_QUESTIONS = 700
 _GAIN_WEIGHT = 2.0
 _RESAMPLES = 40
 _LEAST_SHARE = 0.05
@@ -39,14 +39,14 @@ def questions_on(table: Floats, steps: NDArray[np.int16] | None, random: np.rand
     # Without steps, the treatments that often win come early, as they would in a search.
     promise = np.log((wins / wins.sum(axis=1, keepdims=True)).sum(axis=0) + len(table) / (10 * table.shape[1]))
     middle, asked = float(np.nanmedian(table)), 0
-    for subject in np.tile(np.arange(len(table)), 1 if steps is not None else 2):
+    for subject in range(len(table)):
         places = -promise - random.gumbel(size=len(promise)) if steps is None else steps[subject]
         order = np.argsort(np.where(tried[subject], places, np.inf))[: tried[subject].sum()]
         for length in (length for length in _LENGTHS if length < len(order)):
             history = np.full(table.shape[1], np.nan)
             history[order[:length]] = table[subject, order[:length]]
             targets = order[length:] if steps is None or tried.all() else order[length : length + 1]
-            yield Question(int(subject), history, float(np.nanmax(history)) if length else middle, targets)
+            yield Question(subject, history, float(np.nanmax(history)) if length else middle, targets)
             asked += 1
         if asked >= _MOST_QUESTIONS:
             return
@@ -79,15 +79,21 @@ def error_products(
     return products
 
 
-def stacked(products: Floats, usable: Flags, later: Flags, random: np.random.Generator) -> Floats:
-    """Shares that sum to 1. The `later` variants get some only if they clearly help, and then so do the first ones."""
+def stacked(products: Floats, usable: Flags, later: Flags, mix: bool, random: np.random.Generator) -> Floats:
+    """Shares that sum to 1, among variants of two kinds. Unless they may `mix`, the better kind takes all.
+
+    Otherwise the `later` kind gets shares only if it clearly helps, and if so, the same holds for the first.
+    """
     first, second, both = (_resampled(products, usable & among, random) for among in (~later, later, usable))
 
     def is_worse(shares: Floats) -> bool:
         losses = shares @ products @ shares - both @ products @ both
         return bool(losses.sum() > _LEAST_GAIN * losses.std() * np.sqrt(len(losses)))
 
-    shares = next((shares for shares in (first, second) if not is_worse(shares)), both)
+    if mix:
+        shares = next((shares for shares in (first, second) if not is_worse(shares)), both)
+    else:
+        shares = min(first, second, key=lambda shares: (shares @ products @ shares).sum())
     shares = np.where(shares >= min(_LEAST_SHARE, shares.max()), shares, 0)
     return shares / shares.sum()
 

@@ -1,0 +1,169 @@
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import trynext
+from trynext.errors import InputError
+from trynext.models.measured.belief import MeasuredBelief
+from trynext.models.measured.chain import SCALES, Chain, Draw, Observed
+from trynext.models.measured.classes import Classes
+from trynext.models.measured.expert import Subject
+from trynext.models.measured.model import MeasuredModel
+from trynext.models.measured.neighbours import Neighbours
+from trynext.models.measured.stacking import stacked
+from trynext.models.measured.warp import REACH, Warp, warps_for
+
+NAN = np.nan
+NOBODY = Subject(np.empty(0), np.empty(0, bool), np.empty((1, 0)))
+
+
+def line(low=-np.inf):
+    return Warp(np.array([-REACH, REACH]), np.array([-REACH, REACH]), np.array([low, np.inf]), np.empty(0))
+
+
+def stated(centres, loadings, variances, warp):
+    """The belief of equally likely classes of normal outcomes."""
+    centres = np.array(centres, float)
+    classes, k = centres.shape
+    tails = np.tile(SCALES == 1, (classes, 1)).astype(float)
+    draw = Draw(
+        centres, np.empty((0, k)), np.array(loadings, float), np.array(variances, float), np.zeros((1, classes)), tails
+    )
+    normals = stats.norm.ppf(stats.qmc.Sobol(k, seed=0).random(4096)).T.astype(np.float32)
+    return MeasuredBelief([Classes.of(warp, [draw] * 2, normals)], NOBODY, k, -5.0)
+
+
+def test_independent_normal_outcomes_have_their_closed_forms():
+    means, spreads = np.array([0, 0.5, -0.5, 0.2]), np.array([1, 0.5, 2, 1])
+    belief = stated([means], [[0] * 4], spreads**2, line())
+    history, allowed = np.array([[0.7, NAN, NAN, NAN]]), np.array([True, True, True, False])
+    seen, normal = belief.look(history, allowed, epsilon=0.3), stats.norm(means[1:], spreads[1:])
+    gap = (means[1:] - 0.7) / spreads[1:]
+    assert_allclose(seen.mean[0], [0.7, *means[1:]], atol=0.005)
+    assert_allclose(
+        seen.improvement[0, 1:], spreads[1:] * (gap * stats.norm.cdf(gap) + stats.norm.pdf(gap)), atol=0.005
+    )
+    assert_allclose(seen.chance[0], [0, *normal.sf(1)], atol=0.003)
+    assert_allclose(seen.rho, 1 - normal.cdf(1)[:2].prod(), atol=0.003)
+    assert_allclose(belief.quantiles(history, [0.1, 0.9])[0, 1:].T, normal.ppf([[0.1], [0.9]]), atol=0.01)
+    assert belief.look(np.full((1, 4), NAN)).rho == 1 and belief.look(np.zeros((1, 4))).rho == 0
+
+
+def test_conditioning_on_a_result_and_on_a_bound_agrees_with_rejection_sampling():
+    centres, loadings, variances = np.array([[0, -1, 1, 0], [1, 0.5, -1, 0]]), np.array([[1, 0.8, 0.5, 1]]), [0.5] * 4
+    random, n = np.random.default_rng(0), 1_000_000
+    everyone = centres[random.integers(2, size=n)] + random.normal(size=(n, 1)) * loadings
+    everyone = np.maximum(everyone + random.normal(0, 0.5**0.5, (n, 4)), -1)
+    alike = everyone[(everyone[:, 0] == -1) & (np.abs(everyone[:, 1] + 0.3) < 0.1)]
+    belief, history = stated(centres, loadings, variances, line(-1)), np.array([[-1, -0.3, NAN, NAN]])
+    seen = belief.look(history, epsilon=0.5)
+    assert_allclose(seen.mean[0, 2:], alike.mean(axis=0)[2:], atol=0.04)
+    assert_allclose(seen.rho, (alike[:, 2:] > 0.2).any(axis=1).mean(), atol=0.025)
+    drawn = belief.draws(history, 20_000, random)[0]
+    assert (drawn[:, :2] == history[0, :2]).all()
+    assert_allclose(np.cov(drawn[:, 2:].T), np.cov(alike[:, 2:].T), atol=0.05)
+
+
+def test_the_chain_undoes_stopping_on_success_and_a_ceiling():
+    random = np.random.default_rng(0)
+    table = np.maximum(random.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 3000), -1)
+    table[table[:, 0] > 0.3, 1] = NAN
+    chain = Chain(Observed.of(table, np.empty((3000, 0)), line(-1)), np.empty(0, np.int64), 1, random)
+    chain.run(60)
+    drawn = np.vstack([chain.completed() for _ in range(20) if chain.run(3)])
+    assert np.nanmean(table[:, 1]) < -0.2
+    assert_allclose(drawn.mean(axis=0), 0, atol=0.1)
+    assert_allclose(np.cov(drawn.T), [[1, 0.7], [0.7, 1]], atol=0.15)
+
+
+def test_neighbours_carry_a_pattern_over_to_another_level():
+    levels = np.random.default_rng(0).normal(size=(400, 1))
+    rows = levels + np.tile([[0, 1, 2], [0, -1, -2]], (200, 1))
+    subject = replace(NOBODY, others=np.empty((400, 0)))
+    expert = Neighbours.of(line(), rows, subject.others, np.array([1.0, 0, 0]))
+    seen = MeasuredBelief([expert], subject, 3, -5.0).look(np.array([[4, 5, NAN], [4, 3, NAN]]))
+    assert_allclose(seen.mean[:, 2], [6, 2], atol=0.1)
+    assert_allclose(seen.rho, [1, 0])
+
+
+def test_the_warp_fits_the_shape():
+    normal = np.random.default_rng(0).normal(size=(2000, 3))
+    assert len(warps_for(normal + np.array([0, 3, 9]))) == 1
+    skewed = warps_for(np.exp(normal))[0]
+    assert_allclose(skewed.forward(np.exp([-2, 0, 2.0])), [-2, 0, 2], atol=0.1)
+    assert list(skewed.bounds) == [0, np.inf]
+    scores = warps_for((5 + 2 * normal).round().clip(0, 10))[0]
+    assert set(scores.back(np.linspace(-9, 9, 999))) == set(range(11))
+    assert list(warps_for(-np.exp(3 * normal).clip(max=600))[0].bounds) == [-600, 0]
+
+
+@pytest.mark.parametrize(("noise", "expected"), [((1, 3), [1, 0]), ((3, 0.1), [0, 1]), ((1, 1), [0.5, 0.5])])
+def test_a_second_kind_of_expert_is_kept_only_where_it_helps(noise, expected):
+    random = np.random.default_rng(0)
+    errors = random.normal(size=(300, 2)) * noise
+    if noise == (1, 3):
+        errors[:, 1] += errors[:, 0]
+    shares = stacked(errors[:, :, None] * errors[:, None], np.ones(2, bool), np.array([False, True]), True, random)
+    assert_allclose(shares, expected, atol=0.07)
+
+
+@pytest.fixture(scope="module")
+def clinic():
+    world = trynext.ClinicWorld()
+    return MeasuredModel.fitted(world.log(400, seed=0), 0), world.panel(200, seed=1)
+
+
+def test_a_log_that_stops_on_success_gives_honest_chances_and_ranges(clinic):
+    model, panel = clinic
+    truth = panel.oriented
+    histories = np.where(np.isin(np.arange(6), [0, 3]), truth, NAN)
+    beliefs = [model.belief(panel.profile(subject)) for subject in range(len(panel))]
+    rho = np.concatenate([own.look(row[None], epsilon=5).rho for own, row in zip(beliefs, histories, strict=True)])
+    beaten = truth.max(axis=1) > np.nanmax(histories, axis=1) + 5
+    assert abs(rho.mean() - beaten.mean()) < 0.06 and beaten[rho < 0.2].mean() < 0.2 < 0.5 < beaten[rho > 0.5].mean()
+    ends = np.vstack([own.quantiles(row[None], [0.1, 0.9]) for own, row in zip(beliefs, histories, strict=True)])
+    assert 0.75 < ((ends[..., 0] <= truth) & (truth <= ends[..., 1]))[np.isnan(histories)].mean() < 0.9
+
+
+def test_an_unknown_covariate_is_averaged_over(clinic):
+    model, panel = clinic
+    givens = [{"age": 35}, {}, {"age": 85}]
+    young, anyone, old = (model.belief(panel.schema.profile(given)[0]).look(np.full((1, 6), NAN)) for given in givens)
+    assert young.mean[0, 3] > anyone.mean[0, 3] + 3 > old.mean[0, 3] + 6
+    assert_allclose(anyone.mean[0], trynext.ClinicWorld().panel(5000, seed=2).oriented.mean(axis=0), atol=2)
+
+
+def test_an_answer_depends_neither_on_its_batch_nor_on_saving(clinic):
+    model, panel = clinic
+    loaded = MeasuredModel.from_arrays(model.to_arrays(), panel.schema)
+    histories = np.where(np.eye(6, dtype=bool), panel.oriented[:6], NAN)[[0, 1, 2, 1]]
+    batch, alone = model.belief(panel.profile(0)).look(histories), loaded.belief(panel.profile(0)).look(histories[3:])
+    for whole, part in zip(batch, alone, strict=True):
+        assert_array_equal(whole[3:], part)
+
+
+def test_every_damaged_array_is_refused(clinic):
+    model, panel = clinic
+    arrays = model.to_arrays()
+    for name, array in arrays.items():
+        without = {key: value for key, value in arrays.items() if key != name}
+        spoilt = (
+            [without | {name: np.full(array.shape, NAN, array.dtype)}] if array.dtype.kind == "f" and array.size else []
+        )
+        for damaged in (without, *spoilt):
+            with pytest.raises(InputError):
+                MeasuredModel.from_arrays(damaged, panel.schema)
+
+
+def test_a_tiny_cohort_gives_one_doubtful_fit_whatever_its_identifiers():
+    table = pl.DataFrame({"a": [1.5, 2.0, None], "b": [None, 3.0, 0.5], "c": [None, None, None]})
+    answers = []
+    for names in ("xyz", "zxy"):
+        cohort = trynext.read(table.with_columns(subject=pl.Series(list(names))), continuous=True, treatments="a,b,c")
+        answers.append(MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0)).look(np.array([[2.5, NAN, NAN]])))
+    assert_array_equal(answers[0].mean, answers[1].mean)
+    assert 0.2 < answers[0].rho[0] < 0.95

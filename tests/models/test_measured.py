@@ -80,14 +80,15 @@ def test_the_chain_undoes_stopping_on_success_and_a_ceiling():
     assert_allclose(np.cov(drawn.T), [[1, 0.7], [0.7, 1]], atol=0.15)
 
 
-def test_neighbours_carry_a_pattern_over_to_another_level():
+@pytest.mark.parametrize(("shares", "slack"), [([0.0, 1, 0], 0.02), ([1.0, 0, 0], 0.15)])
+def test_neighbours_carry_a_pattern_over_to_another_level(shares, slack):
     levels = np.random.default_rng(0).normal(size=(400, 1))
     rows = levels + np.tile([[0, 1, 2], [0, -1, -2]], (200, 1))
     subject = replace(NOBODY, others=np.empty((400, 0)))
-    expert = Neighbours.of(line(), rows, subject.others, np.array([1.0, 0, 0]))
+    expert = Neighbours.of(line(), rows, subject.others, np.array(shares))
     seen = MeasuredBelief([expert], subject, 3, -5.0).look(np.array([[4, 5, NAN], [4, 3, NAN]]))
-    assert_allclose(seen.mean[:, 2], [6, 2], atol=0.1)
-    assert_allclose(seen.rho, [1, 0])
+    assert_allclose(seen.mean[:, 2], [6, 2], atol=5 * slack)
+    assert_allclose(seen.rho, [1, 0], atol=slack)
 
 
 def test_the_warp_fits_the_shape():

@@ -93,7 +93,7 @@ class CostModel:
         design = np.column_stack([np.ones(len(who)), columns - centre])
         blocks = np.unique(np.r_[0, np.ones(len(knots) - 1), 2 + features.blocks], return_inverse=True)[1]
         unit = float(np.nanmean(cohort.costs))
-        coefficients, expected = _regression(design, what, costs / unit, blocks, len(cohort.schema.treatments))
+        coefficients, expected = _regression(design, who, what, costs / unit, blocks, len(cohort.schema.treatments))
         start = np.log(unit) + coefficients[:, 0] - coefficients[:, 1:] @ centre
         bases = np.column_stack([start, coefficients[:, 1 : len(knots)]]).cumsum(axis=1)
         ordered = rows[np.lexsort(rows.T)] if rows.size else rows[:1]
@@ -133,7 +133,9 @@ class CostModel:
         )
 
 
-def _regression(design: Floats, treatments: Ints, costs: Floats, blocks: Ints, k: int) -> tuple[Floats, Floats]:
+def _regression(
+    design: Floats, subjects: Ints, treatments: Ints, costs: Floats, blocks: Ints, k: int
+) -> tuple[Floats, Floats]:
     """Each treatment's coefficients (k, columns), and the expected costs, by Fisher scoring."""
     rows = members(treatments)
     parts = [design[own] for own in rows] + [design[:0]] * (k - len(rows))
@@ -150,8 +152,11 @@ def _regression(design: Floats, treatments: Ints, costs: Floats, blocks: Ints, k
         pulls = np.array([(logs + residuals)[own] @ part for own, part in zip(rows, parts, strict=True)]) / dispersion
         covariances = np.linalg.inv(products / dispersion + np.diag(1 / own_spreads))
         passed = covariances / own_spreads[:, None]
-        shared_covariance = np.linalg.inv((passed @ products).sum(axis=0) / dispersion + np.diag(1 / shared_spreads))
-        shared = shared_covariance @ np.einsum("aij,aj->i", passed, pulls)
+        # One subject's trials are dear or cheap together, so they say less about what the treatments share.
+        repeats = max((np.bincount(subjects, residuals) ** 2).sum() / (residuals @ residuals + 1e-12), 1)
+        information = (passed @ products).sum(axis=0) / (dispersion * repeats)
+        shared_covariance = np.linalg.inv(information + np.diag(1 / shared_spreads))
+        shared = shared_covariance @ np.einsum("aij,aj->i", passed, pulls) / repeats
         wanted = np.einsum("aij,aj->ai", covariances, pulls + shared / own_spreads)
 
         settled = (1 - passed.diagonal(axis1=1, axis2=2)).sum(axis=0)

@@ -26,6 +26,8 @@ VARIANTS = ((False, (1, 4, np.inf)), (True, (0.5, 2, 8)), (True, (0.1, 0.4)))
 _LEVEL_IN_SHIFTS = 100.0
 # The share of a treatment's own variance that counts as noise, in likeness and in shifts.
 _NOISE_IN_LIKENESS, _NOISE_IN_SHIFTS = 0.1, 0.03
+# In the first variant, this share of the draws is shifted as a whole instead, until the best results so far agree.
+_ANCHORED = 0.4
 _RIDGE = 10.0
 
 
@@ -72,7 +74,7 @@ class Neighbours:
         distances = _relative((precision @ gaps * gaps).sum(axis=0))
         covariances = within + _LEVEL_IN_SHIFTS * level
         slopes = covariances @ np.linalg.inv(covariances[tried] + _NOISE_IN_SHIFTS * noise)
-        values = self.warp.back(rows + slopes.astype(np.float32) @ gaps.astype(np.float32))
+        latent = rows + slopes.astype(np.float32) @ gaps.astype(np.float32)
         weights = np.zeros((len(VARIANTS), len(apart)))
         for place in np.flatnonzero(self.shares):
             covariates, reaches = VARIANTS[place]
@@ -80,7 +82,12 @@ class Neighbours:
                 weights[place] += _kernel(distances + covariates * apart, reach, len(tried) + 3 * covariates) / len(
                     reaches
                 )
-        return Drawn(values, weights)
+        if self.shares[0] and len(tried):
+            lift = (self.warp.forward(history[tried]).max() - rows[tried].max(axis=0)).astype(np.float32)
+            anchored = np.zeros_like(weights)
+            anchored[0] = _ANCHORED * weights[0]
+            latent, weights = np.hstack([latent, rows + lift]), np.hstack([weights - anchored, anchored])
+        return Drawn(self.warp.back(latent), weights)
 
     def to_arrays(self) -> Arrays:
         return {**self.warp.to_arrays(), "rows": self.rows, "effects": self.effects, "shares": self.shares}

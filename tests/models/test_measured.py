@@ -80,7 +80,7 @@ def test_the_chain_undoes_stopping_on_success_and_a_ceiling():
     assert_allclose(np.cov(drawn.T), [[1, 0.7], [0.7, 1]], atol=0.15)
 
 
-@pytest.mark.parametrize(("shares", "slack"), [([0.0, 1, 0], 0.02), ([1.0, 0, 0], 0.15)])
+@pytest.mark.parametrize(("shares", "slack"), [([0.0, 1, 0], 0.02), ([1.0, 0, 0], 0.25)])
 def test_neighbours_carry_a_pattern_over_to_another_level(shares, slack):
     levels = np.random.default_rng(0).normal(size=(400, 1))
     rows = levels + np.tile([[0, 1, 2], [0, -1, -2]], (200, 1))

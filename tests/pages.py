@@ -82,7 +82,7 @@ def stewardship_report():
     frame = frame.with_columns(ward=pl.col("ward").replace("emergency", "general"))
     cohort = trynext.read(frame, covariates=["organism", "ward"], treatments=drugs)
     settings = {"regimens": [("cefepime", "gentamicin")], "late": ["organism"], "max_trials": 2}
-    policy = trynext.SearchPolicy(quotas={"meropenem": 0.05}, **settings).fit(cohort)
+    policy = trynext.SearchPolicy(quotas={"meropenem": 0}, **settings).fit(cohort)
     few = {"_PARTS_OF_FREE_USE": (), "_DELTAS_UNDER_QUOTAS": (0.2,)}
     with patch("trynext.report.page._FOLDS", 2), patch.multiple("trynext.report.sweep", **few):
         return report(cohort, policy, simulated=True)

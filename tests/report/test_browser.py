@@ -272,10 +272,10 @@ def test_a_rare_combination_cannot_be_chosen(visit):
 
 def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_each_quota(visit):
     page, given, headlines = visit(stewardship_report()), {"ward": "intensive care"}, set()
-    for quota in (0.05, 1):
+    for quota in (0, 1):
         policy = stewardship_report().policy.with_settings(quotas={"meropenem": quota})
         page.locator("#reserve tr[data-threshold]").nth(int(quota == 1)).click()
-        assert ("at most 5% of all subjects get meropenem" in page.inner_text("#protocol")) == (quota < 1)
+        assert ("at most 0% of all subjects get meropenem" in page.inner_text("#protocol")) == (quota < 1)
         page.select_option("#menus select", label=given["ward"])
         for organism in ("E. coli", "K. pneumoniae", "P. aeruginosa"):
             page.click("#reset", force=True)
@@ -296,7 +296,7 @@ def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_ea
             assert f"organism: {organism}" in page.inner_text("#protocol-for")
             headlines.add((quota, *tried, advice.capped))
     assert any(len(way) == 5 and way[-1] for way in headlines)
-    assert {way[1:] for way in headlines if way[0] == 1} != {way[1:] for way in headlines if way[0] < 1}
+    assert {way[0] for way in headlines if "meropenem" in way} == {1}
 
 
 def test_the_protocol_offers_the_late_covariate_and_delta_puts_the_quota_back(visit):
@@ -305,7 +305,7 @@ def test_the_protocol_offers_the_late_covariate_and_delta_puts_the_quota_back(vi
     assert page.inner_text("#protocol-for").startswith("organism: P. aeruginosa")
     page.select_option("#quota", label="none")
     page.select_option("#threshold", label="20%")
-    assert page.locator("#quota option:checked").text_content() == "5% (this policy)"
+    assert page.locator("#quota option:checked").text_content() == "0% (this policy)"
     page.select_option("#among-pairs", label="organism: E. coli")
     assert page.locator(".pairs:visible caption").text_content() == "Among: organism: E. coli"
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from unittest.mock import patch
 
 import polars as pl
 import pytest
@@ -21,13 +22,21 @@ def cohort():
     return trynext.read(pl.DataFrame(rows, schema=["kind", *"abc"], orient="row"), covariates=["kind"])
 
 
+def report_on(data, **settings):
+    with patch("trynext.report.page._FOLDS", 2):
+        return trynext.make_report(data, trynext.SearchPolicy("table", **settings))
+
+
 @cache
 def made():
-    return trynext.make_report(cohort(), trynext.SearchPolicy("table", quotas={"a": 0.7}))
+    """The report, and the sweep behind it."""
+    sweeps = []
+    with patch("trynext.report.page.sweep", lambda *given: sweeps.append(sweep(*given)) or sweeps[0]):
+        return report_on(cohort(), quotas={"a": 0.7}), sweeps[0]
 
 
 def test_each_quota_has_the_use_first_choice_and_trials_that_follow_by_hand():
-    swept = sweep(cohort(), made().policy, 2, 1, None)
+    _, swept = made()
     figures = {
         point.share: [(row.quotas[0].use.estimate, row.first_choice.estimate, row.trials.estimate) for row in rows]
         for point in swept.points
@@ -41,34 +50,34 @@ def test_each_quota_has_the_use_first_choice_and_trials_that_follow_by_hand():
 
 
 def test_a_point_is_what_compare_finds_at_that_quota():
-    (point,) = (point for point in sweep(cohort(), made().policy, 2, 1, None).points if point.share == 0.5)
-    policy = made().policy.with_settings(quotas={"a": 0.5})
+    (point,) = (point for point in made()[1].points if point.share == 0.5)
+    policy = trynext.SearchPolicy("table", quotas={"a": 0.5})
     direct = trynext.compare(cohort(), policy, models=[], planners=[], deltas=[], folds=2)
     assert point.policy.trials == direct.policy.trials
     assert [row.trials for row in point.lists] == [row.trials for row in direct.baselines if row.use]
 
 
 def test_each_point_has_its_own_advice_and_rule():
-    html = made().html
+    html = made()[0].html
     places = {name: int(place) for place, name in re.findall(r'name="quota" value="(\d+)"[^>]*>\s*(\S+)', html)}
     first = {name: [cards(html, kind, threshold=at)[""]["treatment"] for kind in "xy"] for name, at in places.items()}
     assert first == {"50%": ["b", "b"], "70%": ["a", "b"], "none": ["a", "a"]}
     assert embedded(html)["rules"][places["50%"]].endswith("at most 50% of all subjects get a.")
     assert re.search(r"A quota of \d+% or less is left out", words(html))
-    assert "and gives a to 55.0%," in made().finding
+    assert "and gives a to 55.0%," in made()[0].finding
 
 
 def test_a_delta_at_which_the_quota_cannot_be_met_is_left_out_and_named():
     # At δ = 50%, a search may stop after b fails, since a then works for only 40%.
     rows = [("S", "S")] * 100 + [("S", "R")] * 40 + [("R", "R")] * 60
     data = trynext.read(pl.DataFrame(rows, schema=list("ab"), orient="row"))
-    report = trynext.make_report(data, trynext.SearchPolicy("table", delta=0.5, quotas={"a": 0.1}))
+    report = report_on(data, delta=0.5, quotas={"a": 0.1})
     assert [row.delta for row in report.comparison.rows] == [0.5]
     assert "δ = 2% and 20% is left out" in words(report.html)
 
 
 def test_a_cap_of_one_has_no_delta_and_says_that_its_stops_are_for_the_cap():
-    report = trynext.make_report(cohort(), trynext.SearchPolicy("table", max_trials=1, quotas={"a": 0}))
+    report = report_on(cohort(), max_trials=1, quotas={"a": 0})
     assert "in one trial and gives a to <1.3%," in report.finding
     assert "makes one trial, so it has no chance of a miss (δ) to choose" in words(report.html)
     assert "Stop at the cap: nothing did better than R" in words(report.html)

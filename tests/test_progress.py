@@ -73,10 +73,11 @@ class Clock:
 
 def test_the_estimate_follows_the_work_done_and_the_work_within_a_step(monkeypatch):
     monkeypatch.setattr(progress, "CLOCK", clock := Clock())
-    with progress.working("Folds", 5) as fold_done:
+    with progress.working("Folds", 5, at_once=1) as fold_done:
         (folds,) = progress._open
         with progress.working("Fit", 100) as advance:
             clock.seconds = 10
+            assert progress._seconds_left(folds) == pytest.approx(4 * 10)
             advance(25)
             assert progress._seconds_left(folds) == pytest.approx(5 * 40 - 10)
         clock.seconds = 50

@@ -63,9 +63,9 @@ CLOCK = WorkClock()
 
 
 class _Meter:
-    """Work of `total` steps, of which `at_once` run side by side."""
+    """Work of `total` steps, of which `at_once` run side by side. Without that, it advances by any amounts."""
 
-    def __init__(self, label: str, total: int, at_once: int) -> None:
+    def __init__(self, label: str, total: int, at_once: int | None) -> None:
         self.label, self.total, self.at_once, self.thread = label, total, at_once, threading.get_ident()
         self.done, self._lock = 0.0, threading.Lock()
         self.listener: Listener | None = None
@@ -79,8 +79,11 @@ class _Meter:
 
     def seconds_left(self, inner: float) -> float:
         """`inner` is what is left of the work within this step. Before any step ends, the result is a lower bound."""
-        rounds, past = (math.ceil(steps / self.at_once) for steps in (self.total, self.done))
         running = CLOCK.now() - self._advanced
+        if self.at_once is None:
+            pace = (self._advanced - self.started) / self.done if self.done else 0
+            return max(pace * (self.total - self.done) - running, inner)
+        rounds, past = (math.ceil(steps / self.at_once) for steps in (self.total, self.done))
         each = (self._advanced - self.started) / past if past else running + inner
         return max(each - running, inner) + each * max(rounds - past - 1, 0)
 
@@ -90,7 +93,7 @@ _open: list[_Meter] = []
 
 
 @contextmanager
-def working(label: str, total: int, at_once: int = 1) -> Iterator[Callable[[float], None]]:
+def working(label: str, total: int, at_once: int | None = None) -> Iterator[Callable[[float], None]]:
     """Gives a function that any thread may call with the steps that it has done.
 
     Only the outermost work is shown. The work within it helps to estimate its time.
@@ -143,7 +146,7 @@ def _watch(meter: _Meter, ended: threading.Event) -> None:
     try:
         while not ended.wait(_QUIET_SECONDS):
             spent, left = CLOCK.now() - meter.started, _seconds_left(meter)
-            estimate = _estimate(left, is_bound=not meter.done) if spent >= _SETTLING_SECONDS else ""
+            estimate = _estimate(left, is_bound=not meter.done) if spent >= _SETTLING_SECONDS and left else ""
             if on_terminal():
                 bar = bar or _started_bar(meter)
                 bar.update(bar.task_ids[0], completed=meter.done, estimate=estimate)

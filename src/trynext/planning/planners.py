@@ -9,6 +9,7 @@ from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.penalty import PenaltyPlan, penalty
 from trynext.planning.plan import CountingPlan, Plan
 from trynext.planning.search import Search
+from trynext.planning.sparse.plan import exact
 
 Planner = Callable[[Search], Plan]
 
@@ -19,15 +20,16 @@ _AUTO_BYTES = 2**30
 
 def auto(search: Search) -> Plan:
     """`exact` where it fits the budget. The budget is counted, not timed, so every machine chooses alike."""
-    exact = ExactPlan(search)
-    size = exact.size(search.start)
+    plan = ExactPlan(search)
+    size = plan.size(search.start)
     fits = size.work <= _AUTO_WORK and size.bytes <= _AUTO_BYTES
-    return exact if fits or search.needs_table else LookaheadPlan(search)
+    return plan if fits or search.needs_table else LookaheadPlan(search)
 
 
 PLANNERS: dict[str, Planner] = {
     "auto": auto,
-    **{plan.name: plan for plan in (ExactPlan, LookaheadPlan, GreedyPlan)},
+    "exact": exact,
+    **{plan.name: plan for plan in (LookaheadPlan, GreedyPlan)},
     "penalty": penalty,
     **{plan.name: plan for plan in (RankedPlan, PortfolioPlan, LoggedPlan)},
 }
@@ -35,6 +37,7 @@ PLANNERS: dict[str, Planner] = {
 
 def plan_class(planner: Planner | None) -> type[Plan]:
     """The class that says what a planner can do. A function of the user's own has the defaults of `Plan`."""
-    if planner is auto or planner is penalty:
-        return CountingPlan if planner is auto else PenaltyPlan
+    for function, plans in ((auto, CountingPlan), (exact, ExactPlan), (penalty, PenaltyPlan)):
+        if planner is function:
+            return plans
     return planner if isinstance(planner, type) and issubclass(planner, Plan) else Plan

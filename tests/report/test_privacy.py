@@ -82,7 +82,7 @@ def test_a_lone_subjects_results_change_no_count_or_warning(model):
 def test_the_whole_page_is_the_same_for_0_to_4_subjects_with_a_result():
     pages = {page([("S", "R")] * (100 - few) + [("R", "R")] * few, ["a", "b"], levels=["R", "S"]) for few in (0, 1, 4)}
     # Which list the verdict names can turn on a single trial.
-    assert len({re.sub("against the (full )?ranked list.*?, the policy", "", html) for html in pages}) == 1
+    assert len({re.sub("Against the (full )?(ranked list|portfolio).*?, the policy", "", html) for html in pages}) == 1
     assert cards(pages.pop())[""]["outcomes"] == ["<5%", ">95%"]
 
 

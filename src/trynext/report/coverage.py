@@ -13,7 +13,6 @@ import numpy as np
 from trynext.arrays import Flags, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.display import percent
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY
 from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
@@ -39,6 +38,8 @@ _MOST_TREATMENTS, _MOST_CATEGORIES = 10, 20
 _MOST_NAMED = 5
 # Where blind spots leave a wider range than this, the figure within it would be the model's guess.
 _NOTABLE_RANGE = 0.1
+# So it would within an interval this wide.
+_USELESS_WIDTH = 0.8
 _NOTABLE_SHARE = 0.1
 
 
@@ -142,12 +143,10 @@ class _Rates:
         measure = Measure.of(self._by_group(works), self._by_group(doubt), np.arange(self.size))
         found = measure.share()
         shown, rate = rounded_share(found, self.size, 1, self._method), Rate.of(found.estimate, self.size)
-        # A bound would claim that few are on its other side, which only a count can show.
-        text = rate.text() if not rate.is_bound or tested == self.size else percent(round(shown.estimate, 3))
         few, lacking = tested < ENOUGH_SUBJECTS, bool(self._left_out[places].max() >= _NOTABLE_SHARE)
-        if sum(measure.blind) >= _NOTABLE_RANGE:
+        if sum(measure.blind) >= _NOTABLE_RANGE or shown.high - shown.low >= _USELESS_WIDTH:
             return Cell(NOT_SHOWN, interval_text(shown), "", few, None, lacking)
-        return Cell(text, interval_text(shown), "", few, shown.estimate, lacking)
+        return Cell(rate.text(), interval_text(shown), "", few, shown.estimate, lacking)
 
     def _by_group(self, figures: np.ndarray) -> np.ndarray:
         if self.size == len(figures):

@@ -117,3 +117,13 @@ def large_report():
     cohort = trynext.read(table(40, names, levels).hstack(numbers), levels=levels, covariates=list("wxyz"))
     with patch("trynext.report.walkthrough._MOST_NODES", 40):
         return report(cohort, trynext.SearchPolicy(delta=0.01))
+
+
+@cache
+def measured_report():
+    """Three simulated drugs with costs and no covariates, at one δ and in two folds, since each look at the model is slow."""
+    patients = trynext.ClinicWorld().panel(60, 0).to_frame()
+    options = {"continuous": True, "lower_is_better": True, "cost_column": "cost"}
+    cohort = trynext.read(patients, treatments=["amlodipine", "lisinopril", "spironolactone"], **options)
+    policy = trynext.SearchPolicy(delta=0.2, epsilon=5, budget=300).fit(cohort)
+    return fitted_report(cohort, Evidence.of(cohort), policy, True, None, folds=2)

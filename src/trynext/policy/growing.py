@@ -16,7 +16,7 @@ from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor, is_capped
 from trynext.policy.case import Case
 from trynext.policy.doubts import LIKELY
-from trynext.policy.measured.growing import measured_nodes
+from trynext.policy.measured.growing import branch, measured_nodes, node_at
 from trynext.policy.settings import JOINT
 from trynext.policy.tree import Place, Tree, place_of
 from trynext.progress import track
@@ -83,11 +83,15 @@ def _nodes(advisor: Advisor, plan: Plan, max_depth: int | None) -> list[Tree]:
 
 
 def root_of(advisor: Advisor, plan: Plan) -> Tree:
+    if advisor.fitted.schema.scale.continuous:
+        return node_at(advisor, plan, plan.search.start, plan.search.cap)
     return _nodes_at(advisor, plan, plan.search.start[None], plan.search.cap)[0]
 
 
 def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
     """Give each of these trials the nodes after it. Returns those."""
+    if advisor.fitted.schema.scale.continuous:
+        return [below for parent in parents for below in branch(advisor, plan, parent)]
     grown: list[Tree] = []
     for left in dict.fromkeys(place_of(parent).left for parent in parents):
         own = [parent for parent in parents if place_of(parent).left == left]

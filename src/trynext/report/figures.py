@@ -1,7 +1,7 @@
 """The page's figures, as functions that draw on Matplotlib axes and return them."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby, product
 from typing import Any
 
@@ -22,7 +22,7 @@ from trynext.report.sweep import Sweep
 
 __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
 
-_POLICY = "This policy"
+_POLICY, _REGRET = "This policy", "Gap to the best outcome (regret)"
 _POLICY_STYLE: dict[str, Any] = series_style(0) | {"zorder": 3}
 _BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2), "portfolio": series_style(3)}
 _GUIDE = "#767676"
@@ -30,6 +30,8 @@ _GUIDE = "#767676"
 
 def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     """Draw efficacy against trials, or cost, over δ, with 95% intervals. The list's points are its caps on trials.
+
+    On measurements, the regret takes the place of efficacy.
 
     Parameters
     ----------
@@ -58,23 +60,29 @@ def plot_trade_off(comparison: Comparison, ax: Axes) -> Axes:
     """
     if not isinstance(comparison, Comparison):
         raise InputError(f"Expected the result of compare, not a {type(comparison).__name__}.")
+    finding = Finding(comparison)
+
+    def points(rows: Iterable[Row]) -> list[tuple[Estimate, Estimate]]:
+        return [(row.cost, row.regret if finding.measured else row.efficacy) for row in rows]
+
     curves = [list(rows) for _, rows in groupby(comparison.rows, lambda row: (row.model, row.planner))]
     for place, rows in enumerate(curves):
         label = _POLICY if len(curves) == 1 else f"{rows[0].model}, {rows[0].planner}"
-        _curve(ax, [(row.cost, row.efficacy) for row in rows], label, series_style(place and place + 3) | {"zorder": 3})
+        _curve(ax, points(rows), label, series_style(place and place + 3) | {"zorder": 3})
     for planner, baselines in groupby(comparison.baselines, lambda row: row.planner):
-        _curve(ax, [(row.cost, row.efficacy) for row in baselines], BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
-    if len(curves) == 1 and len(comparison.rows) > 1:
+        _curve(ax, points(baselines), BASELINE_NAMES[planner], _BASELINE_STYLES[planner])
+    if len(curves) == 1 and len(comparison.rows) > 1 and not finding.measured:
         _name_the_ends(ax, comparison)
-    ax.set_xlabel("Cost per subject" if Finding(comparison).priced else "Trials per subject")
-    ax.set_ylabel("Best outcome found (efficacy)")
-    _shares(ax.yaxis)
+    ax.set_xlabel("Cost per subject" if finding.priced else "Trials per subject")
+    ax.set_ylabel(_REGRET if finding.measured else "Best outcome found (efficacy)")
+    if not finding.measured:
+        _shares(ax.yaxis)
     _legend(ax)
     return ax
 
 
 def plot_best_by_trial(result: Comparison | Evaluation, ax: Axes) -> Axes:
-    """Draw the share of the subjects who have had the best level by each trial.
+    """Draw the share of the subjects who have had the best level by each trial or, on measurements, the regret.
 
     Parameters
     ----------
@@ -105,13 +113,17 @@ def plot_best_by_trial(result: Comparison | Evaluation, ax: Axes) -> Axes:
     series = [(_POLICY, _own(result).best_by_trial, _POLICY_STYLE)]
     for row in Finding(result).references if isinstance(result, Comparison) else ():
         series.append((BASELINE_NAMES[row.planner], row.best_by_trial, _BASELINE_STYLES[row.planner]))
-    top = list(series[0][1][0].levels)[-1]
+    top = next(reversed(series[0][1][0].levels), None)
     for label, progress, style in series:
-        ax.plot([after.trial for after in progress], [after.levels[top] for after in progress], label=label, **style)
+        figures = [after.regret.estimate if top is None else after.levels[top] for after in progress]
+        ax.plot([after.trial for after in progress], figures, label=label, **style)
     ax.set_xlabel("Trial")
-    ax.set_ylabel(textwrap.fill(f"Subjects who have reached {_short(top, 28)}", 30), parse_math=False)
+    ax.set_ylabel(
+        _REGRET if top is None else textwrap.fill(f"Subjects who have reached {_short(top, 28)}", 30), parse_math=False
+    )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    _shares(ax.yaxis)
+    if top is not None:
+        _shares(ax.yaxis)
     _legend(ax)
     return ax
 

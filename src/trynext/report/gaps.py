@@ -37,7 +37,7 @@ def unjudged_in(evidence: Evidence, stratum: int) -> list[Uncovered]:
             common.setdefault(schema.treatments[spot.treatment], []).append(conditions(schema, spot))
     found = []
     for one in uncovered_in(evidence, stratum):
-        low, high = widened(one.low or 0, one.high or 0, records.support)
+        low, high = (None, None) if one.low is None or one.high is None else widened(one.low, one.high, records.support)
         where = tuple(common.get(one.treatment, [UNNAMED]))
         found.append(replace(one, where=where, low=low, high=high))
     return found

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from trynext.display import counted, percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
-from trynext.evaluation.comparing.verdict import BETTER, CHEAPER, NO_BETTER, WORSE
+from trynext.evaluation.comparing.verdict import BETTER, CHEAPER, EFFICACY, NO_BETTER, WORSE
 from trynext.evaluation.estimate import Estimate
-from trynext.evaluation.evaluate_result import cost_style
+from trynext.evaluation.evaluate_result import cost_style, regret_style
 from trynext.evaluation.use import QuotaUse
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
@@ -43,6 +43,7 @@ class Line(NamedTuple):
     cost: Figure
     first_choice: Figure
     quotas: list[Figure]
+    regret: Figure
 
 
 class Tile(NamedTuple):
@@ -75,6 +76,8 @@ class Finding:
         effort = "one trial" if row.max_trials == 1 else f"{own.trials.value} trials on average"
         use = f" and gives {_group(spared)} to {self.rate(spared.use).value}" if spared else ""
         figures = f"The policy finds the best outcome for {own.efficacy.value} of subjects in {effort}{use},"
+        if self.measured:
+            figures = f"The policy ends a mean of {own.regret.value} short of the best outcome, in {effort},"
         return figures, _WORTH[self.kind]
 
     @property
@@ -89,7 +92,9 @@ class Finding:
             Tile("Best outcome found", [line.efficacy for line in lines]),
             *[Tile("Trials per subject", [line.trials for line in lines])] * (own.max_trials != 1),
             *[Tile("Cost per subject", [line.cost for line in lines])] * self.priced,
-            Tile("First choice works", [line.first_choice for line in lines]),
+            Tile("Gap to the best", [line.regret for line in lines])
+            if self.measured
+            else Tile("First choice works", [line.first_choice for line in lines]),
             *(self._quota_use(place)._replace(title=f"Get {_group(own.quotas[place])}") for place in tightest),
         ]
 
@@ -143,6 +148,10 @@ class Finding:
         return sorted((row for row in self.comparison.baselines if row.use), key=lambda row: row.planner == "logged")
 
     @property
+    def measured(self) -> bool:
+        return self.comparison.verdict.measure != EFFICACY.name
+
+    @property
     def priced(self) -> bool:
         return any(row.cost != row.trials for row in self.comparison.baselines)
 
@@ -161,6 +170,7 @@ class Finding:
             _figure(row.cost, style),
             self.rate(row.first_choice),
             [self.rate(quota.use) for quota in row.quotas],
+            _figure(row.regret, regret_style(self.comparison.policy.regret)),
         )
 
     def rate(self, rate: Estimate) -> Figure:

@@ -74,7 +74,8 @@ class Outline(NamedTuple):
     """`cut` is the chance that a subject's path leaves the chart, or None where nothing is cut.
 
     `thin` says that some box is marked, and `plain` that no chance is left out. `capped` says that some stop is for
-    the cap, and `partial` that only the commonest values of the late covariates are drawn.
+    the cap, and `partial` that only the commonest values of the late covariates are drawn. A `ranged` chart branches on
+    ranges of measurements.
     """
 
     first: Step
@@ -83,10 +84,15 @@ class Outline(NamedTuple):
     plain: bool
     capped: bool
     partial: bool
+    ranged: bool = False
 
     @property
     def note(self) -> str:
         notes = ["Percentages are the model's chance of that result, among those who get that far."]
+        if self.ranged:
+            notes.append(
+                "What follows a range is planned for its typical result, so advice on the exact one may differ."
+            )
         if not self.plain:
             notes.append("They are left out where the data allow a wide range, or where they would be bare counts.")
         if self.thin:
@@ -94,7 +100,7 @@ class Outline(NamedTuple):
                 f"* Fewer than {ENOUGH_SUBJECTS} such past subjects bear this out, so it rests mostly on the model."
             )
         if self.capped:
-            notes.append("A stop at the cap is for the limit on trials, not because more are unlikely to help.")
+            notes.append("A stop at the cap is for the limit on trials or cost, not because more are unlikely to help.")
         if self.partial:
             notes.append(
                 "Only the commonest values after the first trial are drawn, and the percentages are for those."
@@ -155,7 +161,9 @@ class _Folder:
                     heapq.heappush(waiting, (-below.mass, next(order), below))
         first = self._step(root)
         cut = min(sum(self._cut), 1.0) if self._cut else None
-        return Outline(first, cut, self._any_thin, self._all_plain, self._any_capped, self._is_partial)
+        return Outline(
+            first, cut, self._any_thin, self._all_plain, self._any_capped, self._is_partial, bool(root.node.ranges)
+        )
 
     @property
     def _is_partial(self) -> bool:

@@ -144,10 +144,6 @@ def make_report(
     if not isinstance(policy, SearchPolicy | None):
         raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
     policy = policy or SearchPolicy()
-    if (advisor_of(policy).fitted if policy.is_fitted else cohort).schema.scale.continuous:
-        raise InputError(
-            "The report needs levels, so it does not go with --continuous. Use `trynext compare`, or --cuts."
-        )
     if policy.is_fitted:
         cohort = cohort.aligned_to(advisor_of(policy).fitted.schema)
     if len(cohort) < FEWEST_FOR_A_RATE:

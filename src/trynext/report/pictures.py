@@ -44,7 +44,8 @@ def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:
     """Each δ has a ring, which the page's style shows once it is chosen."""
     plot_trade_off(comparison, ax)
     for place, row in enumerate(comparison.rows):
-        ax.plot(row.cost.estimate, row.efficacy.estimate, gid=f"choice-{place}", **_RING)
+        figure = row.regret if Finding(comparison).measured else row.efficacy
+        ax.plot(row.cost.estimate, figure.estimate, gid=f"choice-{place}", **_RING)
     return ax
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from trynext.display import percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
-from trynext.evaluation.comparing.verdict import Verdict
+from trynext.evaluation.comparing.verdict import EFFICACY, Verdict
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import ESTIMATED
 from trynext.evaluation.figures import AfterTrial
@@ -138,7 +138,7 @@ def private(comparison: Comparison, groups: int) -> Comparison:
         tuple(private_row(row, comparison, groups) for row in own) for own in (comparison.rows, comparison.baselines)
     )
     own, subjects = comparison.policy, comparison.subjects
-    hides_misses = Rate.of(own.efficacy.estimate, subjects).is_bound
+    hides_misses = comparison.verdict.measure == EFFICACY.name and Rate.of(own.efficacy.estimate, subjects).is_bound
     return replace(
         comparison,
         policy=rows[comparison.rows.index(own)],
@@ -179,6 +179,7 @@ def private_row(row: Row, comparison: Comparison, groups: int) -> Row:
         calibration=row.calibration and calibration(row.calibration),
         best_by_trial=tuple(map(progress, row.best_by_trial[:drawn])),
         first_choice=rounded(row.first_choice),
+        over_budget=row.over_budget and rounded(row.over_budget),
         use={name: rounded(use) for name, use in row.use.items()},
         quotas=tuple(quota._replace(use=rounded(quota.use)) for quota in row.quotas),
     )

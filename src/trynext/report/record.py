@@ -24,6 +24,9 @@ def facts(cohort: Cohort, checked: Check, groups: int) -> list[tuple[str, str]]:
         lines["Read"] = ", ".join([f"about {round(reading.rows, -1):,} rows", *reading.form])
     grouped = "" if cohort.group_labels is None else f" in {counted(groups, 'group')}"
     lines["Subjects"] = f"{len(cohort):,}{grouped}, with about {round(cohort.results, -1):,} results"
+    # The lowest and the highest are single subjects' results.
+    without_ends = {"Outcomes": schema.scale.describe(), "Costs": "as paid for each trial"}
+    lines |= {label: text for label, text in without_ends.items() if label in lines}
     lines["Covariates"] = ", ".join([*schema.categorical, *(f"{name} (numeric)" for name in schema.numeric)]) or "none"
     return list(lines.items())
 

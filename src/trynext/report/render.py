@@ -52,6 +52,7 @@ class Material(NamedTuple):
 def render(material: Material) -> str:
     cohort, policy, comparison = material.cohort, material.policy, material.finding.comparison
     own, schema = advisor_of(policy), cohort.schema
+    measured = schema.scale.continuous
     evidence, advisors = material.evidence, material.sweep.advisors
     offered = menu(cohort, evidence, own.fitted.evidence, own.settings.is_late)
     walk = walkthrough(advisors, offered.offers, chart_html)
@@ -64,7 +65,7 @@ def render(material: Material) -> str:
     menus, keys = selects(offered, [entry.choices for entry in walk.entries])
     data: dict[str, Any] = {
         "treatments": list(map(printable, schema.treatments)),
-        "levels": list(map(printable, schema.scale.levels)),
+        "levels": [] if measured else list(map(printable, schema.scale.levels)),
         "threshold": material.sweep.own,
         "rules": [_rules(advisor.settings, schema) for advisor in advisors],
         "entries": [
@@ -86,6 +87,8 @@ def render(material: Material) -> str:
             data=data,
             menus=menus,
             root=root,
+            measured=measured,
+            most_ranges=max(len(node.ranges) for node in walk.nodes),
             root_chances=[walk.texts[place] for place in root.outcomes],
             numbers_apart=len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL,
             cut=walk.cut,
@@ -97,9 +100,9 @@ def render(material: Material) -> str:
             gaps=common_gaps(evidence),
             unjudged=unjudged(evidence),
             charts=[Markup(chart) for chart in walk.charts],
-            escalations=list(escalations(evidence, own.settings.rule.epsilon)),
+            escalations=[] if measured else list(escalations(evidence, own.settings.rule.epsilon)),
             pictures=pictures(material.sweep),
-            coverage=coverage(cohort, evidence, own),
+            coverage=None if measured else coverage(cohort, evidence, own),
             style=_asset("page.css"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -130,6 +133,8 @@ def _rules(settings: Settings, schema: Schema) -> str:
     rules = [_stop_rule(settings)] * (settings.max_trials != 1)
     if settings.max_trials:
         rules.append(f"Stop after {counted(settings.max_trials, 'trial')} in any case (the cap).")
+    if settings.budget:
+        rules.append(f"Make no further trial that would take the expected cost over {settings.budget:g} (the budget).")
     rules += [
         f"The quota: at most {exact_percent(quota.share)} of all subjects get {' or '.join(quota.names(schema))}."
         for quota in settings.quotas

@@ -65,6 +65,7 @@ class Teller:
         self._unjudged = unjudged(evidence, strata)
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
+        self._is_measured = fitted.schema.scale.continuous
         self._told: dict[tuple[bytes, int], Told] = {}
 
     @property
@@ -104,6 +105,8 @@ class Teller:
         if search.finished(history):
             # Support matters no more, and beside the step before it would count those who did not get here.
             return Told("", "", [], percent(node.chance_of_better), [], "", thin=False, plain=True)
+        if self._is_measured:
+            return self._tell_ranges(node, history, action)
         parts = [] if action == STOP else search.actions.parts_of(action)
         support, thin = band(backing.support(history)), backing.thin(history)
         chance, (chances, any_best) = percent(min(node.chance_of_better, 0.9999)), _by_part(node, len(search.values))
@@ -138,6 +141,23 @@ class Teller:
             is_thin,
             plain,
         )
+
+    def _tell_ranges(self, node: Tree, history: Histories, action: int) -> Told:
+        backing, search, bands = self._backing, self._search, self._advisor.bands(history)
+        support, thin = band(backing.support(bands)), backing.thin(bands)
+        had = support if action == STOP else band(backing.results(bands)[action])
+        all_thin = bool(thin[search.open(history)].all())
+        is_thin = all_thin if action == STOP else bool(thin[action])
+        risks = [doubts.LikelyMiss(node.chance_of_better)] * (action == STOP and node.chance_of_better > doubts.LIKELY)
+        cautions = [text for doubt in (*risks, *backing.scarce(bands, action)) for text in self._words(doubt)]
+        if any(one.treatment == node.treatment for one in self._unjudged):
+            cautions.append(
+                f"{node.treatment!r} was tried only after certain results, so its chances are partly a guess."
+            )
+        # A share of the model's draws is never a certainty.
+        chance = _marked(percent(float(np.clip(node.chance_of_better, 1e-4, 0.9999))), all_thin)
+        outcomes = [_marked(percent(share), is_thin) for share in node.outcomes.values()]
+        return Told(support, "" if had == support else had, cautions, chance, outcomes, "", is_thin, plain=True)
 
     def _trials_counted(self, history: Histories, choice: int) -> int:
         """The groups who went on from this history to this treatment or, for a stop, to any."""

@@ -20,6 +20,8 @@ from trynext.policy.settings import Settings
 from trynext.report.privacy import private, private_row
 
 _DELTAS, _DELTAS_UNDER_QUOTAS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3), (0.02, 0.2)
+# Each takes a slow tree for each kind of subject, and a low one long searches too.
+_DELTAS_ON_MEASUREMENTS = (0.1, 0.2, 0.3)
 # Parts of the use without the quota. Sparing costs little at first, so the lower end needs the most points.
 _PARTS_OF_FREE_USE = (1 / 2, 1 / 4, 1 / 8)
 # A share within this factor of the policy's own would show nothing new.
@@ -65,7 +67,7 @@ class Sweep:
 def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler: str | None) -> Sweep:
     """`policy` is fitted. A setting is offered only if it can be met by that fit and in every fold."""
     own = advisor_of(policy)
-    deltas, quotas = _other_deltas(own.settings), own.settings.quotas
+    deltas, quotas = _other_deltas(own.settings, cohort.schema.scale.continuous), own.settings.quotas
     varied = min(range(len(quotas)), key=lambda place: quotas[place].share, default=0)
     shares = _other_shares(policy, varied) if quotas else []
     at_delta = _while_met(policy, ((delta, {"delta": delta}) for delta in deltas))
@@ -100,12 +102,12 @@ def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler
     )
 
 
-def _other_deltas(settings: Settings) -> list[float]:
+def _other_deltas(settings: Settings, is_measured: bool) -> list[float]:
     """From the highest. δ decides nothing where the first trial is the only one."""
     if not settings.plans.obeys_stop_rule or settings.max_trials == 1:
         return []
     deltas = _DELTAS_UNDER_QUOTAS if any(quota.share < NO_QUOTA for quota in settings.quotas) else _DELTAS
-    return sorted(set(deltas) - {settings.rule.delta}, reverse=True)
+    return sorted(set(_DELTAS_ON_MEASUREMENTS if is_measured else deltas) - {settings.rule.delta}, reverse=True)
 
 
 def _other_shares(policy: SearchPolicy, varied: int) -> list[float]:

@@ -29,12 +29,14 @@ _MOST_BYTES = 1_600_000
 # For one profile and one advisor. Seven treatments with three levels fit whole. `lookahead` thinks anew at every node.
 _MOST_NODES = 400
 _MOST_LOOKAHEAD_NODES = 100
+# On measurements, finding one trial's ranges takes some thirty looks at the model.
+_MOST_MEASURED_NODES, _MEASURED_WORK = 28, 14_000_000
 # Work is counted as the planners count it, so that every machine writes the same page. This much takes some 20 s.
 _MOST_WORK = 200_000_000
 _LOOKAHEAD_WORK = 15_000_000
 # Finding a step's close calls takes a plan for each rival, so only the main steps of a tree get them.
 _STEPS_WITH_RIVALS, _STEPS_AMONG_MANY, _MANY_TREATMENTS = 12, 2, 11
-_WITHHELD = -1
+_WITHHELD, _BEYOND = -1, -2
 
 Item = TypeVar("Item", bound=Hashable)
 
@@ -44,7 +46,8 @@ class Node(NamedTuple):
 
     `support`, `cautions`, `chance` (of better), `outcomes`, `had`, `rivals` and `together` are places in the texts, as
     in `Told`. A stop has no `outcomes`. `after` holds a node for each result, with the last part's level running
-    fastest, or -1 where the advice is withheld. It is empty at a stop and where the page ends.
+    fastest, or -1 where the advice is withheld. It is empty at a stop and where the page ends. On measurements,
+    `ranges` are the places of the results' names, and `best` is 0 after any result.
     """
 
     treatments: tuple[int, ...]
@@ -58,6 +61,7 @@ class Node(NamedTuple):
     rivals: int
     together: int
     capped: int
+    ranges: tuple[int, ...] = ()
 
 
 class _Pool(Generic[Item]):
@@ -97,7 +101,7 @@ class Walkthrough:
     @property
     def cut(self) -> bool:
         """Whether some rare paths end before the policy stops."""
-        return any(node.outcomes and not node.after for node in self.nodes)
+        return any((node.outcomes and not node.after) or _BEYOND in node.after for node in self.nodes)
 
 
 def walkthrough(
@@ -126,8 +130,12 @@ def walkthrough(
         for advisor in advisors:
             course = first if advisor is advisors[0] else _Course(advisor, offer.profile, tellers)
             plan, marks = course.later.plan, dict[int, Marks]()
-            tree = likeliest_paths(advisor, plan, _MOST_LOOKAHEAD_NODES if plan.thinks_anew else _MOST_NODES)
-            work += _LOOKAHEAD_WORK if plan.thinks_anew else plan.table_work
+            nodes, more = (
+                (_MOST_LOOKAHEAD_NODES, _LOOKAHEAD_WORK) if plan.thinks_anew else (_MOST_NODES, plan.table_work)
+            )
+            if fitted.schema.scale.continuous:
+                nodes, more = _MOST_MEASURED_NODES, _MEASURED_WORK
+            tree, work = likeliest_paths(advisor, plan, nodes), work + more
             entry.roots.append(encoder.add(tree, course, course.close_calls(tree), marks))
             entry.charts.append(charts.add(draw(outline(tree, marks))))
         entries.append(entry)
@@ -218,9 +226,12 @@ class _Encoder:
             else:
                 after.append(self.add(below, course, rivals, marks))
         names = [best.treatment] if best and not tree.treatments else tree.treatments
+        if tree.treatments and not told.outcomes:
+            # The page ends here, before the trial's ranges were found.
+            return _BEYOND
         node = Node(
             tuple(self._treatments[name] for name in names),
-            self._levels[str(best.outcome)] if best else UNTRIED,
+            self._levels.get(str(best.outcome), 0) if best else UNTRIED,
             self.texts.add(told.support),
             tuple(self.texts.add(printable(caution)) for caution in told.cautions),
             self.texts.add(told.chance),
@@ -230,5 +241,6 @@ class _Encoder:
             self.texts.add(printable(", ".join(close or ()))),
             self.texts.add(told.together),
             int(tree.capped),
+            tuple(map(self.texts.add, tree.ranges)),
         )
         return self.nodes.add(node)

@@ -22,8 +22,8 @@ from trynext.progress import track
 
 _USUAL_DEPTH, _MOST_TRIALS = 3, 400
 # The decision is looked at for these shares of a trial's results, and then this many more times near each change.
-_SHARES, _HALVINGS = (0.005, *((place + 0.5) / 20 for place in range(20)), 0.995), 5
-_MOST_RANGES = 4
+_SHARES, _HALVINGS = (0.005, *((place + 0.5) / 14 for place in range(14)), 0.995), 4
+MOST_RANGES = 4
 
 
 class _Run(NamedTuple):
@@ -37,20 +37,19 @@ class _Run(NamedTuple):
 
 def measured_nodes(advisor: Advisor, plan: Plan, max_depth: int | None) -> list[Tree]:
     """The root, and then all nodes below it."""
-    nodes = layer = [_node(advisor, plan, plan.search.start, plan.search.cap)]
+    nodes = layer = [node_at(advisor, plan, plan.search.start, plan.search.cap)]
     for depth in range(_USUAL_DEPTH if max_depth is None else max_depth):
         if sum(node.action == "try" for node in nodes) > _MOST_TRIALS:
             raise InputError(f"This tree is too large to print. Give --max-depth of {depth} or less.")
         if not (trials := [node for node in layer if node.action == "try"]):
             break
-        for node in track(trials, f"Planning trial {depth + 2}", len(trials)):
-            _branch(advisor, plan, node)
-        layer = [below for node in trials for below in node.after.values()]
+        tracked = track(trials, f"Planning trial {depth + 2}", len(trials))
+        layer = [below for node in tracked for below in branch(advisor, plan, node)]
         nodes = nodes + layer
     return nodes
 
 
-def _node(advisor: Advisor, plan: Plan, history: Outcomes, left: int, action: int | None = None) -> Tree:
+def node_at(advisor: Advisor, plan: Plan, history: Outcomes, left: int, action: int | None = None) -> Tree:
     outlook, schema = plan.search.look(history[None]), advisor.fitted.schema
     action = int(plan.act(history[None], left, outlook)[0]) if action is None else action
     names, chance = advisor.settings.names(schema, action), round(float(outlook.chance[0]), DIGITS)
@@ -60,7 +59,8 @@ def _node(advisor: Advisor, plan: Plan, history: Outcomes, left: int, action: in
     return node
 
 
-def _branch(advisor: Advisor, plan: Plan, node: Tree) -> None:
+def branch(advisor: Advisor, plan: Plan, node: Tree) -> list[Tree]:
+    """Give this trial its ranges, and the nodes after them. Returns those."""
     search, sign, (history, left, treatment) = plan.search, advisor.fitted.schema.scale.sign, place_of(node)
     assert isinstance(search, MeasuredSearch)
     draws, weights = search.forecaster.model.weighted_draws(history)
@@ -92,7 +92,8 @@ def _branch(advisor: Advisor, plan: Plan, node: Tree) -> None:
         typical = typical if low <= typical < high else median
         node.outcomes[name] = round(float(inside.sum()), DIGITS)
         node.ranges[name] = Range(None if math.isinf(low) else low, None if math.isinf(high) else high, typical)
-        node.after[name] = _node(advisor, plan, after(typical), left - 1, run.action)
+        node.after[name] = node_at(advisor, plan, after(typical), left - 1, run.action)
+    return list(node.after.values())
 
 
 def _runs(results: list[float], actions: list[int]) -> list[_Run]:
@@ -109,7 +110,7 @@ def _runs(results: list[float], actions: list[int]) -> list[_Run]:
             if 0 <= other < len(runs) and runs[other].action != STOP
             if run.action != STOP or 0 < place < len(runs) - 1
         ]
-        if not moves or (len(runs) <= _MOST_RANGES and min(moves)[0] > 1):
+        if not moves or (len(runs) <= MOST_RANGES and min(moves)[0] > 1):
             return runs
         *_, place, other = min(moves)
         runs[place] = runs[place]._replace(action=runs[other].action)

@@ -7,18 +7,20 @@ const data = JSON.parse(byId("advice").textContent);
 const menus = all("#menus select, #late select"); // those for late covariates come last
 const earlyMenus = all("#menus select").length;
 const parts = all("#results > div");
-const bestLevel = data.levels.length - 1;
+const measured = !data.levels.length; // each trial then has ranges of its own
+const bestLevel = measured ? NaN : data.levels.length - 1;
 
 let entry; // the chosen kind of subject
 let threshold = data.threshold; // the place of the chosen δ or quota
-let trials = []; // {treatments, levels} for each trial entered
+let trials = []; // {treatments, levels, names} for each trial entered
 let pending = []; // the levels entered so far for the parts of a combination
 
 function nodeAt(place) {
-  const [treatments, best, support, cautions, chance, outcomes, after, had, rivals, together, capped] = data.nodes[place];
+  const [treatments, best, support, cautions, chance, outcomes, after, had, rivals, together, capped, ranges] = data.nodes[place];
   const text = (at) => data.texts[at];
   const texts = { support: text(support), chance: text(chance), had: text(had), rivals: text(rivals), together: text(together) };
-  return { treatments, best, after, capped, cautions: cautions.map(text), outcomes: outcomes.map(text), ...texts };
+  const names = measured ? ranges.map(text) : data.levels;
+  return { treatments, best, after, capped, names, cautions: cautions.map(text), outcomes: outcomes.map(text), ...texts };
 }
 
 // Follows the results entered for as long as the advice led to them. The node is null where the page's advice ends.
@@ -26,10 +28,10 @@ function follow() {
   let node = nodeAt(entry.roots[threshold]);
   let followed = 0;
   let withheld = false;
-  for (const { treatments, levels } of trials) {
-    if (!node?.outcomes.length || String(node.treatments) !== String(treatments)) break;
+  for (const { treatments, levels, names } of trials) {
+    if (!node?.outcomes.length || String([node.treatments, node.names]) !== String([treatments, names])) break;
     const next = node.after[levels.reduce((place, level) => place * data.levels.length + level)];
-    withheld = next < 0;
+    withheld = next === -1;
     node = next >= 0 ? nodeAt(next) : null;
     followed += 1;
   }
@@ -49,7 +51,7 @@ function showAdvice() {
   byId("rewound").hidden = followed === trials.length;
   trials = trials.slice(0, followed);
   pending = [];
-  setItems("trail", trials.map(({ treatments, levels }) => treatments.map((one, part) => `${data.treatments[one]}: ${data.levels[levels[part]]}`).join(" + ")));
+  setItems("trail", trials.map(({ treatments, levels, names }) => treatments.map((one, part) => `${data.treatments[one]}: ${names[levels[part]]}`).join(" + ")));
 
   const trying = Boolean(node?.outcomes.length);
   const name = node?.treatments.map((one) => data.treatments[one]).join(" + ");
@@ -57,7 +59,7 @@ function showAdvice() {
   byId("card").dataset.best = node?.best === bestLevel;
   setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
   const failed = !trying && node?.best === 0 && data.levels.length > 1;
-  const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${name}`;
+  const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${measured ? "the best so far" : name}`;
   setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : stop);
   setText("nothing", failed ? `That is the worst result. If you must stay with one treatment, ${name} is as good as any tried.` : "");
   byId("asking").hidden = !trying;
@@ -75,6 +77,7 @@ function showAdvice() {
   if (!node) return;
 
   byId("best").parentElement.hidden = byId("chance").parentElement.hidden = node.best < 0;
+  byId("best").parentElement.hidden ||= measured;
   setText("best", data.levels[node.best] ?? "");
   setText("chance", node.chance);
   for (const id of ["together", "support", "had"]) {
@@ -85,11 +88,14 @@ function showAdvice() {
   if (trying) parts.forEach((part, place) => showPart(part, place, node));
 }
 
-function showPart(part, place, { treatments, outcomes }) {
+function showPart(part, place, { treatments, outcomes, names }) {
   part.hidden = place >= treatments.length;
   if (part.hidden) return;
   Object.assign(part.querySelector("p"), { hidden: treatments.length === 1, textContent: data.treatments[treatments[place]] });
   for (const button of part.querySelectorAll("button")) {
+    button.hidden = Number(button.value) >= names.length;
+    if (button.hidden) continue;
+    button.querySelector("b").textContent = names[button.value];
     const chance = outcomes[place * data.levels.length + Number(button.value)];
     button.ariaPressed = treatments.length > 1 ? false : null;
     button.querySelector(".chance").textContent = chance;
@@ -152,12 +158,12 @@ function chooseThreshold(place) {
 }
 
 function enterResult(part, button) {
-  const { treatments } = follow().node;
+  const { treatments, names } = follow().node;
   pending[parts.indexOf(part)] = Number(button.value);
   for (const other of part.querySelectorAll("button")) other.ariaPressed = other === button;
   byId("undo").ariaDisabled = false;
   if (treatments.some((_, place) => pending[place] === undefined)) return;
-  trials.push({ treatments, levels: pending });
+  trials.push({ treatments, levels: pending, names });
   showAdvice();
   if (trials.length === 1 && !byId("late").hidden) menus[earlyMenus].focus();
   else if (button.closest("[hidden]")) byId("headline").focus();

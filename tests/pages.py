@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 import trynext
-from trynext.report.page import report
+from trynext.policy.evidence.support import Evidence
+from trynext.report.page import fitted_report, report
 from trynext.studies.worlds.hospital import hospital
 
 AWKWARD_TREATMENTS = ("</script><img src=x onerror=alert(1)>", "$x$ \\frac{", "a \"b\" 'c' &amp; <!--", "薬 دواء")
@@ -121,7 +122,7 @@ def large_report():
 
 @cache
 def measured_report():
-    """Three simulated drugs with costs and no covariates, at one δ and in two folds, since each look at the model is slow."""
+    """Three simulated drugs with costs and no covariates, in two folds, since each look at the model is slow."""
     patients = trynext.ClinicWorld().panel(60, 0).to_frame()
     options = {"continuous": True, "lower_is_better": True, "cost_column": "cost"}
     cohort = trynext.read(patients, treatments=["amlodipine", "lisinopril", "spironolactone"], **options)

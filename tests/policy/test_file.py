@@ -70,6 +70,15 @@ def test_released_files_keep_their_advice(model, version):
         assert_close(policy.next(**case["asked"]).to_dict(), case["advice"])
 
 
+def test_a_file_on_measurements_and_costs_keeps_its_advice():
+    """Its draws are in single precision, so machines may differ in the last digits."""
+    policy = trynext.load(HERE / "v2/measured.trynext")
+    for case in json.loads((HERE / "v2/measured.json").read_text()):
+        advice = policy.next(**case["asked"])
+        assert_close(advice.to_dict(), case["advice"], tolerance=0.5)
+        assert advice.chance_of_better == pytest.approx(case["chance_of_better"], abs=0.005)
+
+
 def corrected(name):
     """Version 1 wrote these files, and gave wrong advice from them. Never make them again."""
     return trynext.load(HERE / f"v1_hostile/{name}.trynext")

@@ -336,3 +336,19 @@ def test_a_preview_without_scripts_still_shows_the_first_advice_and_the_protocol
     assert still.is_visible(".unscripted")
     assert not live.is_visible(".unscripted")
     assert not still.is_visible("#threshold")
+
+
+def test_a_case_on_measurements_follows_the_trees_ranges(visit):
+    made = pages.measured_report()
+    page, node, trail = visit(made), made.policy.tree(), []
+    while node.action == "try":
+        card = page.evaluate(READ_CARD)
+        assert (card["headline"], card["levels"]) == (f"Try {node.treatment}", list(node.after)[::-1])
+        assert [chance.rstrip("*") for chance in card["chances"]] == list(map(percent, node.outcomes.values()))[::-1]
+        page.click("#results button[value='0']")
+        worst = next(iter(node.after))
+        node, trail = node.after[worst], [*trail, f"{node.treatment}: {worst}"]
+    card = page.evaluate(READ_CARD)
+    assert (card["headline"], card["trail"]) == ("Stop and stay with the best so far", trail)
+    assert "Gap to the best" in page.inner_text("#finding") and "(the budget)" in page.inner_text("#protocol")
+    assert not re.search(r"from \d+ to \d+", page.inner_text("#trust"))

@@ -202,6 +202,8 @@ def plot_escalation(cohort: Cohort, ax: Axes, *, epsilon: float = 0) -> Axes:
     'After this one failed'
     """
     require_cohort(cohort, "plot_escalation")
+    if cohort.schema.scale.continuous:
+        raise InputError("An escalation table counts failures, so it does not go with --continuous. Use --cuts.")
     _, table = next(escalations(Evidence.of(cohort), epsilon))
     places, names = range(len(table.treatments)), [_short(name, 26) for name in table.treatments]
     depths = np.full((len(names), len(names)), np.nan)

@@ -174,6 +174,7 @@ class _Folder:
         shape = (
             node.action,
             node.treatment,
+            tuple(node.ranges),
             node.capped,
             tuple(node.outcomes),
             tuple(map(self._number, node.after.values())),

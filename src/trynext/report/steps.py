@@ -54,7 +54,7 @@ class Told(NamedTuple):
 
 
 class Teller:
-    """Nothing here depends on δ or a quota. The chances of a model that only counts are treated as counts."""
+    """Only a node's ranges depend on δ or a quota. The chances of a model that only counts are treated as counts."""
 
     def __init__(self, advisor: Advisor, profile: Profile, search: Search) -> None:
         fitted, evidence = advisor.fitted, advisor.fitted.evidence
@@ -66,7 +66,7 @@ class Teller:
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
         self._is_measured = fitted.schema.scale.continuous
-        self._told: dict[tuple[bytes, int], Told] = {}
+        self._told: dict[tuple[bytes, int, tuple[str, ...]], Told] = {}
 
     @property
     def warnings(self) -> list[str]:
@@ -96,7 +96,7 @@ class Teller:
 
     def tell(self, node: Tree) -> Told:
         history, _, action = place_of(node)
-        if (key := (history.tobytes(), action)) not in self._told:
+        if (key := (history.tobytes(), action, tuple(node.ranges))) not in self._told:
             self._told[key] = self._tell(node, history, action)
         return self._told[key]
 

@@ -351,4 +351,4 @@ def test_a_case_on_measurements_follows_the_trees_ranges(visit):
     card = page.evaluate(READ_CARD)
     assert (card["headline"], card["trail"]) == ("Stop and stay with the best so far", trail)
     assert "Gap to the best" in page.inner_text("#finding") and "(the budget)" in page.inner_text("#protocol")
-    assert not re.search(r"from \d+ to \d+", page.inner_text("#trust"))
+    assert not re.search(r", from \d", page.inner_text("#trust"))

@@ -108,7 +108,7 @@ def test_a_second_kind_of_expert_is_kept_only_where_it_helps(noise, expected):
     errors = random.normal(size=(300, 2)) * noise
     if noise == (1, 3):
         errors[:, 1] += errors[:, 0]
-    shares = stacked(errors[:, :, None] * errors[:, None], np.ones(2, bool), np.array([False, True]), True, random)
+    shares = stacked(errors[:, :, None] * errors[:, None], np.ones(2, bool), np.array([False, True]), (0, 1), random)
     assert_allclose(shares, expected, atol=0.07)
 
 

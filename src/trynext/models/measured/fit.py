@@ -87,8 +87,11 @@ def _shares(
         draws = [chain.run(_BETWEEN_SCORED) for _ in range(_POSTERIOR_DRAWS)]
         experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
         places.append(number * width)
-        # A shift on a bent scale stretches the differences of far-off subjects, so there the covariates must narrow it.
-        variants = np.array([bool(others.size) if covariates else warp is warps[-1] for covariates, _ in VARIANTS])
+        # A shift on a bent scale stretches the differences of far-off subjects. Among many treatments, that misleads.
+        is_few = trained.shape[1] <= _MOST_MIXED
+        variants = np.array(
+            [bool(others.size) if covariates else warp is warps[-1] or is_few for covariates, _ in VARIANTS]
+        )
         if chain.classes > 1 and variants.any():
             experts.append(_neighbours(chain, warp, trained, variants.astype(np.float64)))
             places += range(number * width + 1, (number + 1) * width)
@@ -97,8 +100,19 @@ def _shares(
     products = error_products(experts, list(questions_on(table, held.steps, random)), table, subjects)
     usable = np.concatenate([expert.shares for expert in experts]) > 0
     shares = np.zeros(len(chains) * width)
-    shares[places] = stacked(products, usable, np.array(places) % width > 0, table.shape[1] <= _MOST_MIXED, random)
+    shares[places] = stacked(products, usable, np.array(places) % width > 0, _blends(table), random)
     return shares.reshape(len(chains), width)
+
+
+def _blends(table: Floats) -> tuple[float, ...]:
+    """The shares for neighbours to prefer, where held-out subjects cannot tell.
+
+    In a table that is nearly complete, neighbours keep each treatment's true rate of rare, very bad results, which
+    classes can miss. In a sparse one they hold little but the classes' own draws.
+    """
+    if table.shape[1] > _MOST_MIXED:
+        return ()
+    return (0.85, 0.5, 0.0) if np.isnan(table).mean() < 0.2 else (0.0,)
 
 
 def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats) -> Neighbours:

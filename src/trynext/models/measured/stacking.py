@@ -19,8 +19,8 @@ _MOST_QUESTIONS = 700
 _GAIN_WEIGHT = 2.0
 _RESAMPLES = 40
 _LEAST_SHARE = 0.05
-# In standard errors: what a second kind of expert must gain. Weights that are fitted gain about one by chance.
-_LEAST_GAIN = 1.5
+# In standard errors: fitted weights gain about one by chance.
+_CLEAR_LOSS = 1.5
 
 
 class Question(NamedTuple):
@@ -79,19 +79,23 @@ def error_products(
     return products
 
 
-def stacked(products: Floats, usable: Flags, later: Flags, mix: bool, random: np.random.Generator) -> Floats:
-    """Shares that sum to 1, among variants of two kinds. Unless they may `mix`, the better kind takes all.
+def stacked(
+    products: Floats, usable: Flags, later: Flags, blends: Sequence[float], random: np.random.Generator
+) -> Floats:
+    """Shares that sum to 1, among variants of two kinds.
 
-    Otherwise the `later` kind gets shares only if it clearly helps, and if so, the same holds for the first.
+    `blends` are shares for the `later` kind, in order of preference. The first that is not clearly worse than the best
+    weights is taken. Without any, the better kind takes all.
     """
     first, second, both = (_resampled(products, usable & among, random) for among in (~later, later, usable))
 
     def is_worse(shares: Floats) -> bool:
         losses = shares @ products @ shares - both @ products @ both
-        return bool(losses.sum() > _LEAST_GAIN * losses.std() * np.sqrt(len(losses)))
+        return bool(losses.sum() > _CLEAR_LOSS * losses.std() * np.sqrt(len(losses)))
 
-    if mix:
-        shares = next((shares for shares in (first, second) if not is_worse(shares)), both)
+    if blends:
+        preferred = ((1 - blend) * first + blend * second for blend in blends)
+        shares = next((shares for shares in preferred if not is_worse(shares)), both)
     else:
         shares = min(first, second, key=lambda shares: (shares @ products @ shares).sum())
     shares = np.where(shares >= min(_LEAST_SHARE, shares.max()), shares, 0)

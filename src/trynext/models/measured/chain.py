@@ -131,6 +131,12 @@ class Chain:
         noise = self.random.standard_normal(self.latent.shape) * self.scales[:, None] * np.sqrt(self.variances)
         return self._design @ self.coefficients + noise
 
+    def replicated(self) -> Floats:
+        """Like `completed`, but with new factors, so that only the classes and scales are the subjects' own."""
+        loadings = self.coefficients[self._loadings]
+        factors = self.random.standard_normal((len(self.scales), len(loadings))) * self.scales[:, None]
+        return self.completed() + (factors - self._design[:, self._loadings]) @ loadings
+
     def _draw_subjects(self) -> None:
         """Each class and scale with the factors integrated out, by Woodbury's identity, and then the factors."""
         rows, pattern, everyone = self.coefficients, self._pattern, np.arange(len(self.latent))

@@ -13,7 +13,7 @@ from trynext.models.measured.chain import MOST_FACTORS, Chain, Observed
 from trynext.models.measured.classes import Classes
 from trynext.models.measured.expert import Expert, Subject
 from trynext.models.measured.neighbours import VARIANTS, Neighbours
-from trynext.models.measured.stacking import error_products, questions_on, stacked
+from trynext.models.measured.stacking import best_shares, error_products, questions_on, stacked
 from trynext.models.measured.warp import Warp, warps_for
 from trynext.models.repeats import shared_groups, thinned, worth
 
@@ -26,6 +26,9 @@ _MOST_HELD_OUT = 1_000
 _FEWEST_HELD_OUT = 10
 # Among more treatments, a small share of the worse kind of expert would decide: the largest gain is often its error.
 _MOST_MIXED = 2 * MOST_FACTORS
+_NEARLY_COMPLETE = 0.8
+# The mean squared error of the classes' treatment means, in standard errors. A true model gives under 0.3.
+_MOST_MISFIT = 1.0
 _POSTERIOR_DRAWS = 8
 # Sweeps with the level as the only factor, with all factors, and between the draws that are scored and that are kept.
 _SETTLING, _BURN_IN, _BETWEEN_SCORED, _BETWEEN_KEPT = 30, 50, 4, 10
@@ -82,9 +85,12 @@ def _shares(
     """For each chain, the share of its classes and then of each variant of its neighbours."""
     experts: list[Expert] = []
     others = chains[0].data.features[:_MOST_ROWS]
-    places, width = [], 1 + len(VARIANTS)
+    places, width, replicas = [], 1 + len(VARIANTS), np.zeros((len(chains), *trained.shape))
     for number, (chain, warp) in enumerate(zip(chains, warps, strict=True)):
-        draws = [chain.run(_BETWEEN_SCORED) for _ in range(_POSTERIOR_DRAWS)]
+        draws = []
+        for _ in range(_POSTERIOR_DRAWS):
+            draws.append(chain.run(_BETWEEN_SCORED))
+            replicas[number] += warp.back(chain.replicated()) / _POSTERIOR_DRAWS
         experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
         places.append(number * width)
         # A shift on a bent scale stretches the differences of far-off subjects. Among many treatments, that misleads.
@@ -100,19 +106,27 @@ def _shares(
     products = error_products(experts, list(questions_on(table, held.steps, random)), table, subjects)
     usable = np.concatenate([expert.shares for expert in experts]) > 0
     shares = np.zeros(len(chains) * width)
-    shares[places] = stacked(products, usable, np.array(places) % width > 0, _blends(table), random)
+    are_neighbours = np.array(places) % width > 0
+    replica = np.tensordot(best_shares(products, ~are_neighbours, random)[~are_neighbours], replicas, 1)
+    shares[places] = stacked(products, usable, are_neighbours, _blends(trained, replica), random)
     return shares.reshape(len(chains), width)
 
 
-def _blends(table: Floats) -> tuple[float, ...]:
-    """The shares for neighbours to prefer, where held-out subjects cannot tell.
+def _blends(table: Floats, replica: Floats) -> tuple[float, ...]:
+    """The shares for neighbours to prefer, where held-out subjects cannot tell. `replica` is the classes' mean table.
 
-    In a table that is nearly complete, neighbours keep each treatment's true rate of rare, very bad results, which
-    classes can miss. In a sparse one they hold little but the classes' own draws.
+    Classes can miss a treatment's rate of rare, very bad results, and so rank the treatments wrongly. A nearly complete
+    table shows that far more surely than the held-out scores do, and its neighbours keep the true rates.
     """
     if table.shape[1] > _MOST_MIXED:
         return ()
-    return (0.85, 0.5, 0.0) if np.isnan(table).mean() < 0.2 else (0.0,)
+    tried = ~np.isnan(table)
+    if tried.mean() < _NEARLY_COMPLETE:
+        return (0.0,)
+    errors, spreads = (tried * (each - np.nanmean(each, axis=1, keepdims=True)) for each in (table - replica, table))
+    variances = np.nansum((spreads - np.nansum(spreads, axis=0) / len(table)) ** 2, axis=0)
+    misfit = np.mean(np.nansum(errors, axis=0) ** 2 / (variances + 1e-300))
+    return (0.85, 0.5, 0.0) if misfit > _MOST_MISFIT else (0.0,)
 
 
 def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats) -> Neighbours:

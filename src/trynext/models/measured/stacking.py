@@ -87,7 +87,7 @@ def stacked(
     `blends` are shares for the `later` kind, in order of preference. The first that is not clearly worse than the best
     weights is taken. Without any, the better kind takes all.
     """
-    first, second, both = (_resampled(products, usable & among, random) for among in (~later, later, usable))
+    first, second, both = (best_shares(products, usable & among, random) for among in (~later, later, usable))
 
     def is_worse(shares: Floats) -> bool:
         losses = shares @ products @ shares - both @ products @ both
@@ -102,7 +102,7 @@ def stacked(
     return shares / shares.sum()
 
 
-def _resampled(products: Floats, among: Flags, random: np.random.Generator) -> Floats:
+def best_shares(products: Floats, among: Flags, random: np.random.Generator) -> Floats:
     """The mean of the best weights under Rubin's bootstrap, which spreads them where the data cannot choose."""
     shares, size = np.zeros(len(among)), int(among.sum())
     for total in np.tensordot(random.exponential(size=(_RESAMPLES, len(products))), products[:, among][:, :, among], 1):

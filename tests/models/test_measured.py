@@ -135,7 +135,10 @@ def test_an_unknown_covariate_is_averaged_over(clinic):
     givens = [{"age": 35}, {}, {"age": 85}]
     young, anyone, old = (model.belief(panel.schema.profile(given)[0]).look(np.full((1, 6), NAN)) for given in givens)
     assert young.mean[0, 3] > anyone.mean[0, 3] + 3 > old.mean[0, 3] + 6
-    assert_allclose(anyone.mean[0], trynext.ClinicWorld().panel(5000, seed=2).oriented.mean(axis=0), atol=2)
+    trained = trynext.ClinicWorld().panel(400, seed=0)
+    each = [model.belief(trained.profile(subject)).look(np.full((1, 6), NAN)).mean for subject in range(len(trained))]
+    assert_allclose(anyone.mean, np.mean(each, axis=0), atol=0.5)
+    assert_allclose(anyone.mean[0], trained.oriented.mean(axis=0), atol=2)
 
 
 def test_an_answer_depends_neither_on_its_batch_nor_on_saving(clinic):

@@ -15,9 +15,12 @@ def policy_file(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def app(tmp_path_factory):
+def app(tmp_path_factory, policy_file):
     """One app for most tests, since its workers take seconds to start. Each test brings its own data and policy."""
-    with App(tmp_path_factory.mktemp("app"), TRYNEXT_MAX_UNPACKED_MB="3") as running:
+    folder = tmp_path_factory.mktemp("app")
+    (folder / "first.csv").write_text("a,b\nS,R\n")
+    with App(folder, "first.csv", "--policy", policy_file, TRYNEXT_MAX_UNPACKED_MB="3") as running:
+        assert [running.state()[part]["name"] for part in ("data", "policy")] == ["first.csv", str(policy_file)]
         yield running
     assert ("Internal error" in running.said, list(running.temporary.iterdir())) == (False, [])
 

@@ -42,9 +42,9 @@ def faults():
 
 
 @pytest.fixture
-def page(browser, app, faults):
-    """At the width of a phone."""
-    app.send("PUT", "/api/draft", {"text": '{"step": "table"}'})
+def page(browser, app, faults, request):
+    """At the width of a phone. It starts at the first step, unless the test's parameter gives other choices so far."""
+    app.send("PUT", "/api/draft", {"text": getattr(request, "param", '{"step": "table"}')})
     options = {"viewport": {"width": 360, "height": 700}, "reduced_motion": "reduce"}
     with browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options) as context:
         page, home = context.new_page(), f"http://127.0.0.1:{app.port}/"
@@ -276,3 +276,13 @@ def test_users_text_stays_text(page, tmp_path):
     assert page.text_content("#headline") == f"Try {names[2]}"
     expect(page.locator("#chart strong").first).to_contain_text(names[2])
     assert page.locator("main :is(img, script, u, [onclick])").count() == 0
+
+
+@pytest.mark.parametrize("page", [""], indirect=True, ids=["fresh"])
+def test_with_a_saved_policy_the_page_starts_at_a_case(advising, page, policy_file):
+    first = trynext.load(policy_file).next()
+    assert shown_advice(page) == worded(first)
+    page.get_by_role("button", name=re.compile("^R ")).click()
+    assert shown_advice(page) == worded(trynext.load(policy_file).next(tried={first.treatment: "R"}))
+    page.click("#undo")
+    assert shown_advice(page) == worded(first)

@@ -17,7 +17,7 @@ _MOST_CODES = 50
 
 
 def write_example(data: Stored) -> None:
-    """The demo's log, with the covariates that the demo uses. A third would make the report much slower."""
+    """Without the age group, which would make the report several times slower."""
     trynext.HospitalWorld().log(_EXAMPLE_SUBJECTS, seed=0).to_frame("long").drop("age_group").write_csv(data.path)
 
 

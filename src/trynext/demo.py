@@ -24,7 +24,7 @@ from trynext.report.page import fitted_report
 from trynext.studies.worlds.hospital import HospitalWorld
 
 _SUBJECTS = 2000
-_COVARIATES = ["organism"]
+_COVARIATES = ["organism", "ward"]
 _RESERVED, _QUOTA = "meropenem", 0.25
 # Every fold finds the prices for a quota anew, so a report's usual five would double the wait.
 _FOLDS = 2

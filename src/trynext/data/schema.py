@@ -1,9 +1,10 @@
 """The names behind a cohort's integers, and the way from a typed name to its integer."""
 
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -116,16 +117,21 @@ class Schema:
     def _by_covariate(self, given: Mapping[str, Any]) -> dict[str, Any]:
         if not hasattr(given, "items"):
             raise InputError(f"Give the covariates as a mapping from column to value, not as {given!r}.")
-        names = {fold(name): name for name in self.covariates}
+        names = self._covariate_names
         values: dict[str, Any] = {}
         for typed, value in given.items():
-            name = names.get(fold(as_text(typed)))
+            name = names.get(typed) or names.get(fold(as_text(typed)))
             if name is None:
                 raise unknown("covariate", typed, self.covariates)
             if name in values and fold(as_text(values[name])) != fold(as_text(value)):
                 raise InputError(f"{name!r} is given twice, as {values[name]!r} and as {value!r}.")
             values[name] = value
         return values
+
+    @cached_property
+    def _covariate_names(self) -> dict[str, str]:
+        """Each by its own name, and by its folded one."""
+        return {key: name for name in self.covariates for key in (fold(name), name)}
 
     @cached_property
     def treatment_places(self) -> dict[str, int]:
@@ -167,10 +173,17 @@ class Schema:
 
 
 def _is_missing(value: object) -> bool:
-    return fold(as_text(value)) in MISSING_WORDS
+    return not _is_finite(value) and fold(as_text(value)) in MISSING_WORDS
+
+
+def _is_finite(value: object) -> TypeGuard[float]:
+    """A subject may have hundreds of numbers, and reading each as text would take longer than the advice."""
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def _number(name: str, value: object) -> float:
+    if _is_finite(value):
+        return value
     if _is_missing(value):
         return np.nan
     number = typed_number(value)

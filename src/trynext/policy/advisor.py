@@ -88,8 +88,7 @@ class Advisor:
 
     def drawn(self, profile: Profile, plan: Plan, history: Histories) -> Drawn | None:
         """The figures in each draw of the posterior, where the model has one."""
-        fitted = self.fitted
-        draws = fitted.model.draws(fitted.evidence.known_part(profile), fitted.failing(self.settings, profile))
+        draws = self.fitted.draws(self.settings, profile)
         return None if draws is None else drawn_figures(plan.search, draws, history)
 
     def rivals(self, plan: Plan, history: Histories, left: int, choice: int, drawn: Drawn | None) -> list[str]:

@@ -53,6 +53,7 @@ class Fitted:
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
     _openings: dict[tuple[Settings, bytes, bytes], Opening] = field(default_factory=dict, repr=False)
+    _draws: dict[tuple[bytes, bool], Mixture | None] = field(default_factory=dict, repr=False)
     # What the search for a quota's prices has found so far.
     kept_options: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -144,6 +145,13 @@ class Fitted:
         if not spots:
             return estimate
         return self._beliefs.get((*self._belief_key(settings, profile), "cautious"), lambda: cautious(estimate, spots))
+
+    def draws(self, settings: Settings, profile: Profile) -> Mixture | None:
+        """The posterior's draws, where the model has them. Those of the last profile are kept."""
+        if (key := (self.key(profile), self.heeds_evidence(settings))) not in self._draws:
+            self._draws.clear()
+            self._draws[key] = self.model.draws(self.evidence.known_part(profile), self.failing(settings, profile))
+        return self._draws[key]
 
     def _belief_key(self, settings: Settings, profile: Profile) -> tuple[object, ...]:
         return self.key(profile, bool(settings.late)), self.heeds_evidence(settings), settings.late

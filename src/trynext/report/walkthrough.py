@@ -33,7 +33,7 @@ _MOST_LOOKAHEAD_NODES = 100
 _MOST_MEASURED_NODES, _MEASURED_WORK = 28, 14_000_000
 # Work is counted as the planners count it, so that every machine writes the same page. This much takes some 20 s.
 _MOST_WORK = 200_000_000
-_LOOKAHEAD_WORK = 15_000_000
+_LOOKAHEAD_WORK, _SHORTLIST_WORK = 15_000_000, 2_000_000
 # Finding a step's close calls takes a plan for each rival, so only the main steps of a tree get them.
 _STEPS_WITH_RIVALS, _STEPS_AMONG_MANY, _MANY_TREATMENTS = 12, 2, 11
 _WITHHELD, _BEYOND = -1, -2
@@ -130,16 +130,20 @@ def walkthrough(
         for advisor in advisors:
             course = first if advisor is advisors[0] else _Course(advisor, offer.profile, tellers)
             plan, marks = course.later.plan, dict[int, Marks]()
-            nodes, more = (
-                (_MOST_LOOKAHEAD_NODES, _LOOKAHEAD_WORK) if plan.thinks_anew else (_MOST_NODES, plan.table_work)
-            )
-            if fitted.schema.scale.continuous:
-                nodes, more = _MOST_MEASURED_NODES, _MEASURED_WORK
+            nodes, more = _nodes_and_work(plan, fitted.schema)
             tree, work = likeliest_paths(advisor, plan, nodes), work + more
             entry.roots.append(encoder.add(tree, course, course.close_calls(tree), marks))
             entry.charts.append(charts.add(draw(outline(tree, marks))))
         entries.append(entry)
     return Walkthrough(entries, list(encoder.nodes.places), list(encoder.texts.places), list(charts.places))
+
+
+def _nodes_and_work(plan: Plan, schema: Schema) -> tuple[int, int]:
+    if schema.scale.continuous:
+        return _MOST_MEASURED_NODES, _MEASURED_WORK
+    if not plan.thinks_anew:
+        return _MOST_NODES, plan.table_work
+    return _MOST_LOOKAHEAD_NODES, _SHORTLIST_WORK if plan.horizon(roughly=False) else _LOOKAHEAD_WORK
 
 
 def _numbers(schema: Schema, profile: Profile) -> str:

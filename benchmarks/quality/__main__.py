@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.quality import cohorts, lookahead, paper
+from benchmarks.quality import cohorts, lookahead, paper, shortlist
 
-RUNS = {"paper": 80, "cohorts": 10, "lookahead": 6}
+RUNS = {"paper": 80, "cohorts": 10, "lookahead": 6, "shortlist": 2}
 
 
 def main() -> None:
@@ -20,6 +20,7 @@ def main() -> None:
         "paper": paper.table,
         "cohorts": lambda seeds, jobs: cohorts.tables(arguments.data, seeds, jobs),
         "lookahead": lookahead.table,
+        "shortlist": lambda seeds, jobs: shortlist.table(arguments.data, seeds, jobs),
     }
     for part in arguments.only or RUNS:
         seeds = range(arguments.first_seed, arguments.first_seed + (arguments.runs or RUNS[part]))

@@ -30,7 +30,7 @@ _DECISION_WORK, _REFINING_WORK, _OVERHEAD_WORK = 150_000, 600_000, 3_000
 # The budget is shared among as many candidates as get this many sampled paths each, since fewer would be only noise.
 _PATHS_EACH, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 50, 4, 16
 # The table of a shortlist. The expected trials then take this many (history, treatment, level), or a hundred paths.
-_HORIZON_STATES, _FORECAST_WORK, _COARSEST_GRAIN = 1_100, 60_000, 0.01
+HORIZON_STATES, _FORECAST_WORK, _COARSEST_GRAIN = 1_100, 60_000, 0.01
 # This bounds the memory of a plan that is replayed on many subjects.
 _MOST_DECISIONS_KEPT = 20_000
 
@@ -68,7 +68,7 @@ class LookaheadPlan(CountingPlan):
         search = self.search
         if search.is_plain and self.obeys_stop_rule and not search.rolls_out and search.open_levels > 1:
             is_large = self._endgame.size(search.start).states > _EXHAUSTIVE_STATES
-            return size_within(search, _HORIZON_STATES) if is_large else None
+            return size_within(search, HORIZON_STATES) if is_large else None
         return None
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:

@@ -261,3 +261,13 @@ def test_the_walk_asks_for_every_part_and_only_then_for_a_late_covariate(run):
     said = run("next q -i", typed=["0.3", "0", "0", "b", "quit"]).out
     asked = re.findall(r"^(?:Outcome of )?(\w+) \(.*\): ", said, re.MULTILINE)
     assert asked[:4] == ["size1", first, second, "kind1"]
+
+
+def test_the_walk_and_the_chart_on_measurements(command_line, monkeypatch):
+    path = Path(__file__).parents[1] / "policy/v2/measured.trynext"
+    monkeypatch.setattr(sys, "stdin", io.StringIO("high\n150\nlisinopril=122\n\n"))
+    walked = command_line(f"next {path} --given age=60 --given kidney_disease=no -i")
+    assert "(a number): high\nThe outcomes are measurements, but 'high' is not" in walked
+    assert "Stop, and stay with lisinopril (122)." in walked
+    ranges = json.loads(command_line(f"tree {path} --max-depth 1 --json"))["ranges"]
+    assert all(name in command_line(f"tree {path} --max-depth 1 --format dot") for name in ranges)

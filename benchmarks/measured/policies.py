@@ -76,7 +76,7 @@ def _at_equal_cost(splits: Sequence[Split], ways: Sequence[Changes], epsilon: fl
 def oboe_seconds(data: Path, seed: int) -> str:
     ways: list[Changes] = [
         {"delta": 0.5},
-        *({"planner": "penalty", "penalty": penalty} for penalty in (0.1, 0.03, 0.01)),
+        *({"planner": "penalty", "penalty": penalty} for penalty in (0.1, 0.03)),
         {"delta": 0, "budget": 30},
     ]
     return _at_equal_cost(list(folds(cohorts.oboe(data), seed)), ways, epsilon=1)

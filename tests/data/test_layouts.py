@@ -130,3 +130,7 @@ def test_a_policy_keeps_no_identifier_from_where(read, tmp_path, column):
     with zipfile.ZipFile(tmp_path / "policy") as saved:
         stored = b"".join(map(saved.read, saved.namelist()))
     assert b"icu" in stored and b"quixote" not in stored.lower()
+
+
+def test_treatments_named_by_letters_include_i(read):
+    assert read("g,h,i\nR,S,S\nS,S,R\n").schema.treatments == ("g", "h", "i")

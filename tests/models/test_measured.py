@@ -12,6 +12,7 @@ from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.measured.chain import SCALES, Chain, Draw, Observed
 from trynext.models.measured.classes import Classes
 from trynext.models.measured.expert import Subject
+from trynext.models.measured.fit import _blends
 from trynext.models.measured.model import MeasuredModel
 from trynext.models.measured.neighbours import Neighbours
 from trynext.models.measured.stacking import stacked
@@ -171,3 +172,11 @@ def test_a_tiny_cohort_gives_one_doubtful_fit_whatever_its_identifiers():
         answers.append(MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0)).look(np.array([[2.5, NAN, NAN]])))
     assert_array_equal(answers[0].mean, answers[1].mean)
     assert 0.2 < answers[0].rho[0] < 0.95
+
+
+def test_neighbours_are_favoured_only_where_the_classes_miss_the_treatments_means():
+    table = np.random.default_rng(0).normal(size=(900, 4))
+    off = np.tile([0.2, 0, 0, -0.2], (900, 1))
+    assert _blends(table, np.tile(table.mean(axis=0), (900, 1))) == (0,)
+    assert _blends(table, off)[0] > 0.5
+    assert _blends(np.where(np.arange(4) == 1, NAN, table), off) == (0,)

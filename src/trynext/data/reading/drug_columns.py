@@ -39,7 +39,9 @@ class Headings:
 
     def _find_drugs(self) -> None:
         for place, name in self._names.items():
-            if (is_unnamed(name) or is_test_label(name)) and self._drugs.get(place - 1):
+            # After a treatment called h, i is the next one and no interpretation.
+            is_letter = len(name) == len(self._drugs.get(place - 1, "")) == 1
+            if (is_unnamed(name) or (is_test_label(name) and not is_letter)) and self._drugs.get(place - 1):
                 self._drugs[place] = self._drugs[place - 1]
                 if not is_unnamed(name):
                     self._names[place] = f"{self._drugs[place]} {name}"

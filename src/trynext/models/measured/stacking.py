@@ -60,7 +60,7 @@ def error_products(
     # The last margin caps the gain that is scored, so that one freak result cannot decide.
     *margins, cap = np.quantile(gains[gains > 0], [0.5, 0.85, 0.99]) if gains.max() > 0 else [1.0]
     margins = np.r_[np.quantile(gains, 0.25), 0, margins][:, None, None]
-    unit = np.sqrt(np.mean(gains[gains > 0].clip(max=cap) ** 2)) if gains.max() > 0 else 1.0
+    unit = cap * np.sqrt(np.mean((gains[gains > 0].clip(max=cap) / cap) ** 2)) if gains.max() > 0 else 1.0
 
     def events(gains: Floats) -> Floats:
         return np.vstack([*(gains > margins), _GAIN_WEIGHT * gains.clip(0, cap) / unit])

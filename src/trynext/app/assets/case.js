@@ -43,9 +43,6 @@ export function enter() {
     return facts(lines);
   });
   fill("policy-warnings", items(warnings));
-  // On measurements, a chart's stops would name the treatment to stay with from stand-in numbers.
-  show("whole-plan", scale.levels.length);
-  byId("whole-plan").open &&= scale.levels.length > 0;
   drawSubject();
   drawResults();
   changeSubject({});

@@ -51,13 +51,10 @@ def in_words(file: Stored, case: str) -> dict[str, Any]:
 
 def protocol(file: Stored, case: str) -> dict[str, Any]:
     """The report's chart, for this very subject."""
-    from trynext.policy.search_policy import advisor_of
     from trynext.report.outline import outline
     from trynext.report.render import chart_html
 
     policy, asked = policy_in(file), json.loads(case)
-    if advisor_of(policy).fitted.schema.scale.continuous:
-        raise InputError("A chart needs levels, and this policy's outcomes are measurements.")
     tree = _deepest(partial(policy.tree, asked.get("given"), asked.get("exclude")))
     return {"chart": chart_html(outline(tree)), "warnings": tree.warnings}
 

@@ -201,3 +201,19 @@ def test_compare_holds_the_lists_to_the_quota_and_reports_use():
 def test_bad_and_contradictory_settings_are_refused(model, settings, message):
     with pytest.raises(trynext.InputError, match=message):
         fitted(model).with_settings(**settings)
+
+
+def test_an_unrelated_exclusion_does_not_tip_a_plan_into_the_reserved_drug():
+    works = {"reserve": 0.9, "usual": 0.8, "spare": 0.6}
+    model = trynext.KnownMixture([1], {name: [[1 - rate, rate]] for name, rate in works.items()})
+    cohort = trynext.read(pl.DataFrame({name: [0, 1] for name in works}))
+    policy = trynext.SearchPolicy(model, delta=0, quotas={"reserve": 0.5}).fit(cohort)
+    assert policy.next().treatment == policy.next(exclude=["spare"]).treatment == "usual"
+    assert warned(policy.next(exclude=["usual", "spare"]), "'reserve' has a quota")
+    assert not warned(policy.next(tried={"usual": 0}), "has a quota")
+
+
+def test_a_trial_beyond_the_budget_is_made_only_for_want_of_any_result_and_says_so():
+    policy = fitted("latent").with_settings(costs={"t1": 5}, budget=2)
+    assert warned(policy.next(exclude=["t2", "t3", "t4"]), "brings the expected spend to 5")
+    assert not warned(policy.next(), "budget")

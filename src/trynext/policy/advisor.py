@@ -10,7 +10,7 @@ import numpy as np
 from trynext.arrays import Flags, Floats, Histories, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.data.cells.text import as_text, fold
 from trynext.data.schema import UNTRIED, Profile
-from trynext.display import counted
+from trynext.display import amount, counted
 from trynext.errors import InputError, listed
 from trynext.models.mixture import Mixture
 from trynext.naming import worded
@@ -142,6 +142,7 @@ class Advisor:
             certificate, uncovered = self.cover(case)
             early = self.early_warnings(whole, kinds[kind].treatments)
             warnings = [*self.warnings(case, backing), *early, *guess, *kinds[kind].warnings, *uncovered]
+            warnings += self._overuse(case, kinds[kind])
             concerned = ~case.tried & ~case.excluded
             left_out = {names[place]: reason for place, reason in reasons.items() if concerned[place]}
             yield replace(kinds[kind], left_out=left_out, certificate=certificate, warnings=warnings)
@@ -162,6 +163,8 @@ class Advisor:
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
             remaining, parts = plan.remaining(history, left), [] if choice == STOP else search.actions.parts_of(choice)
             bands, own = self.bands(history), Outlook(*(figures[[row]] for figures in outlook))  # type: ignore[arg-type]
+            prospects = self.prospects(plan, backing, history, own, choice)
+            prospects["warnings"] = [*prospects["warnings"], *_overspending(search, history, own, choice)]
             yield self.advice_class(
                 action="stop" if choice == STOP else "try",
                 treatment=settings.label(schema, choice) or None,
@@ -184,7 +187,7 @@ class Advisor:
                 _settings=settings,
                 _spared=[schema.treatments[place] for place in np.flatnonzero(search.spared(history))],
                 _at_cap=left <= 0,
-                **self.prospects(plan, backing, history, own, choice),
+                **prospects,
             )
 
     def prospects(
@@ -204,6 +207,15 @@ class Advisor:
             },
             "warnings": backing.warnings(search, history, choice, float(outlook.chance[0].round(DIGITS))),
         }
+
+    def _overuse(self, case: Case, advice: Advice) -> list[str]:
+        """A quota is met for subjects without exclusions."""
+        given = [name for name in advice.treatments if name in advice._spared]
+        if not (given and (case.excluded & ~case.tried).any()):
+            return []
+        return [
+            f"{listed(given)} has a quota, which leaves no room for exclusions. Cases like this one may add to its use."
+        ]
 
     def early_warnings(self, case: Case, advised: Sequence[str]) -> list[str]:
         """For a first choice that is made without covariates which the case gives all the same."""
@@ -296,6 +308,19 @@ def is_capped(plan: Plan, histories: Histories, left: int) -> Flags:
         return np.asarray(is_forced & ~outlook.may_stop)
     would_go_on = True if left > 0 else plan.choose_within(histories, 1, outlook) != STOP
     return np.asarray(is_forced & would_go_on & ~search.finished(histories))
+
+
+def _overspending(search: Search, history: Outcomes, outlook: Outlook, choice: int) -> list[str]:
+    """Nobody is left without a treatment to stay with, whatever the budget."""
+    if search.budget is None or choice == STOP:
+        return []
+    spend = float(search.spent(history[None])[0] + search.trial_costs(outlook.outcomes).ravel()[choice])
+    if spend <= search.budget * (1 + 1e-9):
+        return []
+    return [
+        f"No trial fits the budget of {amount(search.budget)}, but there is no treatment to stay with yet. This one "
+        f"brings the expected spend to {amount(spend)}."
+    ]
 
 
 def _chance_of_top(search: Search, history: Histories, outcomes: Floats, parts: list[int]) -> float | None:

@@ -37,6 +37,7 @@ _ROUNDING = 1e-9
 _PILOT_KINDS, _MOST_OWN_KINDS = 150, 64
 # The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
+_FIRMER = (8, 4, 2)
 _MOST_KEPT, _MOST_TABLE_BYTES = 100_000, 2**29
 
 
@@ -103,6 +104,7 @@ class _Market:
             prices, is_met = self._lowest_prices(everyone, shares, prices if is_met and prices.any() else None)
         usual = [self._option(kind, prices) for kind in everyone]
         chosen = self._fitted_in(usual, prices) if prices.any() else usual
+        chosen = [self._firmer(kind, option) for kind, option in zip(everyone, chosen, strict=True)]
         use = shares @ [option.use for option in chosen]
         if (use > self._quotas + _ROUNDING).any():
             raise QuotaError(self._why_not(everyone, shares, use))
@@ -116,8 +118,19 @@ class _Market:
     def _option(self, kind: _Kind, prices: Floats) -> _Option:
         if self._settings.plans.is_baseline:
             prices = whole_moves(prices, len(self._settings.actions))
-        if known := kind.known(prices, self._margin):
-            return known
+        return kind.known(prices, self._margin) or self._worked_out(kind, prices)
+
+    def _firmer(self, kind: _Kind, option: _Option) -> _Option:
+        """The same plan at a higher price. At the lowest, any exclusion may tip it into giving a reserved group."""
+        prices, first = option.terms
+        if kind.is_common and prices.any() and first == STOP and not self._settings.plans.is_baseline:
+            for factor in _FIRMER:
+                own = self._worked_out(kind, np.minimum(prices * factor, self._highest))
+                if own.loss <= option.loss + 10 * self._least_gain[0] and (own.use <= option.use + 1e-12).all():
+                    return own
+        return option
+
+    def _worked_out(self, kind: _Kind, prices: Floats) -> _Option:
         kept, key = self._fitted.kept_options, (self._name, kind.key, prices.tobytes())
         if key not in kept:
             if len(kept) >= _MOST_KEPT:

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import trynext
 from trynext.errors import InputError
@@ -29,14 +29,10 @@ def test_costs_follow_the_treatment_the_outcome_and_only_the_covariate_that_matt
         assert_allclose(found, factor * np.outer(PRICES, [2, 2, 1]), rtol=0.15, atol=0.02)
 
 
-def test_what_was_paid_so_far_tells_how_dear_a_subject_is(isolates):
+def test_it_finds_how_far_subjects_and_trials_vary_in_cost(isolates):
     random = np.random.default_rng(0)
     paid = (PRICES + 1) * random.lognormal(0, 1, (600, 1)) * random.lognormal(0, 0.2, (600, 6))
-    costs = CostModel.fitted(replace(isolates, costs=paid)).belief(isolates.schema.profile({})[0])
-    outcomes = isolates.outcomes.astype(float)
-    assert_array_equal(costs.dearness(outcomes, paid * np.nan), 1)
-    expected = costs.at(outcomes)[:, 5] * costs.dearness(outcomes, np.where(np.arange(6) < 3, paid, np.nan))
-    assert np.median(np.abs(np.log(expected / paid[:, 5]))) < 0.25
+    assert_allclose(np.sqrt(CostModel.fitted(replace(isolates, costs=paid)).ratios[1:]), [1, 0.2], rtol=0.2)
 
 
 def test_costs_of_measurements_are_saved_and_add_up_to_what_was_paid():

@@ -35,7 +35,9 @@ def test_each_entry_has_the_most_gain_for_its_cost(seed):
     for _ in range(7):
         expected.append(max(range(7), key=lambda one: weights @ (values[:, one] - best).clip(0) / costs[one]))
         best = np.maximum(best, values[:, expected[-1]])
-    assert portfolio(Examples(values, weights), Actions.single(costs), np.ones(7, bool)).tolist() == expected
+    assert (
+        portfolio(Examples(values, weights), Actions.single(costs), np.ones(7, bool), np.zeros(7)).tolist() == expected
+    )
 
 
 def test_a_twin_comes_last_and_a_dear_treatment_later():

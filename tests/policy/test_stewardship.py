@@ -217,3 +217,27 @@ def test_a_trial_beyond_the_budget_is_made_only_for_want_of_any_result_and_says_
     policy = fitted("latent").with_settings(costs={"t1": 5}, budget=2)
     assert warned(policy.next(exclude=["t2", "t3", "t4"]), "brings the expected spend to 5")
     assert not warned(policy.next(), "budget")
+
+
+def test_a_late_covariates_costs_do_not_reach_the_first_choice():
+    random, ward = np.random.default_rng(0), np.tile(["icu", "general"], 100)
+    trials = [
+        {"subject": row, "ward": own, "treatment": name, "outcome": int(random.random() < rate), "paid": paid}
+        for row, own in enumerate(ward)
+        for name, rate, paid in (("a", 0.95, 40 if own == "icu" else 10), ("b", 0.3, 20))
+    ]
+    cohort = trynext.read(pl.DataFrame(trials), covariates="ward", cost_column="paid")
+    policy = trynext.SearchPolicy(late="ward", budget=30).fit(cohort)
+    assert policy.next().treatment == policy.tree({"ward": "icu"}).treatment == "a"
+    assert trynext.evaluate(policy, cohort, jobs=1).use["a"].estimate == 1
+    with pytest.warns(UserWarning, match="already spent for 1 subject"):
+        policy.next_many(pl.DataFrame(trials[:4:2]))
+
+
+def test_a_portfolio_under_a_quota_opens_with_the_best_that_is_left():
+    # The reserve drug is best, and "c" only complements it.
+    rows = [(1, 1, 0)] * 70 + [(1, 0, 0)] * 10 + [(0, 0, 1)] * 20
+    cohort = trynext.read(pl.DataFrame(rows, ["reserve", "b", "c"], orient="row"))
+    free = trynext.SearchPolicy(planner="portfolio").fit(cohort)
+    assert (free.next().treatment, free.next(tried={"reserve": 0}).treatment) == ("reserve", "c")
+    assert free.with_settings(quotas={"reserve": 0.5}).next().treatment == "b"

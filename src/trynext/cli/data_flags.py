@@ -30,7 +30,7 @@ def _collect(
     ] = None,
     covariates: Annotated[
         list[str] | None,
-        flag("A,B", "Columns that describe a subject and are known before the first trial. Default: none."),
+        flag("A,B", "Columns that describe a subject and are known before the first trial, or --late. Default: none."),
     ] = None,
     categorical: Annotated[list[str] | None, flag("A,B", "The covariates whose numbers are codes.")] = None,
     levels: Annotated[

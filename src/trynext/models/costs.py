@@ -29,14 +29,10 @@ _LEAST_RATIO = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class TrialCosts:
-    """One subject's expected costs (k, outcomes), at each level or at the oriented measurements in `knots`.
-
-    `ratios` has the mean of the log of paid over expected costs, and its variances between and within subjects.
-    """
+    """One subject's expected costs (k, outcomes), at each level or at the oriented measurements in `knots`."""
 
     by_outcome: Floats
     knots: Floats
-    ratios: Floats
 
     def at(self, outcomes: Floats) -> Floats:
         """The expected costs (..., k) of trials with these oriented measurements or levels' indices. NaN gives NaN."""
@@ -46,18 +42,13 @@ class TrialCosts:
         low, high = self.by_outcome[treatments, below], self.by_outcome[treatments, above]
         return np.where(np.isnan(outcomes), np.nan, low + (place - below) * (high - low))
 
-    def dearness(self, outcomes: Floats, paid: Floats) -> Floats:
-        """The factors (n,) on all further costs, after trials with these outcomes (n, k) cost `paid`, or NaN."""
-        mean, between, within = self.ratios
-        logs = np.log(np.maximum(paid / self.at(outcomes), _LEAST_RATIO)) - mean
-        counts = (~np.isnan(logs)).sum(axis=1)
-        gain = between / (within + counts * between)
-        return np.exp(gain * (np.nansum(logs, axis=1) - counts * between / 2))
-
 
 @dataclass(frozen=True, eq=False)
 class CostModel:
-    """`bases` (k, knots) and `effects` (features, k) are logs. `others` has the features of some training subjects."""
+    """`bases` (k, knots) and `effects` (features, k) are logs. `others` has the features of some training subjects.
+
+    `ratios` has the mean of the log of paid over expected costs, and its variances between and within subjects.
+    """
 
     features: Features
     knots: Floats
@@ -106,7 +97,7 @@ class CostModel:
         row, known = self.features.row(profile)
         rows = row[None] if known.all() else np.where(known, row, self.others)
         factors = np.exp(rows @ self.effects).mean(axis=0)
-        return TrialCosts(np.exp(self.bases) * factors[:, None], self.knots, self.ratios)
+        return TrialCosts(np.exp(self.bases) * factors[:, None], self.knots)
 
     def key(self, profile: Profile) -> bytes:
         """Equal for profiles that have the same costs."""

@@ -71,9 +71,14 @@ class RankedPlan(_Baseline):
         merits = np.where(self.search.actions.within(self.search.allowed), self._merits(self.search.practice), -np.inf)
         return np.argsort(np.argsort(-merits, kind="stable"))
 
-    def _preferences(self, practice: Practice, histories: Histories) -> Floats:
+    def _moves(self, histories: Histories) -> Floats:
         search = self.search
-        moves = (search.unused(histories) * whole_moves(search.prices, len(search.actions))) @ search.reserving
+        return np.asarray(
+            (search.unused(histories) * whole_moves(search.prices, len(search.actions))) @ search.reserving
+        )
+
+    def _preferences(self, practice: Practice, histories: Histories) -> Floats:
+        moves = self._moves(histories)
         return np.where(moves >= _OFF_THE_LIST, -np.inf, -(self._places + moves))
 
 
@@ -87,7 +92,12 @@ class PortfolioPlan(RankedPlan):
     def _places(self) -> Ints:
         search = self.search
         assert search.practice is not None
-        return np.argsort(portfolio(search.practice.examples(search.values), search.actions, search.allowed))
+        earliest = np.floor(self._moves(search.start[None])[0])
+        return np.argsort(portfolio(search.practice.examples(search.values), search.actions, search.allowed, earliest))
+
+    def _preferences(self, practice: Practice, histories: Histories) -> Floats:
+        """The list is built around the reserved groups' places, so they need no moving."""
+        return np.where(self._moves(histories) >= _OFF_THE_LIST, -np.inf, -self._places)
 
 
 class LoggedPlan(_Baseline):

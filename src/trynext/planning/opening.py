@@ -90,6 +90,10 @@ class OpeningPlan(Plan):
     def choose(self, histories: Histories) -> Ints:
         return self.act(histories, self.search.cap)
 
+    def act(self, histories: Histories, left: int, outlook: Outlook | None = None) -> Ints:
+        """The budget was heeded when the first choice was made. `later` knows more, and must not overrule it."""
+        return self.choose_within(histories, left, outlook)
+
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         choices, started = np.full(len(histories), self._first), (histories != UNTRIED).any(axis=1)
         if started.any():

@@ -277,7 +277,8 @@ class Advice:
             return [f"Why not {rival}? It has a quota, and is kept for those who need it more."]
         if rival in self.uncovered and not self._settings.allow_unobserved and not plans.is_baseline:
             return [f"Why not {rival}? The data do not show that it does better at this point."]
-        costs = " It also weighs costs." if self._settings.has_costs and not plans.is_baseline else ""
+        weighed = "costs and the budget" if self._settings.budget else "costs"
+        costs = f" It also weighs {weighed}." if self._settings.has_costs and not plans.is_baseline else ""
         return [f"Why not {rival}? {plans.reason}{costs}"]
 
     def _expectation(self) -> str:

@@ -119,7 +119,14 @@ def advise_table(
     columns = _MEASURED_COLUMNS if schema.scale.continuous else _COLUMNS
     frame = pl.DataFrame({name: [rows[case].get(name) for case in cases] for name in columns}, columns)[kind_of]
     subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
-    return AdviceTable(frame.insert_column(0, subjects), tuple(map(worded, table.warnings)))
+    warnings = list(table.warnings)
+    if (budget := advisor.settings.budget) and table.costs is not None and not np.isnan(table.costs).all():
+        spent = counted(int((np.nansum(table.costs, axis=1) >= budget).sum()), "subject")
+        warnings.append(
+            "The budget is held against what such trials usually cost, not against the costs in this file. By those, "
+            f"it is already spent for {spent}."
+        )
+    return AdviceTable(frame.insert_column(0, subjects), tuple(map(worded, warnings)))
 
 
 def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:

@@ -165,7 +165,8 @@ class Tree:
         if not isinstance(outcome, str):
             stay = "stay with the best so far"
         chance = f"; chance of better {percent(self.chance_of_better)}" if self.chance_of_better else ""
-        return f"stop{' at the cap' * self.capped}, {stay}{chance}"
+        limit = " for the budget" if self._place and self._place.left > 0 else " at the cap"
+        return f"stop{limit * self.capped}, {stay}{chance}"
 
     def _branches(self, indent: str, worst: str, best: str) -> Iterator[str]:
         """Neighbouring outcomes that end in the same stop share a line, as do a combination's that have the best."""

@@ -257,4 +257,4 @@ def _covariates(likely: list[Outcomes], rows: Flags | None, guess: Guess) -> Non
             kept.append(each)
     if kept:
         guess.options["covariates"] = _names([each for each in likely if each in kept])
-        guess.remarks.append("Keep only covariates that are known before the first trial.")
+        guess.remarks.append("Keep only covariates that are known before the first trial, or just after it.")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import trynext
-from trynext.naming import naming_flags, worded
+from trynext.naming import PLURALS, naming_flags, worded
 
 SOURCE = Path(trynext.__file__).parent
 # Urine is never tested on c, and the last row holds a code that some readers leave out.
@@ -150,4 +150,4 @@ def test_every_flag_in_a_message_stands_for_a_real_argument():
     texts = [re.sub("`trynext [^`]*`", "", text) for text in written_texts()]
     flags = {flag for text in texts for flag in re.findall(r"(?<![^\s(])--([a-z][a-z-]+)", text)}
     assert {"where", "max-miss", "allow-unobserved"} <= flags
-    assert {flag for flag in flags if flag.replace("-", "_") not in arguments} == set()
+    assert {flag for flag in flags if PLURALS.get(flag, flag.replace("-", "_")) not in arguments} == set()

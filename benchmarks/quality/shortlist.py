@@ -21,7 +21,7 @@ from trynext.planning.totals import COST, results_of
 from trynext.policy.search_policy import advisor_of
 
 DELTAS = (0.02, 0.05, 0.2)
-_SUBJECTS, _PATHS = 16, 200
+_SUBJECTS, _PATHS = 16, 100
 # Treatments and levels.
 _WORLDS = ((8, 3), (12, 3), (9, 4), (5, 10), (16, 2))
 
@@ -56,7 +56,9 @@ def _costs(data: Path | None, task: tuple[int, int]) -> np.ndarray:
         for own, delta in zip(costs, DELTAS, strict=True):
             exact = ExactPlan(replace(search, rule=StopRule(delta)))
             sizes = exact.horizon(roughly=True) or 1, size_within(search, HORIZON_STATES), 1
-            followed = Horizon(search, [exact.search.rule.limit] * 3, sizes).follow([search.belief], [outcomes])
+            followed = Horizon(search, [exact.search.rule.limit] * 3, sizes, (True, False, False)).follow(
+                [search.belief], [outcomes]
+            )
             own += (
                 exact.remaining(search.start, search.cap).cost,
                 *(_regret(exact, one, outcomes) for one in followed.choices),

@@ -13,6 +13,8 @@ from contextvars import ContextVar
 
 _on_command_line = ContextVar("on_command_line", default=False)
 
+# A flag that is repeated gives one argument in the plural.
+PLURALS = {"cost": "costs", "quota": "quotas", "regimen": "regimens"}
 _MAPPINGS = ("recode", "rename", "where")
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _FLAG = r"--([a-z]+(?:-[a-z]+)*)(?![\w-]|\.\w)"
@@ -59,6 +61,7 @@ def _in_python(part: re.Match[str]) -> str:
     if given:
         return ", ".join(f"{name}={_literal(name, values)}" for name, values in given.items())
     name = part[0].removeprefix("--").replace("-", "_")
+    name = PLURALS.get(name, name)
     # Many names are ordinary words, so they are marked, except in Python's own idiom "delta must be".
     return name if part.string.startswith(" must ", part.end()) else f"`{name}`"
 

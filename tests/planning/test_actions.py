@@ -50,7 +50,7 @@ def problem(seed, treatments=None):
         values=search.values,
         epsilon=search.rule.epsilon,
     )
-    weights = (search.miss_price * search.actions.costs.max(), 1, 0, *search.prices * costs.min())
+    weights = (search.miss_price * search.actions.costs.max(), 1, 0, *search.prices)
     return search, plain, weights
 
 

@@ -47,6 +47,10 @@ def test_a_drug_that_is_left_out_for_an_organism_counts_as_not_working_for_it():
     assert anyone.outcomes["narrow"]["S"] == pytest.approx(0.97 * 0.55, abs=0.04)
     assert young.outcomes["narrow"]["S"] == pytest.approx(0.97 * 0.95, abs=0.05)
     assert (anyone.treatment, young.treatment, old.treatment) == ("broad", "narrow", "broad")
+    low, high = anyone.intervals.chance_of_best_level
+    assert high - low >= 0.95 * 2 * 1.96 * (0.75 * 0.25 / 1200) ** 0.5
+    low, high = anyone.intervals.outcomes["narrow"]["S"]
+    assert high - low >= 0.95 * 2 * 1.96 * (0.25 / 1200) ** 0.5
     assert not warned(young, "No value is given")
 
     too_early = policy.next({"age": 30, "species": "rod"})
@@ -186,7 +190,7 @@ def test_compare_holds_the_lists_to_the_quota_and_reports_use():
     [
         ("smoothed", {"together": 2}, "`together` does not go with this `model`"),
         ("table", {"late": ["kind1"]}, "`late` does not go with this `model`"),
-        ("latent", {"planner": "logged", "quotas": {"t1": 0.5}}, "`quota` does not go with the planner 'logged'"),
+        ("latent", {"planner": "logged", "quotas": {"t1": 0.5}}, "`quotas` does not go with the planner 'logged'"),
         ("latent", {"planner": "logged", "regimens": [("t1", "t2")]}, "does not go with the planner 'logged'"),
         ("latent", {"quotas": {"t1": 10}}, "share from 0 to 1"),
         ("latent", {"quotas": {"t1,t2": 0.5, ("t2", "t1"): 0.6}}, "two quotas on 't1', 't2'"),
@@ -241,3 +245,15 @@ def test_a_portfolio_under_a_quota_opens_with_the_best_that_is_left():
     free = trynext.SearchPolicy(planner="portfolio").fit(cohort)
     assert (free.next().treatment, free.next(tried={"reserve": 0}).treatment) == ("reserve", "c")
     assert free.with_settings(quotas={"reserve": 0.5}).next().treatment == "b"
+
+
+def test_a_free_treatment_does_not_upset_a_quota():
+    random = np.random.default_rng(0)
+    trials = [
+        {"subject": row, "treatment": name, "outcome": int(random.random() < rate), "paid": paid}
+        for row in range(150)
+        for name, rate, paid in (("a", 0.9, 10), ("b", 0.7, 10), ("free", 0.3, 0))
+    ]
+    cohort = trynext.read(pl.DataFrame(trials), cost_column="paid")
+    policy = trynext.SearchPolicy(delta=0, quotas={"a": 0.35}).fit(cohort)
+    assert [policy.next(tried=tried).treatment for tried in ({}, {"free": 0})] == ["free", "b"]

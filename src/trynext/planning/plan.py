@@ -94,7 +94,7 @@ class Plan(ABC):
     @property
     def price_unit(self) -> float:
         """The loss that a price of 1 stands for."""
-        return float(self.search.costs.min())
+        return self.search.price_unit
 
     @property
     def open_levels(self) -> int:

@@ -69,7 +69,7 @@ class Search:
     A result of a treatment that is not allowed informs the model, but nobody can stay with that treatment.
     `practice` is what the baselines imitate, and `penalty` is the penalty planner's λ. `combined` holds the actions,
     if some are combinations. The first treatment that a subject gets of each `reserved` group (groups, k) adds that
-    group's price, which is in cheapest trials.
+    group's price, in units of `price_unit`.
 
     `result_costs` (k, m) are what a trial costs by its result, if that matters. `costs` are then only typical ones. A
     trial is made only if what was spent and its own expected cost are within the `budget`, but the first always is.
@@ -91,6 +91,7 @@ class Search:
     result_costs: Floats | None = None
     budget: float | None = None
     rolls_out: bool = False
+    price_unit: float = 1.0
 
     @cached_property
     def actions(self) -> Actions:
@@ -111,7 +112,7 @@ class Search:
 
     @cached_property
     def group_costs(self) -> Floats:
-        return self.prices * self.costs.min()
+        return self.prices * self.price_unit
 
     @cached_property
     def reserving(self) -> Flags:

@@ -262,7 +262,10 @@ class Advisor:
     def _intervals(self, case: Case, backing: Backing, drawn: Drawn, choice: int) -> Intervals:
         fitted, search, history = self.fitted, self.plan(case).search, case.history
         cautious, widening = fitted.cautious(self.settings, case.profile), fitted.model.widening
-        counts = Counts(fitted.evidence.own_results(case.profile), backing.direct(history), backing.support(history))
+        is_late = (self.settings.is_late & case.profile.unknown).any()
+        mixed = bool(is_late or fitted.failing(self.settings, case.profile))
+        own_results = fitted.evidence.own_results(case.profile)
+        counts = Counts(own_results, backing.direct(history), backing.support(history), mixed)
         chance, outcomes = posterior_intervals(search, cautious, drawn.figures, history, widening, counts)
         for treatment, own in backing.overruled(history).items():
             outcomes[treatment] = np.sort(np.hstack([outcomes[treatment], own.round(DIGITS)]))[:, [0, -1]]
@@ -271,7 +274,9 @@ class Advisor:
         if choice != STOP:
             parts = search.actions.parts_of(choice)
             together = backing.results_for_all(history, parts)
-            top = Interval(*top_interval(cautious, drawn, history, parts, outcomes[parts, -1], widening, together))
+            top = Interval(
+                *top_interval(cautious, drawn, history, parts, outcomes[parts, -1], widening, together, mixed)
+            )
         return Intervals(Interval(*chance.tolist()), self._by_name(by_level, search.open(history)), top)
 
     def cover(self, case: Case) -> tuple[Certificate | None, list[str]]:

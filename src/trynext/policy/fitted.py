@@ -218,6 +218,7 @@ class Fitted:
             rolls_out=self.training.is_from_format_1,
             result_costs=learned.by_outcome if learned else None,
             budget=settings.budget,
+            price_unit=settings.typical_cost,
         )
         return settings.planner(search)
 

@@ -21,11 +21,15 @@ _MOST_SPREAD = 1.5
 
 
 class Counts(NamedTuple):
-    """Each treatment's `results` among such subjects, its `direct` ones after a history, and its `support`."""
+    """Each treatment's `results` among such subjects, its `direct` ones after a history, and its `support`.
+
+    Where the chances are `mixed` over kinds of subject by fixed shares, the draws lack the noise of those shares.
+    """
 
     results: Ints
     direct: Floats
     support: int
+    mixed: bool = False
 
 
 class Figures(NamedTuple):
@@ -53,7 +57,14 @@ def drawn_figures(search: Search, draws: Mixture, history: Histories) -> Drawn:
 
 
 def top_interval(
-    cautious: Belief, drawn: Drawn, history: Histories, parts: list[int], each: Floats, widening: float, results: int
+    cautious: Belief,
+    drawn: Drawn,
+    history: Histories,
+    parts: list[int],
+    each: Floats,
+    widening: float,
+    results: int,
+    mixed: bool,
 ) -> list[float]:
     """For the chance that one of the parts gives the top level. `each` (parts, 2) holds their own intervals.
 
@@ -64,7 +75,9 @@ def top_interval(
     estimate = cautious.estimate or cautious
     assert isinstance(estimate, Mixture)
     own = estimate.posterior(history[None])[0] @ estimate.any_at_top(parts)
-    spread = max(widening * float(_spread(drawn.tops(parts))), (results < ENOUGH_SUBJECTS) / np.sqrt(results + 1))
+    spread = max(
+        widening * float(_spread(drawn.tops(parts))), (mixed or results < ENOUGH_SUBJECTS) / np.sqrt(results + 1)
+    )
     interval = _around(own, spread, spread)
     if cautious is not estimate:
         assert isinstance(cautious, Mixture)
@@ -87,9 +100,10 @@ def posterior_intervals(
     """
     estimate = cautious.estimate or cautious
     assert isinstance(estimate, Mixture)
-    results, direct, support = counts
+    results, direct, support, mixed = counts
     own = _figures(search, estimate, estimate.posterior(history[None]), history)
     least = np.where(results < ENOUGH_SUBJECTS, 1 / np.sqrt(results + 1), 0)
+    least = np.maximum(least, mixed / np.sqrt(max(support, ENOUGH_SUBJECTS) + 1))
     most = np.where(direct >= ENOUGH_SUBJECTS, _MOST_SPREAD / np.sqrt(direct + 1), np.inf)
     spread = widening * np.minimum(_spread(drawn.outcomes), most[:, None])
     outcomes = _around(own.outcomes[0], *[np.maximum(spread, least[:, None])] * 2)

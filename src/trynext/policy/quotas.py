@@ -26,7 +26,7 @@ from trynext.policy.settings import Settings
 from trynext.progress import track
 from trynext.threads import serial_arithmetic
 
-# Prices are in cheapest trials. One under the lowest moves hardly any plan, and the highest is in misses under a cap.
+# Prices are in typical trials. One under the lowest moves hardly any plan, and the highest is in misses under a cap.
 _LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 1000
 # Steps in the logarithm of a price: the first, the first after a pilot, and one too small to matter.
 _FIRST_STEP, _STEP_AFTER_PILOT, _LEAST_STEP = 1.5, 0.05, 0.002
@@ -34,7 +34,7 @@ _MOST_ROUNDS, _MOST_RAISES = 60, 30
 # A fitted model cannot tell uses apart that are this near, so this much of a quota may go unused.
 _NEAR = 0.002
 _ROUNDING = 1e-9
-_PILOT_KINDS, _MOST_OWN_KINDS = 150, 64
+_PILOT_KINDS, _MOST_OWN_KINDS, _MOST_LATE_KINDS = 150, 64, 12
 # The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
 _FIRMER = (8, 4, 2)
@@ -88,7 +88,7 @@ class _Market:
     def __init__(self, fitted: Fitted, settings: Settings) -> None:
         self._fitted, self._settings, self._kinds = fitted, settings, _kinds(fitted, settings)
         self._quotas = np.array([quota.share for quota in settings.quotas])
-        self._highest = _HIGHEST_MISSES * fitted.miss_price * settings.actions.costs.max() / settings.costs.min()
+        self._highest = _HIGHEST_MISSES * fitted.miss_price * settings.actions.costs.max() / settings.typical_cost
         self._margin = _NEAR if fitted.is_learned or len(self._kinds) > _MOST_OWN_KINDS else _ROUNDING
         self._table_bytes = 0
         self._least_gain = np.append(1e-4 if fitted.is_learned else 1e-8, np.zeros(len(self._quotas)))
@@ -223,7 +223,9 @@ class _Market:
         """The usual option, and the kind's others that none beats in both loss and use."""
         fitted, settings = self._fitted, self._settings
         allowed = fitted.with_evidence(settings, kind.example)
-        if not fitted.later_plan(settings, kind.example, prices, allowed).thinks_anew:
+        # Under late covariates a kind has many plans, and many kinds leave little of a quota unused anyway.
+        is_dear = bool(settings.late) and len(self._kinds) > _MOST_LATE_KINDS
+        if not is_dear and not fitted.later_plan(settings, kind.example, prices, allowed).thinks_anew:
             is_fine = len(prices) == 1 and (settings.plans.is_baseline or not fitted.is_learned)
             for rung in _ladder(prices, self._highest, _FINE_RUNG if is_fine else _COARSE_RUNG):
                 self._option(kind, rung)

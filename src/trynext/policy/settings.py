@@ -147,6 +147,11 @@ class Settings:
         return JOINT.join(self.names(schema, action))
 
     @cached_property
+    def typical_cost(self) -> float:
+        """The unit of a quota's prices. It is one for all subjects, and stays above 0 if some treatments are free."""
+        return float(self.costs.mean())
+
+    @cached_property
     def reserved(self) -> Flags:
         """The treatments (quotas, k) of each quota."""
         flags = [np.isin(np.arange(len(self.costs)), quota.treatments) for quota in self.quotas]

@@ -40,6 +40,9 @@ from trynext.parallel import run_all
 from trynext.planning.planners import Planner
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
+# A fold's fit has two chains at work, and its replay may be as wide.
+_THREADS = 2
+
 
 class _Fold(NamedTuple):
     scores: list[Scores | None]
@@ -180,7 +183,8 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> 
     scores: dict[Candidate, Scores] = {}
     for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, deciding))):
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
-        scores.update(zip(own, score(list(own.values()), seen, tables, with_chance=not are_baselines), strict=True))
+        found = score(list(own.values()), seen, tables, with_chance=not are_baselines, threads=_THREADS)
+        scores.update(zip(own, found, strict=True))
     return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable)
 
 

@@ -98,12 +98,17 @@ class Scores:
 
 
 def score(
-    policies: Sequence[SearchPolicy], cohort: Cohort, tables: Tables, jobs: int = 1, with_chance: bool = True
+    policies: Sequence[SearchPolicy],
+    cohort: Cohort,
+    tables: Tables,
+    jobs: int = 1,
+    with_chance: bool = True,
+    threads: int = 1,
 ) -> list[Scores]:
     """Follow each policy through the tables. The cohort gives the covariates, in the policies' schema.
 
-    If there are many plans or large ones, `jobs` threads or processes share them out. Without the chance at each
-    stop, a baseline never has to ask the model.
+    If there are many plans or large ones, `jobs` threads or processes share them out, or else `threads` do what
+    they can. Without the chance at each stop, a baseline never has to ask the model.
     """
     first = advisor_of(policies[0])
     if jobs != 1 and all(suits_threads(advisor_of(policy), cohort) for policy in policies):
@@ -115,7 +120,7 @@ def score(
         # No two subjects share a search, so each is about a small plan's work.
         kinds, work = np.array_split(np.concatenate(kinds), min(_TASKS, len(cohort))), tables.outcomes[..., 0].size
     if work < _WORK_WORTH_PROCESSES:
-        return _score_part(policies, with_chance, (cohort, tables))
+        return _score_part(policies, with_chance, (cohort, tables), threads)
     parts = [np.concatenate(kinds[start::_TASKS]) for start in range(min(_TASKS, len(kinds)))]
     tasks = [(cohort.take(rows), tables.take(rows)) for rows in parts]
     done = run_all(partial(_score_part, policies, with_chance), tasks, jobs=jobs, label="Replaying")

@@ -14,6 +14,8 @@ from trynext.planning.search import Search
 if TYPE_CHECKING:
     from trynext.planning.horizon.kernels import Room
 
+_LONGER_BY, _LONGEST_STATES = 2, 300_000
+
 
 def size_within(search: Search, states: int) -> int:
     """The longest shortlist whose table has at most this many states, and at least two."""
@@ -30,17 +32,23 @@ class Followed(NamedTuple):
 class Horizon:
     """Policies that differ from a plain search only in their `limits` on ρ and their `sizes` of shortlist.
 
-    It keeps its working memory, so it serves one thread.
+    A policy that `lengthens` its shortlist has a longer one where much is at stake. A `Horizon` keeps its working
+    memory, so it serves one thread.
     """
 
-    def __init__(self, search: Search, limits: Sequence[float], sizes: Sequence[int]) -> None:
+    def __init__(
+        self, search: Search, limits: Sequence[float], sizes: Sequence[int], lengthens: Sequence[bool] = ()
+    ) -> None:
         from trynext.planning.horizon.kernels import Problem
 
         rises = (search.values - search.values[0]) / np.ptp(search.values)
         self._problem = Problem(search.allowed, search.costs, rises, search.ceilings, search.open_levels)
-        self._order, self._start = np.argsort(sizes, kind="stable"), search.start
+        self._order, self._start = np.lexsort((limits, sizes)), search.start
         self._limits = np.array(limits, np.float64)[self._order]
         self._sizes = np.array(sizes, np.int64).clip(max=search.allowed.sum())[self._order]
+        more = _LONGER_BY * np.array(lengthens or [False] * len(sizes))[self._order]
+        longest = min(size_within(search, _LONGEST_STATES), search.allowed.sum())
+        self._longer = np.maximum(np.minimum(self._sizes + more, longest), self._sizes)
         self._room: Room | None = None
 
     def follow(self, beliefs: Iterable[Mixture], outcomes: Iterable[Histories]) -> Followed:
@@ -66,13 +74,23 @@ class Horizon:
         shape = len(self._limits), len(outcomes)
         found = Followed(np.full((*shape, steps), STOP, np.int16), np.zeros(shape))
         model = belief.weights, belief.components, np.ascontiguousarray(belief.hopes)
-        follow(self._problem, *model, root.copy(), self._limits, self._sizes, outcomes.copy(), *found, self._room)
+        follow(
+            self._problem,
+            *model,
+            root.copy(),
+            self._limits,
+            self._sizes,
+            self._longer,
+            outcomes.copy(),
+            *found,
+            self._room,
+        )
         return found
 
     def _new_room(self, classes: int) -> "Room":
         from trynext.planning.horizon.kernels import Room
 
-        radix, size, treatments = self._problem.open_levels + 1, int(self._sizes.max()), len(self._start)
+        radix, size, treatments = self._problem.open_levels + 1, int(self._longer.max()), len(self._start)
         lows, highs = radix ** (size - size // 2), radix ** (size // 2)
         return Room(
             np.empty((treatments, classes)),

@@ -11,6 +11,8 @@ from trynext.compiled import helper, kernel
 # Among plans of equal cost, this price on a miss picks the one with the fewest, as `exact` does.
 _MISS_PRICE = 1e-7
 _TIE = 1e-12
+# A step's chance times its expected trials. In a long search, what a treatment tells counts for more than its promise.
+_MUCH_AT_STAKE = 1.75
 # After the shortlist, about this share of the other treatments is tried, less as ρ nears the limit.
 _SHARE_TRIED_LATER = 0.5
 
@@ -249,6 +251,7 @@ def follow(
     root: Histories,
     limits: Floats,
     sizes: Ints,
+    longer: Ints,
     outcomes: Histories,
     choices: NDArray[np.int16],
     chances: Floats,
@@ -258,7 +261,7 @@ def follow(
 
     `choices` (policies, rows, steps) gets the treatments, for as many steps as it has, and `chances` (policies, rows)
     ρ at each stop. A search is a policy and a row. Those with the same results so far share their work, depth first.
-    The policies come in order of size.
+    The policies come in order of size. A step with much at stake gets a shortlist of the `longer` size.
     """
     treatments, levels, rows, steps = len(root), components.shape[1], len(outcomes), choices.shape[2]
     searches, keys, spare = np.arange(len(limits) * rows), np.arange(len(limits) * rows), np.arange(len(limits) * rows)
@@ -266,7 +269,7 @@ def follow(
     chosen, path = np.empty(len(limits), np.int64), np.empty(steps + 1, np.int64)
     # A frame holds a run of searches, their depth, and the treatment and level that led there.
     frames, waiting = np.zeros((len(searches) + 1, 4), np.int64), 1
-    frames[0, 1] = len(searches)
+    frames[0, 1], reach = len(searches), np.ones(steps + 1)
     _set(posteriors[0], weights, 1 / weights.sum())
     for treatment in range(treatments):
         if root[treatment] >= 0:
@@ -282,7 +285,9 @@ def follow(
         for step in range(1, depth + 1):
             history[path[step] // levels] = path[step] % levels
         if depth:
-            _condition(posterior, posteriors[depth - 1], components[path[depth] // levels, path[depth] % levels])
+            result = components[path[depth] // levels, path[depth] % levels]
+            reach[depth] = reach[depth - 1] * _dot(posteriors[depth - 1], result)
+            _condition(posterior, posteriors[depth - 1], result)
         best = _open(room, problem, history)
         if best >= 0:
             _nothing_better(room.vectors[0], room.vectors[1], posterior, hopes, room.is_open, problem.ceilings[best])
@@ -304,6 +309,12 @@ def follow(
                     if count > 1:
                         _tabulate(room, problem, posterior, components, hopes, best, count)
                 chosen[policy] = _solve(room, problem, count, limits[policy]) if count > 1 else room.shortlist[0]
+                at_stake = reach[depth] * room.table[2, 0] / problem.costs[chosen[policy]] if count > 1 else 0.0
+                if at_stake > _MUCH_AT_STAKE and count == size < longer[policy] and room.is_open.any():
+                    _open(room, problem, history)
+                    count = _shortlist(room, problem, posterior, components, best, longer[policy])
+                    _tabulate(room, problem, posterior, components, hopes, best, count)
+                    chosen[policy] = _solve(room, problem, count, limits[policy])
             choices[policy, row, depth], level = chosen[policy], outcomes[row, chosen[policy]]
             if level < problem.open_levels and depth + 1 < steps + (steps == treatments):
                 searches[going], keys[going], going = search, chosen[policy] * levels + level, going + 1

@@ -147,6 +147,7 @@ def test_a_tree_shows_the_plan_for_each_value_of_a_late_covariate():
         tree.once_known["organism = K. pneumoniae"].to_dict()["after"] == stewarded().tree(ORGANISM).to_dict()["after"]
     )
     assert {own.treatment for own in tree.once_known.values()} == {tree.treatment}
+    assert stewarded().tree(max_depth=1).once_known.keys() == tree.once_known.keys()
 
 
 @pytest.mark.parametrize(
@@ -257,3 +258,21 @@ def test_a_free_treatment_does_not_upset_a_quota():
     cohort = trynext.read(pl.DataFrame(trials), cost_column="paid")
     policy = trynext.SearchPolicy(delta=0, quotas={"a": 0.35}).fit(cohort)
     assert [policy.next(tried=tried).treatment for tried in ({}, {"free": 0})] == ["free", "b"]
+
+
+def test_a_treatment_without_any_cost_is_refused():
+    trials = [
+        {"subject": row, "treatment": name, "outcome": row % 2, "paid": paid}
+        for row in range(20)
+        for name, paid in (("a", 10), ("b", None))
+    ]
+    with pytest.raises(trynext.InputError, match="blank for every trial of 'b'"):
+        trynext.SearchPolicy().fit(trynext.read(pl.DataFrame(trials), cost_column="paid"))
+
+
+def test_a_budget_is_not_spent_on_bargains_that_crowd_out_a_far_better_treatment():
+    random = np.random.default_rng(0)
+    table = {name: random.normal(mean, 4, 120) for name, mean in {"a": 0, "b": 0, "best": 20, "d": 0}.items()}
+    cohort = trynext.read(pl.DataFrame(table), continuous=True)
+    policy = trynext.SearchPolicy(costs={"a": 3, "b": 3, "best": 11, "d": 2}, budget=15, delta=0.2).fit(cohort)
+    assert trynext.evaluate(policy, cohort.take(range(25)), jobs=1).use["best"].estimate > 0.95

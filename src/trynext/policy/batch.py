@@ -120,6 +120,10 @@ def advise_table(
     frame = pl.DataFrame({name: [rows[case].get(name) for case in cases] for name in columns}, columns)[kind_of]
     subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
     warnings = list(table.warnings)
+    if advisor.settings.combining_flag and advisor.settings.max_trials and any(case.tried.sum() > 1 for case in cases):
+        warnings.append(
+            "For the cap, treatments that the policy would combine count as one trial, whatever their steps."
+        )
     if (budget := advisor.settings.budget) and table.costs is not None and not np.isnan(table.costs).all():
         spent = counted(int((np.nansum(table.costs, axis=1) >= budget).sum()), "subject")
         warnings.append(

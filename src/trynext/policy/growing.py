@@ -31,7 +31,7 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
     fitted, settings = advisor.fitted, advisor.settings
     root = _whole_tree(advisor, case, max_depth)
     late = [fitted.schema.covariates[place] for place in np.flatnonzero(settings.is_late & case.profile.unknown)]
-    if late and any(below.after for below in root.after.values()):
+    if late and any(below.treatments for below in root.after.values()):
         completions = fitted.completions(settings, case.profile)
         for share, profile in completions[:_MOST_LATE_VALUES] if set(late) <= set(fitted.schema.categorical) else ():
             given = fitted.schema.given(profile)

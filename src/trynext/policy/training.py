@@ -10,7 +10,8 @@ import numpy as np
 from trynext.arrays import Floats, distinct_rows, is_tried
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
-from trynext.data.schema import MISSING, Profile, Schema
+from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.errors import InputError, listed
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.policy.evidence.panels import Panels
@@ -18,6 +19,7 @@ from trynext.policy.evidence.strata import Strata
 from trynext.policy.evidence.support import Evidence
 from trynext.policy.population import Population
 from trynext.policy.sample import Sample
+from trynext.rates import FEW_SUBJECTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +122,16 @@ class Training:
 
 
 def mean_costs(cohort: Cohort) -> Floats | None:
-    """What each treatment cost on average, if the cohort has costs. One without any gets the mean of all."""
+    """What each treatment cost on average, if the cohort has costs. A very rare one without any gets the mean."""
     if cohort.costs is None:
         return None
     counts, sums = is_tried(cohort.costs).sum(axis=0), np.nansum(cohort.costs, axis=0)
+    if (unpriced := (counts == 0) & ((cohort.outcomes != UNTRIED).sum(axis=0) >= FEW_SUBJECTS)).any() and counts.any():
+        names = listed(np.array(cohort.schema.treatments)[unpriced].tolist())
+        raise InputError(
+            f"--cost-column is blank for every trial of {names}, so nothing shows what that costs. Fill in some of its "
+            "costs, or leave it out of --treatments."
+        )
     overall = sums.sum() / max(counts.sum(), 1) or 1
     return np.asarray(np.where(counts > 0, sums / np.maximum(counts, 1), overall).clip(min=1e-6 * overall))
 

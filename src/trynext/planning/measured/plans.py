@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trynext.arrays import Floats, Ints, Outcomes
+from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.schema import UNTRIED
 from trynext.planning.baselines import LoggedPlan, PortfolioPlan, RankedPlan
 from trynext.planning.greedy import GreedyPlan
@@ -10,6 +10,9 @@ from trynext.planning.measured.forecast import GAIN
 from trynext.planning.measured.rehearsal import rehearsed
 from trynext.planning.plan import STOP, Plan, Remaining
 from trynext.planning.search import Outlook
+
+# Only the best result counts, so each further trial is taken to add this share of what the one before it did.
+_OVERLAP = 0.7
 
 
 class _Rehearsed(Plan):
@@ -25,8 +28,21 @@ class GainPlan(_Rehearsed, GreedyPlan):
     def scores(self, histories: Outcomes, left: int, outlook: Outlook) -> Floats:
         # Where nothing promises a gain, the cheapest comes first.
         gains = outlook.outcomes[..., GAIN] + 1e-200
-        scores = gains if left == 1 else gains / np.where(outlook.open, self.search.trial_costs(outlook.outcomes), 1)
-        return np.where(self.search.choices(histories, outlook), scores, -1)
+        search, choices = self.search, self.search.choices(histories, outlook)
+        costs = np.where(outlook.open, search.trial_costs(outlook.outcomes), 1)
+        is_last = np.full(len(histories), left == 1)
+        if search.budget is not None:
+            is_last |= _crowds_out(gains * choices, costs, search.budget - search.spent(histories))
+        return np.where(choices, np.where(is_last[:, None], gains, gains / costs), -1)
+
+
+def _crowds_out(gains: Floats, costs: Floats, room: Floats) -> Flags:
+    """Whether the best bargain leaves no room for the most gain, and all the bargains that fit would gain less."""
+    rows, order = np.arange(len(gains)), np.argsort(-gains / costs, axis=1)
+    spent = np.take_along_axis(costs, order, axis=1).cumsum(axis=1)
+    fitting = np.take_along_axis(gains, order, axis=1) * (spent <= room[:, None])
+    together, most = fitting @ _OVERLAP ** np.arange(gains.shape[1]), gains.argmax(axis=1)
+    return np.asarray((spent[:, 0] + costs[rows, most] > room) & (gains[rows, most] > together))
 
 
 class NetGainPlan(GainPlan):

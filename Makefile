@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Two processes fill two cores, on which more threads would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 # make bench DATA=FOLDER adds the rows that need the public data. ONLY="NAME ..." picks parts or rows.
 
 .PHONY: demo app test quick coverage lint docs bench
@@ -11,14 +13,14 @@ app: .venv/.app
 	$(BIN)/trynext app
 
 test: .venv/.tests
-	$(BIN)/pytest -q -n 2
+	$(PYTEST)
 
 quick: .venv/.tests
-	$(BIN)/pytest -q -n 2 -m 'not slow'
+	$(PYTEST) -m 'not slow'
 
 # Measuring doubles the tests' time, and the slow ones add little to it.
 coverage: .venv/.tests
-	$(BIN)/pytest -q -n 2 -m 'not slow' --cov --cov-report=html:build/coverage --cov-fail-under=90
+	$(PYTEST) -m 'not slow' --cov --cov-report=html:build/coverage --cov-fail-under=90
 
 docs: .venv/.tests
 	rm -rf build/docs docs/gallery

@@ -49,7 +49,7 @@ def cards(html, *choices, threshold=None):
     def add(place, path):
         found[path] = None
         if place >= 0:
-            treatments, _, support, cautions, chance, outcomes, after, had, rivals, together, capped = nodes[place]
+            treatments, _, support, cautions, chance, outcomes, after, had, rivals, together, capped, _ = nodes[place]
             texts = {"support": support, "chance": chance, "had": had, "rivals": rivals, "together": together}
             found[path] = {name: data["texts"][at] for name, at in texts.items()} | {
                 "treatment": " + ".join(data["treatments"][one] for one in treatments) if outcomes else None,

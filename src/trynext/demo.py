@@ -26,7 +26,7 @@ from trynext.studies.worlds.hospital import HospitalWorld
 _SUBJECTS = 2000
 _COVARIATES = ["organism", "ward"]
 _RESERVED, _QUOTA = "meropenem", 0.25
-# Every fold finds the prices for a quota anew, so a report's usual five would double the wait.
+# Every fold finds a quota's prices anew for every kind of patient, so the report has two folds and no wards.
 _FOLDS = 2
 # The names say "demo", so that a folder with the user's own log and policy loses nothing.
 _FILES = {"log": "demo-log.csv", "held_out": "demo-held-out.csv", "policy": "demo.trynext", "report": "demo.html"}
@@ -77,7 +77,8 @@ class Demo:
                 + _indented(self.log),
                 f"2. Walk through a new patient, with {patient}\n" + "\n\n".join(map(_paragraph, self.steps)),
                 f"3. Score the policy on simulated patients whom it has not seen\n{_indented(self._scores())}",
-                f"4. Ask what the log alone can show, as a real hospital must\n{_paragraph(self.finding)}",
+                f"4. Ask what the log alone can show, as a real hospital must, for a policy by organism alone\n"
+                f"{_paragraph(self.finding)}",
                 f"Open {self.files['report']} in a web browser. The data and the policy are beside it.\n"
                 "To walk through a case of your own:\n"
                 + _indented(shlex.join(["trynext", "next", str(self.files["policy"]), *given, "--interactive"])),
@@ -114,7 +115,9 @@ def demo(folder: Path) -> Demo:
     log = read(log_table, covariates=_COVARIATES)
     held_out = read(held_out_table, covariates=_COVARIATES, treatments=log.schema.treatments)
     policy = SearchPolicy(quotas={_RESERVED: _QUOTA}).fit(log)
-    page = fitted_report(log, advisor_of(policy).fitted.evidence, policy, True, "trynext demo", _FOLDS)
+    by_organism = read(log_table, covariates=_COVARIATES[:1])
+    shown = SearchPolicy(quotas={_RESERVED: _QUOTA}).fit(by_organism)
+    page = fitted_report(by_organism, advisor_of(shown).fitted.evidence, shown, True, "trynext demo", _FOLDS)
     rivals = {
         "no_quota": policy.with_settings(quotas=None),
         "ranked": policy.with_settings(planner="ranked"),

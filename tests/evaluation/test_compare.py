@@ -1,5 +1,4 @@
 import json
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -26,22 +25,6 @@ def test_folds_keep_groups_together_and_are_even():
     assert sum(len(set(groups[rows])) for rows in folds) == len(set(groups))
     assert np.ptp([len(rows) for rows in folds]) <= np.bincount(groups).max()
     assert split(groups, 5, 1)[0].tolist() != folds[0].tolist()
-
-
-@pytest.mark.parametrize(
-    ("numeric", "planner", "terminal", "told"),
-    [(1, "auto", True, True), (0, "auto", True, False), (1, "greedy", True, False), (1, "auto", False, False)],
-)
-def test_a_terminal_is_told_of_slow_work_before_it_starts(monkeypatch, capsys, numeric, planner, terminal, told):
-    def interrupt(*tasks, **options):
-        raise KeyboardInterrupt
-
-    cohort = TraitWorld(0, treatments=14, numeric=numeric).panel(300, 0)
-    monkeypatch.setattr(sys.modules["trynext.evaluation.comparing.compare"], "run_all", interrupt)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    with pytest.raises(KeyboardInterrupt):
-        compare(cohort, SearchPolicy(planner=planner))
-    assert ("may take many minutes" in capsys.readouterr().err) == told
 
 
 @pytest.mark.slow

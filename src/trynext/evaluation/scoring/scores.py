@@ -1,6 +1,7 @@
 """What policies do for each subject, on the known outcomes or on filled tables."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -19,6 +20,7 @@ from trynext.parallel import cores_for, run_all
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
+from trynext.threads import serial_arithmetic
 
 _PER_SUBJECT = (
     "trials",
@@ -37,7 +39,7 @@ _PER_SUBJECT = (
 _NEVER = np.iinfo(np.int16).max
 # The work of about 1,500 small plans. With less, starting processes takes about as long as it saves.
 _WORK_WORTH_PROCESSES = 1500
-_TASKS = 24
+_TASKS, _MANY_SUBJECTS = 24, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,8 +155,10 @@ def _score_part(
         for cap in caps
     ]
     advisors, outcomes = list(map(advisor_of, policies)), tables.outcomes.reshape(len(cohort), -1, treatments)
-    for rows, place, plan, searched in searches(advisors, cohort, outcomes, with_chance, threads):
-        _record(scores[place], rows, plan, tables.take(rows), searched)
+    # The linear algebra's own threads would spin on the cores that ours need.
+    with serial_arithmetic() if threads > 1 and len(cohort) > _MANY_SUBJECTS else nullcontext():
+        for rows, place, plan, searched in searches(advisors, cohort, outcomes, with_chance, threads):
+            _record(scores[place], rows, plan, tables.take(rows), searched)
     return scores
 
 

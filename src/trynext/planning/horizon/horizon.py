@@ -14,7 +14,8 @@ from trynext.planning.search import Search
 if TYPE_CHECKING:
     from trynext.planning.horizon.kernels import Room
 
-_LONGER_BY, _LONGEST_STATES = 2, 300_000
+# A shortlist that leaves out fewer treatments than the last number loses too little to be worth lengthening.
+_LONGER_BY, _LONGEST_STATES, _FEWEST_LEFT_OUT = 2, 300_000, 4
 
 
 def size_within(search: Search, states: int) -> int:
@@ -47,6 +48,7 @@ class Horizon:
         self._limits = np.array(limits, np.float64)[self._order]
         self._sizes = np.array(sizes, np.int64).clip(max=search.allowed.sum())[self._order]
         more = _LONGER_BY * np.array(lengthens or [False] * len(sizes))[self._order]
+        more *= search.allowed.sum() - self._sizes >= _FEWEST_LEFT_OUT
         longest = min(size_within(search, _LONGEST_STATES), search.allowed.sum())
         self._longer = np.maximum(np.minimum(self._sizes + more, longest), self._sizes)
         self._room: Room | None = None

@@ -2,17 +2,21 @@
 
 import copy
 import math
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 import trynext
+from benchmarks.speed.inputs import write_isolates
 from benchmarks.speed.measure import Measured, median_run
 from trynext import Cohort, InputError, SearchPolicy
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.traits import TraitWorld
 
 _GIVEN = {"kind1": "a"}
+_SIX_DRUGS = "cefepime,ceftazidime,gentamicin,meropenem,piperacillin-tazobactam,tobramycin"
 
 
 def load_kernels() -> None:
@@ -32,17 +36,26 @@ def whole_job(model: str) -> Measured:
     return median_run(work, 21)
 
 
-def first_advice(treatments: int, levels: int, planner: str) -> Measured:
+def first_advice(treatments: int, levels: int, planner: str, together: int = 1) -> Measured:
     """A copy of the policy has no plans yet, so every repeat solves afresh."""
     load_kernels()
     try:
-        policy = SearchPolicy(planner=planner).fit(TraitWorld(0, treatments, levels).log(2000, 0))
+        policy = SearchPolicy(planner=planner, together=together).fit(TraitWorld(0, treatments, levels).log(2000, 0))
         copies, advice = [copy.deepcopy(policy) for _ in range(7)], []
         measured = median_run(lambda: advice.append(copies.pop().next(_GIVEN)), len(copies))
     except InputError:
         return Measured(math.nan, math.nan)
     chosen = f"chose `{advice[0].planner}`; " if planner == "auto" else ""
     return measured.noting(f"{chosen}{advice[0].expected_trials:.1f} trials expected")
+
+
+def quota(data: Path, covariates: str) -> Measured:
+    """What a quota adds to a fit."""
+    load_kernels()
+    with tempfile.TemporaryDirectory() as folder:
+        write_isolates(path := Path(folder, "isolates.csv"), data)
+        policy = SearchPolicy().fit(trynext.read(path, covariates=covariates, treatments=_SIX_DRUGS))
+    return median_run(lambda: copy.deepcopy(policy).with_settings(quotas={"meropenem": 0.3}), 1)
 
 
 def fit_paper(subjects: int) -> Measured:

@@ -86,6 +86,16 @@ PARTS: dict[str, dict[str, Row]] = {
         "next-3-levels": _advice(10, 3, "auto"),
         "next-10-levels": _advice(10, 10, "auto", "next-3-levels", "0.05 s"),
         "next-k100": _advice(100, 3, "auto"),
+        "pairs-k12": Row("One `next` with pairs, k = 12", "library.first_advice", (12, 3, "auto", 2), target="0.2 s"),
+        "pairs-k40": Row("One `next` with pairs, k = 40", "library.first_advice", (40, 3, "auto", 2), target="1 s"),
+        "quota": Row("What a quota adds on `six_drugs.csv`", "library.quota", (DATA, "genus"), target="5 s"),
+        "quota-numeric": Row(
+            "The same with three added numeric covariates",
+            "library.quota",
+            (DATA, "genus,age,weight,creatinine"),
+            "quota",
+            "20 s",
+        ),
         **_wide("advise", "One `next` for a new subject", "0.02 s"),
         "evaluate-alike": Row("`evaluate` 10,000 subjects of three kinds, k = 8", "library.evaluate_many", (0,)),
         "evaluate-distinct": Row(

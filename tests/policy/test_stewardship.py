@@ -273,6 +273,6 @@ def test_a_treatment_without_any_cost_is_refused():
 def test_a_budget_is_not_spent_on_bargains_that_crowd_out_a_far_better_treatment():
     random = np.random.default_rng(0)
     table = {name: random.normal(mean, 4, 120) for name, mean in {"a": 0, "b": 0, "best": 20, "d": 0}.items()}
-    cohort = trynext.read(pl.DataFrame(table), continuous=True)
+    cohort = trynext.read(pl.DataFrame(table), treatments=list(table), continuous=True)
     policy = trynext.SearchPolicy(costs={"a": 3, "b": 3, "best": 11, "d": 2}, budget=15, delta=0.2).fit(cohort)
     assert trynext.evaluate(policy, cohort.take(range(25)), jobs=1).use["best"].estimate > 0.95

@@ -1,11 +1,13 @@
 """Quotas, combinations, late covariates and caps on fitted models, as a user meets them."""
 
+import json
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
-from policies import PATIENT, fitted, hospital_policy, warned
+from policies import PATIENT, assert_close, fitted, hospital_policy, warned
 
 import trynext
 from trynext.evaluation.scoring.replay import replay
@@ -276,3 +278,11 @@ def test_a_budget_is_not_spent_on_bargains_that_crowd_out_a_far_better_treatment
     cohort = trynext.read(pl.DataFrame(table), treatments=list(table), continuous=True)
     policy = trynext.SearchPolicy(costs={"a": 3, "b": 3, "best": 11, "d": 2}, budget=15, delta=0.2).fit(cohort)
     assert trynext.evaluate(policy, cohort.take(range(25)), jobs=1).use["best"].estimate > 0.95
+
+
+def test_a_file_of_format_2_keeps_its_prices_and_its_advice():
+    folder = Path(__file__).parent / "v2"
+    policy = trynext.load(folder / "stewardship.trynext")
+    assert (policy.quotas, policy.late, policy.max_trials) == ({"meropenem": 0.12}, ["organism"], 2)
+    for case in json.loads((folder / "stewardship.json").read_text()):
+        assert_close(policy.next(case["given"], case["tried"]).to_dict(), case["advice"])

@@ -1,6 +1,5 @@
 """The page in the system's Chromium. Every test also fails on a console error, a dialog or a request elsewhere."""
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from apps import soon
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import trynext
 
@@ -24,14 +23,9 @@ DROP = """([name, text]) => {
 }"""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("These tests need chromium on the PATH.")
+@pytest.fixture(scope="module", autouse=True)
+def patient_expectations():
     expect.set_options(timeout=PATIENCE)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -1,15 +1,12 @@
 """The page in the system's Chromium. Every test also fails on a console error, a dialog or a request."""
 
-import os
 import random
 import re
-import shutil
 
 import pages
 import polars as pl
 import pytest
 from pages import awkward_report, hospital_report, large_report, stewardship_report
-from playwright.sync_api import sync_playwright
 
 import trynext
 from trynext.display import percent
@@ -39,15 +36,6 @@ WAY_TO_AN_EARLY_END = """() => {
   };
   return from(entry.roots[threshold]);
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("These tests need chromium on the PATH.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

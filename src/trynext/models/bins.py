@@ -13,6 +13,8 @@ from trynext.models.saved_arrays import Arrays, stored
 
 # In a subject's cell, a covariate over which to pool. `MISSING` there is a blank, which is a value of its own.
 UNKNOWN = -2
+# A number's cuts lie between bins of equal size. Finer bins make more cells, which only a large cohort repays.
+_FEW_BINS, _MANY_BINS, _SUBJECTS_FOR_MANY_BINS = 16, 32, 5_000
 
 
 def category_cell(profile: Profile) -> NDArray[np.int32]:
@@ -36,6 +38,11 @@ class Bins:
                 gaps = np.unique(np.searchsorted(counts.cumsum(), wanted).clip(max=len(values) - 2))
             row[: len(gaps)] = values[gaps] / 2 + values[gaps + 1] / 2
         return cls(edges)
+
+    @classmethod
+    def fine(cls, numbers: Floats) -> Self:
+        """The default model's bins."""
+        return cls.of(numbers, _FEW_BINS if len(numbers) < _SUBJECTS_FOR_MANY_BINS else _MANY_BINS)
 
     def sizes(self, schema: Schema) -> list[int]:
         """The number of codes of each covariate, the categorical ones first."""

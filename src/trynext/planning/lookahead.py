@@ -16,7 +16,7 @@ from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan, most_promising
 from trynext.planning.horizon.horizon import Horizon, size_within
-from trynext.planning.plan import PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
+from trynext.planning.plan import COARSEST_GRAIN, PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import BEST, COST, TRIALS, Results, least, no_totals
 
@@ -30,7 +30,7 @@ _DECISION_WORK, _REFINING_WORK, _OVERHEAD_WORK = 150_000, 600_000, 3_000
 # The budget is shared among as many candidates as get this many sampled paths each, since fewer would be only noise.
 _PATHS_EACH, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 50, 4, 16
 # The table of a shortlist. The expected trials then take this many (history, treatment, level), or a hundred paths.
-HORIZON_STATES, _FORECAST_WORK, _COARSEST_GRAIN = 1_100, 60_000, 0.01
+HORIZON_STATES, _FORECAST_WORK = 1_100, 60_000
 # This bounds the memory of a plan that is replayed on many subjects.
 _MOST_DECISIONS_KEPT = 20_000
 
@@ -100,7 +100,7 @@ class LookaheadPlan(CountingPlan):
         results = self.results(history, np.array([self._decide(history, left).choice]))
         nodes = _FORECAST_WORK / search.breadth / len(search.values)
         pilot = sampled_walk(self._greedy, results.after, left - 1, PILOT_GRAIN, results.shares)
-        grain = min(float(results.shares @ (pilot.totals[:, TRIALS] + 1)) / nodes, _COARSEST_GRAIN)
+        grain = min(float(results.shares @ (pilot.totals[:, TRIALS] + 1)) / nodes, COARSEST_GRAIN)
         walked = sampled_walk(self._greedy, results.after, left - 1, grain, results.shares)
         return Remaining(results.followed_by(walked.totals)[0], is_estimate=True)
 
@@ -123,10 +123,10 @@ class LookaheadPlan(CountingPlan):
         if key not in self._decisions:
             if len(self._decisions) >= _MOST_DECISIONS_KEPT:
                 self._decisions.clear()
-            states, endgame = self._endgame.size(history).states, self._endgame
+            endgame = self._endgame
             if self._horizon:
                 decision = self._look_ahead(self._horizon, history)
-            elif states <= _ENDGAME_STATES:
+            elif (states := endgame.size(history).states) <= _ENDGAME_STATES:
                 decision = _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
             else:
                 decision = self._roll_out(history, left, states)

@@ -22,7 +22,7 @@ _SAMPLED_WORK = 150_000
 # The same for a walk that only ranks candidates, and its grain after that.
 _RIVALS_WORK, _RIVALS_GRAIN = 50_000, 0.05
 # A pilot walk of about ten paths shows how deep a plan goes. A walk whose figures are shown has at least a hundred.
-PILOT_GRAIN, _COARSEST_GRAIN = 0.1, 0.01
+PILOT_GRAIN, COARSEST_GRAIN = 0.1, 0.01
 
 
 class Remaining(NamedTuple):
@@ -153,7 +153,7 @@ class Plan(ABC):
         walked = walk(self, roots, left, most_nodes=_EXACT_WORK // breadth)
         if walked is None:
             depth = sampled_walk(self, roots, left, grain=PILOT_GRAIN).totals[0, TRIALS]
-            walked = sampled_walk(self, roots, left, grain=min(_COARSEST_GRAIN, depth * breadth / _SAMPLED_WORK))
+            walked = sampled_walk(self, roots, left, grain=min(COARSEST_GRAIN, depth * breadth / _SAMPLED_WORK))
         return Remaining(walked.totals[0], walked.noise > 0)
 
 

@@ -108,11 +108,15 @@ class Fitted:
         assert costs is not None
         return np.asarray((self.estimate(settings, profile).predict(start)[0] * costs.by_outcome).sum(axis=1))
 
-    def unheeded(self, settings: Settings) -> Flags:
-        """The covariates that play no part in the first choice. A baseline heeds a number only if practice does."""
+    @property
+    def idle_numbers(self) -> Flags:
+        """The numeric covariates that do not decide what is tried, and which the baselines therefore ignore."""
         places = np.arange(len(self.schema.covariates))
-        idle = (places >= len(self.schema.categorical)) & ~np.isin(places, self.evidence.strata.covariates)
-        return np.asarray(settings.is_late | (idle & settings.plans.is_baseline))
+        return np.asarray((places >= len(self.schema.categorical)) & ~np.isin(places, self.evidence.strata.covariates))
+
+    def unheeded(self, settings: Settings) -> Flags:
+        """The covariates that play no part in the first choice."""
+        return settings.is_late | self.idle_numbers if settings.plans.is_baseline else settings.is_late
 
     def kind(self, settings: Settings, profile: Profile) -> bytes:
         """Equal for subjects who get the same first choice."""

@@ -14,8 +14,6 @@ from trynext.models.records import Codes, Records
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.rates import ENOUGH_SUBJECTS
 
-# A number is kept only as the mean of its bin. These are the default model's bins, so that loses it nothing.
-_FEW_BINS, _MANY_BINS, _SUBJECTS_FOR_MANY_BINS = 16, 32, 5_000
 _MOST_PROFILES = 2_500
 # A late covariate's commonest values each get a plan, and a sample stands in for the others.
 _COMMON_VALUES, _SAMPLED_VALUES = 32, 16
@@ -38,7 +36,8 @@ class Population:
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
-        bins = Bins.of(cohort.numbers, _FEW_BINS if len(cohort) < _SUBJECTS_FOR_MANY_BINS else _MANY_BINS)
+        # A number is kept only as the mean of its bin. The default model has the same bins, so it loses nothing.
+        bins = Bins.fine(cohort.numbers)
         cells = bins.cells(cohort.categories, cohort.numbers)
         means = np.pad(np.zeros_like(bins.edges), ((0, 0), (0, 1)))
         for row, codes, numbers in zip(means, cells[:, cohort.categories.shape[1] :].T, cohort.numbers.T, strict=True):

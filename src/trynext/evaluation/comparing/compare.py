@@ -179,9 +179,9 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> 
             held_out, table_count(len(cohort), cohort.schema.scale.continuous), gaps.take(rows), unknowable
         )
     fitted = advisor_of(policies[lineup.own]).fitted
-    tables, deciding = tables.priced(fitted, held_out), fitted.evidence.strata.covariates.tolist()
+    tables = tables.priced(fitted, held_out)
     scores: dict[Candidate, Scores] = {}
-    for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, deciding))):
+    for are_baselines, seen in ((False, held_out), (True, _without_idle_numbers(held_out, fitted.idle_numbers))):
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
         found = score(list(own.values()), seen, tables, with_chance=not are_baselines, threads=_THREADS)
         scores.update(zip(own, found, strict=True))
@@ -193,10 +193,8 @@ def _unmet_warnings(unmet: list[Candidate]) -> list[str]:
     return [f"These cannot meet the quotas in some fold, and so have no row: {labels}."] if unmet else []
 
 
-def _without_idle_numbers(cohort: Cohort, deciding: list[int]) -> Cohort:
+def _without_idle_numbers(cohort: Cohort, idle: Flags) -> Cohort:
     """The baselines heed a number only if it decides what is tried, so most subjects can share their plans."""
-    places = np.arange(len(cohort.schema.covariates))
-    idle = (places >= len(cohort.schema.categorical)) & ~np.isin(places, deciding)
     numbers = np.where(idle[len(cohort.schema.categorical) :], np.nan, cohort.numbers)
     unknown = np.tile(idle, (len(cohort), 1))
     return replace(cohort, numbers=numbers, unknown=unknown if cohort.unknown is None else unknown | cohort.unknown)

@@ -17,8 +17,6 @@ _MOST_FACTORS = 30_000_000
 _FEWEST_CODES = 16
 # Enough rows to average an unknown covariate over, with an error of about a percentage point at most.
 _MOST_DONORS = 2_000
-# A number's cuts lie between bins of equal size. Finer bins make more cells, which only a large cohort repays.
-_FEW_BINS, _MANY_BINS, _SUBJECTS_FOR_MANY_BINS = 16, 32, 5_000
 # More subjects can tell more classes and steps apart, and need fewer draws. The planner gets about 1,000 components.
 _SMALL, _LARGE = {"classes": 16, "terms": 3, "draws": 64}, {"classes": 24, "terms": 5, "draws": 40}
 _SUBJECTS_FOR_LARGE = 2_000
@@ -30,7 +28,7 @@ _LEAST_CHANCE = 1e-30
 
 def fit(cohort: Cohort, seed: int) -> Posterior:
     schema, levels = cohort.schema, len(cohort.schema.scale.levels)
-    bins = Bins.of(cohort.numbers, _FEW_BINS if len(cohort) < _SUBJECTS_FOR_MANY_BINS else _MANY_BINS)
+    bins = Bins.fine(cohort.numbers)
     cells = bins.cells(cohort.categories, cohort.numbers)
     full = _shape(len(schema.treatments), len(cohort))
     most_codes = _MOST_FACTORS // (full.draws * (full.classes + full.treatments * levels))

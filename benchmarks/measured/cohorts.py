@@ -52,6 +52,13 @@ def rare_responses(n: int, random: np.random.Generator) -> Cohort:
     return table_of(level + 3 * works + random.normal(0, 0.3, response.shape), **covariates)
 
 
+def no_change(n: int, random: np.random.Generator) -> Cohort:
+    """A change from before, which is exactly 0 where a treatment does nothing. One treatment never does anything."""
+    level, response, covariates = _responders(n, random)
+    acts = random.logistic(size=response.shape) < 2 * response + np.r_[-np.inf, np.zeros(_TREATMENTS - 1)]
+    return table_of(acts * (level + response + random.normal(0, 0.5, response.shape)) + 0.0, **covariates)
+
+
 def clinic(n: int, random: np.random.Generator) -> Cohort:
     return trynext.ClinicWorld().panel(n, int(random.integers(2**31)))
 
@@ -63,6 +70,7 @@ WORLDS: dict[str, tuple[Callable[[int, np.random.Generator], Cohort], float]] = 
     "skewed": (skewed, 0.3),
     "scores 0 to 10": (scores, 0),
     "rare responses": (rare_responses, 0.5),
+    "many changes of 0": (no_change, 0),
 }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 import trynext
 from trynext.errors import InputError
@@ -15,6 +15,7 @@ from trynext.models.measured.expert import Subject
 from trynext.models.measured.fit import _blends
 from trynext.models.measured.model import MeasuredModel
 from trynext.models.measured.neighbours import Neighbours
+from trynext.models.measured.piles import Piles
 from trynext.models.measured.stacking import stacked
 from trynext.models.measured.warp import REACH, Warp, warps_for
 
@@ -22,8 +23,14 @@ NAN = np.nan
 NOBODY = Subject(np.empty(0), np.empty(0, bool), np.empty((1, 0)))
 
 
-def line(low=-np.inf):
-    return Warp(np.array([-REACH, REACH]), np.array([-REACH, REACH]), np.array([low, np.inf]), np.empty(0))
+def line(low=-np.inf, treatments=4):
+    return Warp(
+        np.array([-REACH, REACH]),
+        np.array([-REACH, REACH]),
+        np.array([low, np.inf]),
+        np.empty(0),
+        Piles.none(treatments),
+    )
 
 
 def stated(centres, loadings, variances, warp):
@@ -96,11 +103,54 @@ def test_the_warp_fits_the_shape():
     normal = np.random.default_rng(0).normal(size=(2000, 3))
     assert len(warps_for(normal + np.array([0, 3, 9]))) == 1
     skewed = warps_for(np.exp(normal))[0]
-    assert_allclose(skewed.forward(np.exp([-2, 0, 2.0])), [-2, 0, 2], atol=0.1)
+    assert_allclose(skewed.shared(np.exp([-2, 0, 2.0])), [-2, 0, 2], atol=0.1)
     assert list(skewed.bounds) == [0, np.inf]
     scores = warps_for((5 + 2 * normal).round().clip(0, 10))[0]
-    assert set(scores.back(np.linspace(-9, 9, 999))) == set(range(11))
+    assert set(scores.back(np.linspace(-9, 9, 999)[None])[0]) == set(range(11))
     assert list(warps_for(-np.exp(3 * normal).clip(max=600))[0].bounds) == [-600, 0]
+
+
+def test_a_pile_of_equal_results_is_a_tie_and_no_gain():
+    random = np.random.default_rng(0)
+    table = random.normal(0, 5, (600, 3))
+    table[:, 1] *= random.random(600) < 0.5
+    table[:, 2] = 0
+    cohort = trynext.read(pl.DataFrame(table), continuous=True)
+    belief = MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0))
+    seen = belief.look(np.array([[NAN, 0, NAN], [NAN, NAN, 0], [-0.01, NAN, NAN]]))
+    assert seen.chance[0, 2] < 0.02
+    assert_allclose(seen.chance[1, :2], (table[:, :2] > 0).mean(axis=0), atol=0.05)
+    assert_allclose(seen.chance[2, 1:], (table[:, 1:] >= 0).mean(axis=0), atol=0.06)
+    assert not (belief.weighted_draws(np.full(3, NAN))[0][:, 0] == 0).any()
+
+
+def test_rounding_makes_no_piles_and_several_piles_map_both_ways():
+    table = np.random.default_rng(0).normal(140, 6, (150, 2))
+    assert not warps_for(np.column_stack([table[:, 0].round(), table[:, 1]]))[0].piles.widths.any()
+    table[:30, 0], table[30:50, 0] = 135, 145
+    warp, values, treatments = warps_for(table)[0], np.array([[130, 135, 140, 145, 150.0]] * 2), np.arange(2)[:, None]
+    low, high = warp.interval(values, treatments)
+    assert_array_equal(high > low, [[0, 1, 0, 1, 0], [0] * 5])
+    assert_allclose(warp.back(0.9 * low + 0.1 * high), values, atol=0.01)
+    assert_array_equal(Warp.from_arrays(warp.to_arrays(), 2).interval(values, treatments), (low, high))
+
+
+def test_the_chains_densities_are_those_of_its_normal_mixture():
+    random = np.random.default_rng(0)
+    table = np.where(random.random((60, 3)) < [0, 0.3, 0.3], NAN, random.normal(size=(60, 3)))
+    chain = Chain(Observed.of(table, np.empty((60, 0)), line()), np.empty(0, np.int64), 2, random)
+    draw = chain.run(5)
+    covariance, shares = draw.loadings.T @ draw.loadings + np.diag(draw.variances), special.softmax(draw.gates[0])
+    for row, found in zip(table[:8], chain.log_densities(), strict=False):
+        tried = ~np.isnan(row)
+        density = sum(
+            share
+            * tail
+            * stats.multivariate_normal(centre[tried], scale**2 * covariance[tried][:, tried]).pdf(row[tried])
+            for share, centre, tails in zip(shares, draw.centres, draw.tails, strict=True)
+            for tail, scale in zip(tails, SCALES, strict=True)
+        )
+        assert found == pytest.approx(np.log(density) + tried.sum() * np.log(2 * np.pi) / 2)
 
 
 @pytest.mark.parametrize(("noise", "expected"), [((1, 3), [1, 0]), ((3, 0.1), [0, 1]), ((1, 1), [0.5, 0.5])])

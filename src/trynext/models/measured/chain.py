@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_softmax, logsumexp, ndtr, ndtri
 
 from trynext.arrays import Flags, Floats, Ints, distinct_rows, relative_exp
 from trynext.models.measured.warp import REACH, Warp
@@ -43,7 +43,7 @@ class Observed:
     @classmethod
     def of(cls, table: Floats, features: Floats, warp: Warp) -> Self:
         tried = ~np.isnan(table)
-        low, high = (np.where(tried, end, 0) for end in warp.interval(table))
+        low, high = (np.where(tried, end, 0) for end in warp.interval(table, np.arange(table.shape[1])))
         return cls(tried, low, high, features)
 
 
@@ -137,21 +137,36 @@ class Chain:
         factors = self.random.standard_normal((len(self.scales), len(loadings))) * self.scales[:, None]
         return self.completed() + (factors - self._design[:, self._loadings]) @ loadings
 
-    def _draw_subjects(self) -> None:
-        """Each class and scale with the factors integrated out, by Woodbury's identity, and then the factors."""
-        rows, pattern, everyone = self.coefficients, self._pattern, np.arange(len(self.latent))
+    def log_densities(self) -> Floats:
+        """Of each subject's latent values under the present parameters, but for a constant."""
+        distances, roots, *_ = self._distances()
+        logs = log_softmax(self._gate_design @ self.gates, axis=1)[:, :, None] + np.log(self.tails)
+        logs -= distances[:, :, None] / (2 * SCALES**2) + self._mask.sum(axis=1)[:, None, None] * np.log(SCALES)
+        sizes = np.log(roots.diagonal(axis1=1, axis2=2)).sum(axis=1) - self._patterns @ np.log(self.variances) / 2
+        return np.asarray(logsumexp(logs, axis=(1, 2)) + sizes[self._pattern])
+
+    def _distances(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each subject's squared distance (n, classes) with the factors integrated out, by Woodbury's identity.
+
+        Then, for each pattern, the root of the factors' covariance, and the subjects' and the classes' pulls on them.
+        """
+        rows, pattern = self.coefficients, self._pattern
         offsets, loadings = rows[self._offsets], rows[self._loadings]
         residuals = self._mask * (self.latent - rows[0] - self.data.features @ rows[self._effects])
         weighted, precisions = residuals / self.variances, self._patterns / self.variances
         information = np.eye(len(loadings)) + _weighted_products(precisions, loadings, loadings)
         roots = np.linalg.inv(np.linalg.cholesky(information))
-        own_roots = roots[pattern]
-        own = np.einsum("nij,nj->ni", own_roots, weighted @ loadings.T)
+        own = np.einsum("nij,nj->ni", roots[pattern], weighted @ loadings.T)
         of_classes = roots @ _weighted_products(precisions, loadings, offsets)
         distances = (precisions @ offsets.T**2 - (of_classes**2).sum(axis=1))[pattern]
         distances += 2 * (np.einsum("ni,nic->nc", own, of_classes[pattern]) - weighted @ offsets.T)
         distances += (np.einsum("na,na->n", weighted, residuals) - np.einsum("ni,ni->n", own, own))[:, None]
+        return distances, roots, own, of_classes
 
+    def _draw_subjects(self) -> None:
+        """Each class and scale, and then the factors."""
+        (distances, roots, own, of_classes), pattern = self._distances(), self._pattern
+        everyone = np.arange(len(self.latent))
         log_tails, place = np.log(self.tails), np.searchsorted(SCALES, self.scales * 0.99)
         fits = self._gate_design @ self.gates + log_tails.T[place] - distances / (2 * self.scales[:, None] ** 2)
         self.members = self._chosen(fits)
@@ -164,7 +179,7 @@ class Chain:
         self.tails = tails / tails.sum(axis=1, keepdims=True)
 
         own += self.scales[:, None] * self.random.standard_normal(own.shape) - of_classes[pattern, :, self.members]
-        factors = np.einsum("nji,nj->ni", own_roots, own)
+        factors = np.einsum("nji,nj->ni", roots[pattern], own)
         indicators = np.eye(self.classes)[self.members] * (self.classes > 1)
         self._design = np.column_stack([np.ones(len(own)), indicators, self.data.features, factors])
 

@@ -69,7 +69,7 @@ class Classes:
     def _drawn(self, centres: Floats, log_priors: Floats, history: Floats) -> Drawn:
         """`centres` is (posterior draws, k, components), and `log_priors` (posterior draws, components, scales)."""
         tried = np.flatnonzero(~np.isnan(history))
-        low, high = self.warp.interval(history[tried])
+        low, high = self.warp.interval(history[tried], tried)
         order = np.argsort(np.isinf(high - low), kind="stable")
         tried, low, high = tried[order], low[order], high[order]
         exact = int(np.isfinite(high - low).sum())
@@ -125,7 +125,9 @@ class Classes:
         normals = stored(arrays, "normals", np.float32, (treatments, None), -10, 10)
         if not (centres.size and posterior.loadings.size and normals.size):
             raise InputError("its model of measurements holds no draws")
-        return cls(Warp.from_arrays(arrays), posterior, normals, stored(arrays, "shares", np.float64, (1,), 0, 1))
+        return cls(
+            Warp.from_arrays(arrays, treatments), posterior, normals, stored(arrays, "shares", np.float64, (1,), 0, 1)
+        )
 
 
 def _stand_ins(subject: Subject, draws: int) -> Floats:

@@ -1,5 +1,8 @@
 """From a cohort to weighted experts: train on most subjects, score on the rest, and go on training on all."""
 
+from copy import copy
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -13,6 +16,7 @@ from trynext.models.measured.chain import MOST_FACTORS, Chain, Observed
 from trynext.models.measured.classes import Classes
 from trynext.models.measured.expert import Expert, Subject
 from trynext.models.measured.neighbours import VARIANTS, Neighbours
+from trynext.models.measured.piles import Piles
 from trynext.models.measured.stacking import best_shares, error_products, questions_on, stacked
 from trynext.models.measured.warp import Warp, warps_for
 from trynext.models.repeats import shared_groups, thinned, worth
@@ -29,6 +33,8 @@ _MOST_MIXED = 2 * MOST_FACTORS
 _NEARLY_COMPLETE = 0.8
 # The mean squared error of the classes' treatment means, in standard errors. A true model gives under 0.3.
 _MOST_MISFIT = 1.0
+# In log density for each subject.
+_NEGLIGIBLE_GAIN = 0.01
 _POSTERIOR_DRAWS = 8
 # Sweeps with the level as the only factor, with all factors, and between the draws that are scored and that are kept.
 _SETTLING, _BURN_IN, _BETWEEN_SCORED, _BETWEEN_KEPT = 30, 50, 4, 10
@@ -55,7 +61,9 @@ def fit(cohort: Cohort, features: Features, seed: int) -> tuple[tuple[Expert, ..
 
     shares = np.zeros((len(chains), 1 + len(VARIANTS)))
     shares[:2, 0] = 0.5
-    if len(held):
+    if len(held) and _one_class_suffices(chains, Observed.of(table[held], design[held], warps[0])):
+        shares[:2, 0] = 1, 0
+    elif len(held):
         shares = _shares(
             chains, [warp for warp, _ in plans], table[rest], cohort.take(held), design[held], normals, random
         )
@@ -71,6 +79,20 @@ def fit(cohort: Cohort, features: Features, seed: int) -> tuple[tuple[Expert, ..
         if own[1:].any():
             experts.append(_neighbours(chain, warp, table, own[1:]))
     return tuple(experts), others
+
+
+def _one_class_suffices(chains: list[Chain], held: Observed) -> bool:
+    """Whether held-out subjects show that classes add next to nothing. They would then only add noise."""
+    # A tied value has a chance and not a density.
+    if (held.low < held.high).any():
+        return False
+    densities = []
+    for chain in chains[:2]:
+        judge = copy(chain)
+        judge.attach(held)
+        densities.append(judge.log_densities())
+    gains = densities[1] - densities[0]
+    return bool(gains.mean() + 2 * gains.std() / np.sqrt(len(gains)) < _NEGLIGIBLE_GAIN)
 
 
 def _shares(
@@ -90,7 +112,7 @@ def _shares(
         draws = []
         for _ in range(_POSTERIOR_DRAWS):
             draws.append(chain.run(_BETWEEN_SCORED))
-            replicas[number] += warp.back(chain.replicated()) / _POSTERIOR_DRAWS
+            replicas[number] += warp.back(chain.replicated().T).T / _POSTERIOR_DRAWS
         experts.append(Classes.of(warp, draws, _first(normals, 0.25)))
         places.append(number * width)
         # A shift on a bent scale stretches the differences of far-off subjects. Among many treatments, that misleads.
@@ -131,8 +153,13 @@ def _blends(table: Floats, replica: Floats) -> tuple[float, ...]:
 
 def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats) -> Neighbours:
     """From the first of the chain's subjects, whose results are in `table`. The chain fills their gaps."""
-    filled = np.where(np.isnan(table), warp.back(chain.completed()), table)[:_MOST_ROWS]
-    return Neighbours.of(warp, warp.forward(filled), chain.data.features[:_MOST_ROWS], shares)
+    filled = np.where(np.isnan(table), warp.back(chain.completed().T).T, table)[:_MOST_ROWS]
+    if table.shape[1] > _MOST_MIXED:
+        # A pile bends the scale too.
+        warp = replace(warp, piles=Piles.none(table.shape[1]))
+    return Neighbours.of(
+        warp, warp.forward(filled, np.arange(table.shape[1])), chain.data.features[:_MOST_ROWS], shares
+    )
 
 
 def _training_order(cohort: Cohort, features: int, random: np.random.Generator) -> Ints:

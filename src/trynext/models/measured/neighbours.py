@@ -47,7 +47,7 @@ class Neighbours:
     def of(cls, warp: Warp, latent: Floats, features: Floats, shares: Floats) -> Self:
         centred = features - features.mean(axis=0)
         effects = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(centred.shape[1]), centred.T @ latent)
-        return cls(warp, latent.T.astype(np.float32, order="C"), effects, shares)
+        return cls(warp, latent.T.clip(-REACH, REACH).astype(np.float32, order="C"), effects, shares)
 
     @cached_property
     def _spread(self) -> tuple[Floats, Floats, float]:
@@ -67,7 +67,7 @@ class Neighbours:
 
     def _drawn(self, rows: NDArray[np.float32], apart: Floats, history: Floats) -> Drawn:
         tried = np.flatnonzero(~np.isnan(history))
-        gaps = self.warp.forward(history[tried, None]) - rows[tried]
+        gaps = (seen := self.warp.forward(history[tried], tried))[:, None] - rows[tried]
         root, own, level = self._spread
         within, noise = root @ root[tried].T, np.diag(own[tried])
         precision = np.linalg.inv(within[tried] + level + _NOISE_IN_LIKENESS * noise)
@@ -83,7 +83,7 @@ class Neighbours:
                     reaches
                 )
         if self.shares[0] and len(tried):
-            lift = (self.warp.forward(history[tried]).max() - rows[tried].max(axis=0)).astype(np.float32)
+            lift = (seen.max() - rows[tried].max(axis=0)).astype(np.float32)
             anchored = np.zeros_like(weights)
             anchored[0] = _ANCHORED * weights[0]
             latent, weights = np.hstack([latent, rows + lift]), np.hstack([weights - anchored, anchored])
@@ -99,7 +99,10 @@ class Neighbours:
             raise InputError("its model of measurements holds no draws")
         effects = stored(arrays, "effects", np.float64, (features, treatments), -1e4, 1e4)
         return cls(
-            Warp.from_arrays(arrays), rows, effects, stored(arrays, "shares", np.float64, (len(VARIANTS),), 0, 1)
+            Warp.from_arrays(arrays, treatments),
+            rows,
+            effects,
+            stored(arrays, "shares", np.float64, (len(VARIANTS),), 0, 1),
         )
 
 

@@ -1,7 +1,7 @@
 """A rising map from measurements to a latent scale, which all treatments share."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from trynext.arrays import Floats
+from trynext.arrays import Floats, Ints
 from trynext.errors import InputError
+from trynext.models.measured.piles import Piles, piled_cells
 from trynext.models.saved_arrays import Arrays, stored
 
 # Latent values have a spread of about 1, and none lies beyond this.
@@ -29,30 +30,53 @@ class Warp:
 
     No outcome lies outside `bounds`, which may be infinite. A result on a bound says only that the latent value is at
     least that far out, as with a time-out. Where the outcomes come in `steps`, as scores do, draws are rounded to them.
+    Only `piles` differ between treatments. The methods take the `treatments` of their values, in a shape that fits.
     """
 
     values: Floats
     latent: Floats
     bounds: Floats
     steps: Floats
+    piles: Piles
 
-    def forward(self, values: Floats) -> Floats:
+    def shared(self, values: Floats) -> Floats:
+        """The latent values if there were no piles."""
         return np.interp(values.clip(*self.bounds), self.values, self.latent)
 
-    def interval(self, values: Floats) -> tuple[Floats, Floats]:
+    def forward(self, values: Floats, treatments: Ints) -> Floats:
+        return self.shared(values) + self.piles.shifts(values, treatments)[0]
+
+    def interval(self, values: Floats, treatments: Ints) -> tuple[Floats, Floats]:
         """The latent values that would be recorded as each of these. The ends are equal for an exact measurement."""
         low = high = values
         if len(self.steps):
             place = np.searchsorted(self.steps, values).clip(max=len(self.steps) - 1)
             on_step = self.steps[place] == values
             low, high = (np.where(on_step, self._edges[place + end], values) for end in (0, 1))
+        shift, half = self.piles.shifts(values, treatments)
         return (
-            np.where(values <= self.bounds[0], -np.inf, self.forward(low)),
-            np.where(values >= self.bounds[1], np.inf, self.forward(high)),
+            np.where(values <= self.bounds[0], -np.inf, self.shared(low) + shift - half),
+            np.where(values >= self.bounds[1], np.inf, self.shared(high) + shift + half),
         )
 
     def back(self, latent: NDArray[Any]) -> Floats:
-        """The measurements. A table is several times faster than interpolation."""
+        """The measurements of latent values (k, draws)."""
+        values = self._looked_up(latent)
+        if len(rows := np.flatnonzero(self.piles.widths.any(axis=0))):
+            piles, halves = self.piles.values[:, rows, None], self.piles.widths[:, rows, None] / 2
+            apart = latent[rows] - self._middles[:, rows, None]
+            own = self._looked_up(latent[rows] - apart.clip(-halves, halves).sum(axis=0))
+            for pile, inside in zip(piles, abs(apart) < halves, strict=True):
+                np.copyto(own, pile, where=inside)
+            values[rows] = own
+        return values
+
+    @cached_property
+    def _middles(self) -> Floats:
+        return self.forward(self.piles.values, np.arange(self.piles.values.shape[1]))
+
+    def _looked_up(self, latent: NDArray[Any]) -> Floats:
+        """A table is several times faster than interpolation."""
         places = latent * np.float32(_TABLE / (2 * REACH))
         places += np.float32(_TABLE / 2)
         return self._table.take(places.astype(np.intp), mode="clip")
@@ -70,34 +94,38 @@ class Warp:
         return values.clip(*self.bounds)
 
     def to_arrays(self) -> Arrays:
-        return {"values": self.values, "latent": self.latent, "bounds": self.bounds, "steps": self.steps}
+        shared = {"values": self.values, "latent": self.latent, "bounds": self.bounds, "steps": self.steps}
+        return {**shared, **self.piles.to_arrays()}
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays) -> Self:
+    def from_arrays(cls, arrays: Arrays, treatments: int) -> Self:
         values = stored(arrays, "values", np.float64, (None,), -_LARGEST, _LARGEST)
         latent = stored(arrays, "latent", np.float64, values.shape, -REACH, REACH)
         bounds = stored(arrays, "bounds", np.float64, (2,), np.array([-np.inf, -_LARGEST]), [_LARGEST, np.inf])
         steps = stored(arrays, "steps", np.float64, (None,), -_LARGEST, _LARGEST)
         if len(values) < 2 or len(steps) == 1 or any((np.diff(a) < 0).any() for a in (values, latent, bounds, steps)):
             raise InputError("its scale of measurements does not rise")
-        return cls(values, latent, bounds, steps)
+        return cls(values, latent, bounds, steps, Piles.from_arrays(arrays, treatments))
 
 
 def warps_for(table: Floats) -> list[Warp]:
     """The warp under which the table (n, k) is most nearly normal, and then the straight line if that is another."""
-    cells = np.sort(table[~np.isnan(table)])
-    distinct, counts = np.unique(cells, return_counts=True)
+    distinct, counts = np.unique(table[~np.isnan(table)], return_counts=True)
     # By Good and Turing, the share of values seen once is the chance that the next value is a new one.
-    in_steps = 1 < len(distinct) <= _MOST_STEPS and (counts == 1).sum() <= 0.02 * len(cells)
+    in_steps = 1 < len(distinct) <= _MOST_STEPS and (counts == 1).sum() <= 0.02 * counts.sum()
     steps, bounds = distinct if in_steps else np.empty(0), _bounds(distinct, counts, in_steps)
+    piled = np.zeros(table.shape, bool) if in_steps else piled_cells(table, bounds)
+    # The piles would bend the scale for every treatment.
+    rest = np.where(piled, np.nan, table) if piled.sum() < counts.sum() else table
+    cells = np.sort(rest[~np.isnan(rest)])
     knots = _knots(cells, _KNOTS)
     warps, scores = [], []
     for latent, parameters in _shapes(cells, knots, in_steps):
         if (np.diff(latent) > 0).all():
-            warps.append(_extended(knots, latent, cells, bounds, steps))
-            scores.append(_log_likelihood(warps[-1], table) - parameters)
-    best = int(np.argmax(scores))
-    return [warps[best], warps[0]] if best else warps[:1]
+            warps.append(Warp(*_extended(knots, latent, cells), bounds, steps, Piles.none(table.shape[1])))
+            scores.append(_log_likelihood(warps[-1], rest) - parameters)
+    chosen = [warps[place] for place in dict.fromkeys([int(np.argmax(scores)), 0])]
+    return [replace(warp, piles=Piles.of(table, warp.shared(table), piled)) for warp in chosen]
 
 
 def _bounds(distinct: Floats, counts: NDArray[Any], in_steps: bool) -> Floats:
@@ -138,7 +166,7 @@ def _shapes(cells: Floats, knots: Floats, in_steps: bool) -> Iterator[tuple[Floa
     yield ranks / (ranks.std() or 1) + line / line.std(), 3 + len(few) / 2
 
 
-def _extended(knots: Floats, latent: Floats, cells: Floats, bounds: Floats, steps: Floats) -> Warp:
+def _extended(knots: Floats, latent: Floats, cells: Floats) -> tuple[Floats, Floats]:
     """The latent values are standardised, and go on to `REACH` at the slope of their outermost half unit."""
     seen = np.interp(cells, knots, latent)
     latent = (latent - seen.mean()) / max(seen.std(), np.ptp(latent) / (REACH - 1))
@@ -147,7 +175,7 @@ def _extended(knots: Floats, latent: Floats, cells: Floats, bounds: Floats, step
         inner = latent[end] + inward * min(0.5, np.ptp(latent))
         slope = (np.interp(inner, latent, knots) - knots[end]) / (inner - latent[end])
         ends.append(knots[end] + slope * (-inward * REACH - latent[end]))
-    return Warp(np.r_[ends[0], knots, ends[1]], np.r_[-REACH, latent, REACH], bounds, steps)
+    return np.r_[ends[0], knots, ends[1]], np.r_[-REACH, latent, REACH]
 
 
 def _log_likelihood(warp: Warp, table: Floats) -> float:
@@ -155,7 +183,7 @@ def _log_likelihood(warp: Warp, table: Floats) -> float:
     used = (table > warp.bounds[0]) & (table < warp.bounds[1])
     if not used.any():
         return 0.0
-    latent, counts, sizes = np.where(used, warp.forward(table), 0), used.sum(axis=0), used.sum(axis=1)
+    latent, counts, sizes = np.where(used, warp.shared(table), 0), used.sum(axis=0), used.sum(axis=1)
     centred = used * (latent - latent.sum(axis=0) / np.maximum(counts, 1))
     variances = ((centred**2).sum(axis=0) + 5 * np.mean(centred[used] ** 2) + 1e-9) / (counts + 5)
     standard = centred / np.sqrt(variances)

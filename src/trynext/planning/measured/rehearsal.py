@@ -2,6 +2,7 @@
 
 Asking the model after every trial of every path would take seconds. So a stand-in answers: on a scale that makes the
 draws normal, it takes the draws that are nearest to a path's results, and shifts them there by linear regression.
+Among many treatments its small errors add up in ρ, so that is scaled down until it fits the paths' own truths.
 """
 
 import numpy as np
@@ -23,6 +24,8 @@ _STRETCH = 0.3
 _REFRESH = 0.3
 # No path is followed for more trials than this.
 _LONGEST = 28
+# An excess of ρ within this many standard errors is left to chance.
+_CHANCE_ERRORS = 0.5
 # The shares of the draws at which the normal scale is fixed. They lie closer together toward the ends.
 _KNOTS = (1 - np.cos(np.linspace(0, np.pi, 128))) / 2
 
@@ -125,7 +128,10 @@ class _Paths:
         gains = np.maximum(over, 0, out=over).mean(axis=1) * slope[:, None]
         costs = search.forecaster.costs
         prices = np.zeros(gains.shape) if costs is None else costs.at(self._in_units(means)) * self._markup
-        return np.stack([gains, tops.mean(axis=1, dtype=np.float32), prices], axis=-1), tops.any(axis=2).mean(axis=1)
+        rho = tops.any(axis=2).mean(axis=1)
+        beaten = (search.open(self.histories) & (self.truths > search.marks(best)[:, None])).any(axis=1).sum()
+        rho *= min((beaten + 1 + _CHANCE_ERRORS * np.sqrt(rho @ (1 - rho))) / (rho.sum() + 1), 1)
+        return np.stack([gains, tops.mean(axis=1, dtype=np.float32), prices], axis=-1), rho
 
     def _in_units(self, scores: Floats) -> Floats:
         return np.asarray(np.interp(scores, self._middles, self._values))

@@ -18,6 +18,7 @@ Split = tuple[Cohort, Cohort]
 Changes = dict[str, object]
 
 DELTAS = (0.05, 0.1, 0.2, 0.3)
+_LOGS = 10
 _CAPS = (1, 2, 3, 4, 6, 8, 11, 16, 24)
 
 
@@ -116,6 +117,23 @@ def stops(data: Path | None, seed: int) -> str:
     return markdown(header, rows)
 
 
+def coverage(data: Path | None, seed: int) -> str:
+    """How often the intervals of `evaluate` on a log that stops on success hold what a complete table shows."""
+    rows, names = [], ("regret", "efficacy", "trials")
+    for name in ("clinic", "heavy tails"):
+        world, epsilon = cohorts.WORLDS[name]
+        everyone = replace(world(3300, np.random.default_rng(seed)), costs=None)
+        past, later = map(everyone.take, np.split(np.random.default_rng(seed).permutation(3300), [300]))
+        policy = SearchPolicy(delta=0.2, epsilon=epsilon).fit(past)
+        truth, covered = trynext.evaluate(policy, later, jobs=1), []
+        for part in np.split(np.random.default_rng(seed).permutation(3000), _LOGS):
+            found = trynext.evaluate(policy, trynext.prescribe(later.take(part), seed, stop_at_best=1), jobs=1)
+            pairs = [(getattr(found, one), getattr(truth, one).estimate) for one in names]
+            covered.append([own.low <= true <= own.high for own, true in pairs])
+        rows.append([name, *(f"{count} of {_LOGS}" for count in np.sum(covered, axis=0))])
+    return markdown(("World", *(f"{one.capitalize()}: covered" for one in names)), rows)
+
+
 def asking(data: Path, seed: int) -> str:
     """The CPU seconds of `next`, and its expected trials against those of held-out subjects."""
     train, test = next(folds(replace(cohorts.oboe(data), costs=None), seed))
@@ -135,7 +153,14 @@ def asking(data: Path, seed: int) -> str:
     return markdown(("Setting", "Slowest of five `next`", "Expected trials", "Trials made"), rows)
 
 
-PARTS = {"oboe": oboe, "oboe-seconds": oboe_seconds, "solver-seconds": solver_seconds, "stops": stops, "next": asking}
+PARTS = {
+    "oboe": oboe,
+    "oboe-seconds": oboe_seconds,
+    "solver-seconds": solver_seconds,
+    "stops": stops,
+    "next": asking,
+    "coverage": coverage,
+}
 
 
 def main() -> None:
@@ -145,7 +170,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0, help="of the worlds, and of the split into folds")
     arguments = parser.parse_args()
     for part in arguments.only or PARTS:
-        if arguments.data or part == "stops":
+        if arguments.data or part in ("stops", "coverage"):
             print(f"## {part}\n\n{PARTS[part](arguments.data, arguments.seed)}\n", flush=True)
 
 

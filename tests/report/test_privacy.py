@@ -28,7 +28,7 @@ def kinds(rows, columns=("organism", "ward"), **options):
     covariates = [name for name in columns if name != "patient"]
     cohort = trynext.read(frame.hstack(table(len(rows), "ab", "RS")), covariates=covariates, **options)
     evidence = Evidence.of(cohort)
-    return {offer.choices for offer in menu(cohort, evidence, evidence, np.zeros(len(covariates), bool)).offers}
+    return {offer.choices for offer in menu(cohort, evidence, evidence, *np.zeros((2, len(covariates)), bool)).offers}
 
 
 @pytest.mark.parametrize("members", range(6))

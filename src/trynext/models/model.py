@@ -64,6 +64,10 @@ class FittedModel(ABC):
         """The subjects whose own frequencies the chances are, if the model does little more than count them."""
         return None
 
+    def ignores(self, covariate: int) -> bool:
+        """Whether the fit found that this covariate changes no chance, and dropped it."""
+        return False
+
     def notes(self, schema: Schema) -> list[str]:
         """What the user should know about the fit."""
         return []

@@ -114,6 +114,14 @@ class Fitted:
         places = np.arange(len(self.schema.covariates))
         return np.asarray((places >= len(self.schema.categorical)) & ~np.isin(places, self.evidence.strata.covariates))
 
+    @property
+    def without_effect(self) -> Flags:
+        """The numeric covariates that change no advice at all."""
+        deciding = self.evidence.panels.deciding
+        places = range(len(self.schema.covariates))
+        dropped = [self.model.ignores(place) and place not in deciding and not self.costs for place in places]
+        return self.idle_numbers & np.array(dropped, bool)
+
     def unheeded(self, settings: Settings) -> Flags:
         """The covariates that play no part in the first choice."""
         return settings.is_late | self.idle_numbers if settings.plans.is_baseline else settings.is_late

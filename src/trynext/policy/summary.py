@@ -1,6 +1,9 @@
 """A fitted policy in a few labelled lines."""
 
+from itertools import compress
+
 from trynext.display import amount, counted
+from trynext.errors import listed
 from trynext.naming import worded
 from trynext.policy.advisor import Advisor
 from trynext.policy.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
@@ -39,6 +42,8 @@ def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
         ]
         anyhow = [f"any {settings.together} treatments"] * (settings.together > 1)
         lines.append(("Combines", ", ".join([*anyhow, *named[:_MOST_COSTS]]) + ", ..." * (len(named) > _MOST_COSTS)))
+    if idle := list(compress(schema.covariates, fitted.without_effect)):
+        lines.append(("Ignores", f"{listed(idle)}, for which these data show no effect"))
     if settings.late:
         late = ", ".join(schema.covariates[place] for place in settings.late)
         lines.append(("Late", f"{late}, known only after the first trial"))

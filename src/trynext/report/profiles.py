@@ -1,7 +1,7 @@
 """The kinds of subject that the page offers. Each has at least five members, and a group counts as one."""
 
 import math
-from itertools import chain, islice, product
+from itertools import chain, compress, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +34,15 @@ class OfferedProfile(NamedTuple):
 class Menu(NamedTuple):
     """`offers` come commonest first. `anyone`, of whom nothing is known, stands in if none of them can be shown.
 
-    `late` says for each title whether it is asked for only after the first trial.
+    `late` says for each title whether it is asked for only after the first trial. The `numbers` are the
+    numeric covariates that play a part.
     """
 
     titles: tuple[str, ...]
     offers: list[OfferedProfile]
     anyone: OfferedProfile
     late: list[bool]
+    numbers: list[str]
 
 
 class Select(NamedTuple):
@@ -49,32 +51,35 @@ class Select(NamedTuple):
     is_late: bool
 
 
-def menu(cohort: Cohort, evidence: Evidence, learned: Evidence, is_late: Flags) -> Menu:
+def menu(cohort: Cohort, evidence: Evidence, learned: Evidence, is_late: Flags, idle: Flags) -> Menu:
     """`evidence` is the cohort's, and `learned` that of the policy, which may have been fitted on other subjects."""
-    schema, typical, offers = cohort.schema, _typical_numbers(cohort), []
+    schema, offers = cohort.schema, []
     late, late_numbers = np.split(is_late, [len(schema.categorical)])
+    heeded = ~idle[len(schema.categorical) :]
+    names, typical = list(compress(schema.numeric, heeded)), _typical_numbers(cohort, cohort.numbers[:, heeded])
     for cell in _cells(evidence, learned, _candidates(evidence, learned, _MOST_PROFILES // len(typical), late)):
         inside = _inside(cohort.categories, cell)
         for place, (numbers, alike) in enumerate(typical, 1):
             if not is_small(len(np.unique(cohort.groups[inside & alike]))):
-                offers.append(_offer(schema, cell, numbers, f"Typical case {place}"))
-    numeric = "Measurements" if len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL else ", ".join(schema.numeric)
-    anyone = _offer(schema, (UNKNOWN,) * len(schema.categorical), np.full(len(schema.numeric), np.nan), _NOT_KNOWN)
+                offers.append(_offer(schema, cell, numbers, heeded, f"Typical case {place}"))
+    numeric = "Measurements" if len(names) > MOST_NUMBERS_IN_A_LABEL else ", ".join(names)
+    anyone = _offer(schema, (UNKNOWN,) * len(schema.categorical), np.full(len(names), np.nan), heeded, _NOT_KNOWN)
     titles = (*schema.categorical, *filter(None, [numeric]))
-    return Menu(titles, offers, anyone, [*late.tolist(), bool(late_numbers.all())][: len(titles)])
+    return Menu(titles, offers, anyone, [*late.tolist(), bool(late_numbers[heeded].all())][: len(titles)], names)
 
 
-def _offer(schema: Schema, cell: _Cell, numbers: Floats, name: str) -> OfferedProfile:
-    """`name` stands for the numbers if they are many."""
+def _offer(schema: Schema, cell: _Cell, numbers: Floats, heeded: Flags, name: str) -> OfferedProfile:
+    """`numbers` are those of the `heeded` covariates, and `name` stands for them if they are many."""
     coded = zip(schema.categorical.values(), cell, strict=True)
     choices = [known[code] if code >= 0 else _BLANK if code == MISSING else _NOT_KNOWN for known, code in coded]
-    if len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL:
+    if len(numbers) > MOST_NUMBERS_IN_A_LABEL:
         choices.append(name)
-    elif schema.numeric:
+    elif len(numbers):
         choices.append(", ".join(_NOT_KNOWN if np.isnan(number) else number_text(number) for number in numbers))
-    codes = np.array(cell, np.int32)
-    blank = np.append(codes == MISSING, np.zeros(len(numbers), bool))
-    return OfferedProfile(Profile(np.maximum(codes, MISSING), numbers, blank), tuple(choices))
+    codes, every = np.array(cell, np.int32), np.full(len(heeded), np.nan)
+    every[heeded] = numbers
+    blank = np.append(codes == MISSING, np.zeros(len(heeded), bool))
+    return OfferedProfile(Profile(np.maximum(codes, MISSING), every, blank), tuple(choices))
 
 
 def selects(offered: Menu, choices: list[tuple[str, ...]]) -> tuple[list[Select], list[list[int]]]:
@@ -121,9 +126,8 @@ def _candidates(evidence: Evidence, learned: Evidence, most: int, late: Flags) -
     return list(dict.fromkeys([*islice(both, most - 1), (UNKNOWN,) * len(values)]))
 
 
-def _typical_numbers(cohort: Cohort) -> list[tuple[Floats, Flags]]:
+def _typical_numbers(cohort: Cohort, numbers: Floats) -> list[tuple[Floats, Flags]]:
     """The rounded medians of a few equal sets of subjects with like measurements, each with its members."""
-    numbers = cohort.numbers
     if not numbers.shape[1]:
         return [(np.zeros(0), np.ones(len(cohort), bool))]
     ranks = np.column_stack([_ranks(column) for column in numbers.T])

@@ -54,7 +54,7 @@ def render(material: Material) -> str:
     own, schema = advisor_of(policy), cohort.schema
     measured = schema.scale.continuous
     evidence, advisors = material.evidence, material.sweep.advisors
-    offered = menu(cohort, evidence, own.fitted.evidence, own.settings.is_late)
+    offered = menu(cohort, evidence, own.fitted.evidence, own.settings.is_late, own.fitted.without_effect)
     walk = walkthrough(advisors, offered.offers, chart_html)
     if not walk.entries and own.fitted.evidence.records.support >= FEWEST_SHOWN:
         walk = walkthrough(advisors, [offered.anyone], chart_html)
@@ -90,7 +90,7 @@ def render(material: Material) -> str:
             measured=measured,
             most_ranges=max(len(node.ranges) for node in walk.nodes),
             root_chances=[walk.texts[place] for place in root.outcomes],
-            numbers_apart=len(schema.numeric) > MOST_NUMBERS_IN_A_LABEL,
+            numbers_apart=len(offered.numbers) > MOST_NUMBERS_IN_A_LABEL,
             cut=walk.cut,
             steps_with_rivals=steps_with_rivals(schema),
             counting=own.fitted.model.counted_among(offered.anyone.profile) is not None,

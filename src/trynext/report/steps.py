@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +81,9 @@ class Teller:
         fitted, first, others = self._advisor.fitted, self._unjudged[:_MOST_UNJUDGED], self._unjudged[_MOST_UNJUDGED:]
         if not fitted.is_learned:
             return []
+        idle = list(compress(fitted.schema.covariates, fitted.without_effect))
         return [
+            *[f"The data show no effect of {listed(idle)}, so the advice is the same for all values."] * bool(idle),
             *left_out_notes(fitted.evidence, self._cell, fitted.heeds_evidence(self._advisor.settings)),
             *(f"Place not settled: {one}" for one in first),
             *[f"Nor can the data judge the place of {listed(list(dict.fromkeys(one.treatment for one in others)))}."]

@@ -153,7 +153,7 @@ def _named(models: list[Any], schema: Schema) -> dict[str, Any]:
     for model in models:
         resolve_model(model, schema)
         if isinstance(model, str):
-            named.setdefault(choice("model", model, MODELS), model)
+            named.setdefault("measured" if schema.scale.continuous else choice("model", model, MODELS), model)
         elif not any(model is other for other in named.values()):
             name = type(model).__name__
             named[f"{name} {len(named) + 1}" if name in named else name] = model

@@ -56,11 +56,12 @@ def fit(cohort: Cohort, seed: int) -> Posterior:
         lots = (thinned(weights, groups, pattern, random) for _ in range(CHAINS))
         kept = [np.bincount(pattern[lot], minlength=len(counts)) for lot in lots]
         by_chain = list(map(packed, kept))
-    draws = sample(by_chain, lambda share: packed(random.binomial(kept[0], share)), shape, seed)
+    draws, idle = sample(by_chain, lambda share: packed(random.binomial(kept[0], share)), shape, seed)
     theta, theta_mean, pi, pi_mean, gate, direct = (np.array(part) for part in zip(*draws, strict=True))
 
     subjects = np.add.reduceat(np.bincount(pattern, weights), data.pattern_start[:-1].astype(np.intp))
     donors, donor_weights = systematic_sample(subjects, _MOST_DONORS)
+    code_of = np.where(idle.repeat(sizes + 1), code_start[:-1].repeat(sizes + 1), code_of).astype(np.int32)
     named = np.argsort(treatments)
     return Posterior(
         bins,
@@ -70,7 +71,7 @@ def fit(cohort: Cohort, seed: int) -> Posterior:
         np.array([pi_mean, pi], np.float32).clip(_LEAST_CHANCE, 1),
         gate,
         direct[:, :, named],
-        data.codes.T[donors].astype(np.int32),
+        np.where(idle, code_start[:-1], data.codes.T[donors]).astype(np.int32),
         donor_weights,
         _doubt(weights.sum() * len(treatments)),
         widening,

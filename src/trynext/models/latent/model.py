@@ -64,11 +64,15 @@ class LatentModel(Posterior, FittedModel):
         return self.pooled_belief(profile, None)
 
     def pooled_belief(self, profile: Profile, failing: Failing | None) -> Mixture:
-        return self._belief_in(self.bins.cell(profile), failing)
+        return self._belief_in(self._cell(profile), failing)
 
     def beliefs(self, cohort: Cohort, failing: Failing | None) -> Iterator[Mixture]:
         """`pooled_belief` for every subject in turn, in a third of the time."""
-        cells, draws, shares = self.bins.cells_of(cohort), np.arange(self.draw_count), np.ones(self.draw_count)
+        cells, draws, shares = (
+            self.heeded(self.bins.cells_of(cohort)),
+            np.arange(self.draw_count),
+            np.ones(self.draw_count),
+        )
         combine: Callable[[Floats, Floats, float], Floats] = _combined
         if len(cells) >= _MANY_SUBJECTS and self.pi.shape[-1] % 4 == 0:
             from trynext.models.latent.combining import combined
@@ -85,6 +89,9 @@ class LatentModel(Posterior, FittedModel):
                     own = codes[place, None], weights[place], factors[place]
                     yield self._assembled(MEAN, draws, *own, failing, combine)
 
+    def _cell(self, profile: Profile) -> NDArray[np.int32]:
+        return self.heeded(self.bins.cell(profile))
+
     def _belief_in(self, cell: NDArray[np.int32], failing: Failing | None) -> Mixture:
         codes, shares = self._completions(cell)
         draws = self.draw_count
@@ -97,14 +104,14 @@ class LatentModel(Posterior, FittedModel):
         return self._mixture(MEAN, np.arange(len(rows)) % draws, rows, (shares / repeats).repeat(repeats), failing)
 
     def key(self, profile: Profile) -> bytes:
-        return self.bins.cell(profile).tobytes()
+        return self._cell(profile).tobytes()
 
     def keys(self, cohort: Cohort) -> Ints:
         """A number for each subject, equal where `key` is."""
-        return distinct_rows(self.bins.cells_of(cohort))[1]
+        return distinct_rows(self.heeded(self.bins.cells_of(cohort)))[1]
 
     def draws(self, profile: Profile, failing: Failing | None) -> Mixture:
-        return self._every_draw(DRAWN, self.bins.cell(profile), failing)
+        return self._every_draw(DRAWN, self._cell(profile), failing)
 
     def held_to(self, records: Records) -> "LatentModel":
 
@@ -219,6 +226,9 @@ class LatentModel(Posterior, FittedModel):
     def _theta(self) -> Floats:
         """θ as (2, k, m, S, C)."""
         return np.ascontiguousarray(self.theta.transpose(0, 2, 3, 1, 4), np.float64)
+
+    def ignores(self, covariate: int) -> bool:
+        return bool(self.idle[covariate])
 
     def notes(self, schema: Schema) -> list[str]:
         return [

@@ -1,12 +1,13 @@
 """The posterior draws that a fit keeps."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints, relative_exp
+from trynext.arrays import Flags, Floats, Ints, relative_exp
 from trynext.models.bins import Bins
 
 MEAN, DRAWN = 0, 1
@@ -28,7 +29,8 @@ class Posterior:
 
     `theta` (2, S, k, m, C) and `pi` (2, S, C) hold each draw's conditional `MEAN`, which averages with less noise, and
     the values `DRAWN`, which give intervals. `gate` (S, codes, C) and `direct` (S, codes, k, m) are log factors.
-    `code_of` maps the `sizes` values of each covariate, and then its missing value, to codes.
+    `code_of` maps the `sizes` values of each covariate, and then its missing value, to codes. An idle
+    number has one code for all.
     `donors` are rows of codes from training, over which an unknown covariate is averaged.
     `doubt` is the share of every outcome's probability that is spread evenly over the levels.
     """
@@ -48,6 +50,15 @@ class Posterior:
     @property
     def draw_count(self) -> int:
         return len(self.gate)
+
+    @cached_property
+    def idle(self) -> Flags:
+        starts = np.cumsum(self.sizes + 1) - self.sizes - 1
+        return np.asarray(self.code_of[starts] == self.code_of[starts + self.sizes]) & (self.sizes > 0)
+
+    def heeded(self, cells: NDArray[np.int32]) -> NDArray[np.int32]:
+        """The same cells, with all values of an idle number as one."""
+        return np.where(self.idle, 0, cells).astype(np.int32)
 
     def codes(self, cells: NDArray[np.int32]) -> NDArray[np.int32]:
         return look_up(self.code_of, self.sizes, cells)

@@ -13,28 +13,32 @@ The order matters. Drawing the sums of θ and of π makes v and u stale, so noth
 The budget is counted, not timed, so the same data and seed give the same draws on any number of cores.
 """
 
+import math
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats
+from trynext.arrays import Flags, Floats
 from trynext.compiled import helper, kernel
 from trynext.models.latent.classes import ClassRoom, auxiliary, class_room, draw_classes
 from trynext.models.latent.effects import EffectRoom, draw_effects, effect_room, products
+from trynext.models.latent.idle import idle_numbers, turn_off, without
 from trynext.models.latent.lanes import CLASS_LANES, put, row, total
 from trynext.models.latent.posterior import CHAINS
 from trynext.models.latent.prior import PriorRoom, draw_pi, draw_prior, draw_theta, prior_room
 from trynext.models.latent.state import (
     Current,
     Data,
+    Draw,
     Listed,
     Parameters,
     Tally,
     initial_parameters,
+    signed,
     subjects_by_result,
     unsigned,
 )
@@ -53,22 +57,13 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 20, 600
 _ENOUGH_SWEEPS, _THINNING, _FEW_SUBJECTS = 200, 4, 2000
 # Draws are spread over this last share of the last stage. The rest is burn-in.
 _KEPT_SHARE = 0.6
+# Idle numbers are dropped after this share of the last stage, by the later half of so many draws from each chain.
+_TRIAL_SHARE, _TRIAL_DRAWS = 0.15, 8
 # Chains mix best if a sweep draws all covariates. But each passes over all cells, so beyond this many cells in a sweep
 # they take turns, within bounds that keep their cost near that of the classes.
 _CELL_VISITS, _FEWEST_VISITS, _MOST_VISITS = 60_000, 6, 30
 # Far below any π.
 _KEEPS_PADDING_FINITE = 1e-300
-
-
-class Draw(NamedTuple):
-    """`gate` (codes, C) and `direct` (codes, k, m) are logarithms."""
-
-    theta: Floats
-    theta_mean: Floats
-    pi: Floats
-    pi_mean: Floats
-    gate: np.ndarray
-    direct: np.ndarray
 
 
 class Shape(NamedTuple):
@@ -78,53 +73,75 @@ class Shape(NamedTuple):
     draws: int
 
 
-def sample(by_chain: list[Data], thinned: Callable[[float], Data], shape: Shape, seed: int) -> list[Draw]:
-    """`thinned` gives a random share of the subjects. Chains over large data find their way on such shares first."""
+def sample(by_chain: list[Data], thinned: Callable[[float], Data], shape: Shape, seed: int) -> tuple[list[Draw], Flags]:
+    """The draws, and the covariates that were dropped as idle.
+
+    `thinned` gives a random share of the subjects. Chains over large data find their way on such shares first.
+    """
     data = by_chain[0]
     budget = _budget(data, shape) / CHAINS
     stages, share = [data], 1.0
     while _work(stages[0], shape) * _ENOUGH_SWEEPS > budget / len(stages) and share * data.counts.sum() > _FEW_SUBJECTS:
         share /= _THINNING
         stages.insert(0, thinned(share))
-    budgets = [budget] if len(stages) == 1 else [budget / 2 / (len(stages) - 1)] * (len(stages) - 1) + [budget / 2]
-    sweeps = [
-        int(np.clip(part / _work(stage, shape), _FEWEST_SWEEPS, _MOST_SWEEPS))
-        for stage, part in zip(stages, budgets, strict=True)
-    ]
+    last_share = 1 / min(len(stages), 2)
+    early = [(stage, _sweeps(stage, shape, budget / 2 / (len(stages) - 1))) for stage in stages[:-1]]
+    sweeps = _sweeps(data, shape, last_share * budget)
+    trial = int(_TRIAL_SHARE * sweeps) * bool(data.is_numeric.any()) // _TRIAL_DRAWS
 
     # A first run compiles here, in the thread that hears Ctrl-C.
     unused = np.random.default_rng(0)
     start = initial_parameters(stages[0], shape.treatments, shape.classes, shape.terms, unused)
     run_sweeps(stages[0], start, room_for(stages[0], start), 0, 0, 0, source_of(unused))
     cancelled = threading.Event()
-
-    work = sum(count * int(_work(stage, shape)) for count, stage in zip(sweeps, stages, strict=True))
-
-    def run(own: Data, random: np.random.Generator) -> list[Draw]:
-        return list(_chain([*stages[:-1], own], sweeps, shape, random, go_on))
+    work = sum(count * int(_work(stage, shape)) for stage, count in (*early, (data, sweeps)))
 
     def go_on(work_done: int) -> bool:
         advance(100 * work_done / (CHAINS * work))
         return not cancelled.is_set()
 
+    def begin(chain: _Chain) -> list[Draw]:
+        for stage, count in early:
+            chain.run(stage, [count])
+        return chain.run(chain.data, [trial] * _TRIAL_DRAWS)[_TRIAL_DRAWS // 2 :] if trial else []
+
+    def finish(chain: _Chain) -> list[Draw]:
+        draws = shape.draws // CHAINS
+        spacing = max(int(_KEPT_SHARE * sweeps / draws), 1)
+        burn_in = sweeps - spacing * (draws - 1) - int(_TRIAL_SHARE * sweeps) * bool(trial)
+        return chain.run(chain.data, [max(burn_in, 1)] + [spacing] * (draws - 1))
+
+    randoms, idle = np.random.default_rng(seed).spawn(CHAINS), np.zeros(len(data.codes), bool)
+    chains = [_Chain(own, shape, random, go_on) for own, random in zip(by_chain, randoms, strict=True)]
     threads = min(CHAINS, os.cpu_count() or 1)
     with working("Fitting the model", 100) as advance, ThreadPoolExecutor(threads) as pool:
         try:
-            results = list(pool.map(run, by_chain, np.random.default_rng(seed).spawn(CHAINS)))
+            tried = [draw for draws in pool.map(begin, chains) for draw in draws]
+            if tried and (idle := idle_numbers(data, tried)).any():
+                for chain in chains:
+                    turn_off(chain.parameters, chain.data, idle)
+                    chain.data = without(chain.data, idle, shape.treatments)
+                sweeps = _sweeps(chains[0].data, shape, last_share * _budget(chains[0].data, shape) / CHAINS)
+            results = list(pool.map(finish, chains))
         finally:
             cancelled.set()
-    return [draw for draws in zip(*results, strict=True) for draw in draws]
+    return [draw for draws in zip(*results, strict=True) for draw in draws], idle
 
 
 def _budget(data: Data, shape: Shape) -> float:
     for_results = _RESULT_WORK * max(shape.treatments, _FEWEST_TREATMENTS) * len(data.result_slot)
-    return float(min(_BASE_WORK + _COVARIATE_WORK * len(data.codes) + for_results, _MOST_WORK))
+    return float(min(_BASE_WORK + _COVARIATE_WORK * len(data.visited) + for_results, _MOST_WORK))
+
+
+def _sweeps(data: Data, shape: Shape, budget: float) -> int:
+    return int(np.clip(budget / _work(data, shape), _FEWEST_SWEEPS, _MOST_SWEEPS))
 
 
 def _visits(data: Data) -> int:
-    """How many covariates a sweep draws."""
+    """How many covariates a sweep draws. Dropping some does not make the others' turns come sooner."""
     covariates, cells = data.codes.shape
-    return min(covariates, int(np.clip(_CELL_VISITS // cells, _FEWEST_VISITS, _MOST_VISITS)))
+    most = min(covariates, int(np.clip(_CELL_VISITS // cells, _FEWEST_VISITS, _MOST_VISITS)))
+    return math.ceil(most * len(data.visited) / max(covariates, 1))
 
 
 def _work(data: Data, shape: Shape) -> float:
@@ -138,27 +155,26 @@ def _work(data: Data, shape: Shape) -> float:
     return float(classes + _visits(data) * one_covariate + prior)
 
 
-def _chain(
-    stages: list[Data], sweeps: list[int], shape: Shape, random: np.random.Generator, go_on: Callable[[int], bool]
-) -> Iterator[Draw]:
+class _Chain:
     """`go_on` is told of the work done, and says whether more is wanted."""
-    parameters = initial_parameters(stages[-1], shape.treatments, shape.classes, shape.terms, random)
-    draws, done = shape.draws // CHAINS, 0
-    spacing = max(int(_KEPT_SHARE * sweeps[-1] / draws), 1)
-    for data, count in zip(stages, sweeps, strict=True):
-        room = room_for(data, parameters)
-        work = int(_work(data, shape))
+
+    def __init__(self, data: Data, shape: Shape, random: np.random.Generator, go_on: Callable[[int], bool]) -> None:
+        self.data, self._shape, self._random, self._go_on, self._done = data, shape, random, go_on, 0
+        self.parameters = initial_parameters(data, shape.treatments, shape.classes, shape.terms, random)
+
+    def run(self, data: Data, runs: list[int]) -> list[Draw]:
+        """A draw after each run of sweeps."""
+        room, work, draws = room_for(data, self.parameters), int(_work(data, self._shape)), list[Draw]()
         per_call = max(int(_WORK_PER_CALL / work), 1)
-        runs = [count - spacing * (draws - 1)] + [spacing] * (draws - 1) if data is stages[-1] else [count]
         for run in runs:
             for start in range(0, run, per_call):
                 now = min(per_call, run - start)
-                run_sweeps(data, parameters, room, done + start, now, _visits(data), source_of(random))
-                if not go_on(now * work):
-                    return
-            done += run
-            if data is stages[-1]:
-                yield _snapshot(parameters)
+                run_sweeps(data, self.parameters, room, self._done, now, _visits(data), source_of(self._random))
+                self._done += now
+                if not self._go_on(now * work):
+                    return draws
+            draws.append(_snapshot(self.parameters))
+        return draws
 
 
 def _snapshot(parameters: Parameters) -> Draw:
@@ -217,7 +233,8 @@ def run_sweeps(
         _expose_gate(now, room.u, subjects, listed, room.of_pi.counts, random)
         _expose_direct(data, now.theta, now.direct, room.direct_exposures, v, filled)
         for visit in range(sweep * visits, (sweep + 1) * visits):
-            draw_effects(data, parameters, visit % len(data.codes), subjects, listed, now, room.for_effects, random)
+            covariate = signed(data.visited[visit % len(data.visited)])
+            draw_effects(data, parameters, covariate, subjects, listed, now, room.for_effects, random)
         _expose_pi(now, room.u, room.of_pi.exposures)
         _expose_theta(data, room.theta_exposures, now.direct, room.direct_exposures, v, filled)
         draw_prior(parameters.prior, room.theta_exposures, room.for_prior, random)

@@ -46,6 +46,7 @@ class Data(NamedTuple):
     pair_start: Indices
     pair_treatment: Indices
     pair_slots: Indices  # (pairs · m,)
+    visited: Indices  # the covariates whose effects are drawn
 
 
 class Effects(NamedTuple):
@@ -79,6 +80,17 @@ class Parameters(NamedTuple):
     prior: Prior
     gate: Effects
     direct: Effects
+
+
+class Draw(NamedTuple):
+    """`gate` (codes, C) and `direct` (codes, k, m) are logarithms."""
+
+    theta: Floats
+    theta_mean: Floats
+    pi: Floats
+    pi_mean: Floats
+    gate: np.ndarray
+    direct: np.ndarray
 
 
 class Current(NamedTuple):
@@ -125,6 +137,7 @@ def pack(
         np.searchsorted(pair_cell, cell_edges),
         pair_treatment,
         (pair_treatment[:, None] * levels + np.arange(levels)).ravel(),
+        np.arange(len(is_numeric)),
     )
     return Data(
         levels, code_start.astype(np.uint32), is_numeric, *(np.ascontiguousarray(part, np.uint32) for part in indices)

@@ -22,7 +22,8 @@ def test_a_crowd_fares_as_its_subjects_do_one_by_one(treatments, slack, monkeypa
     for rows, place, _, own in crowds.searches(
         list(map(advisor_of, policies)), panel, panel.outcomes[:, None], True, 2
     ):
-        found[place][:, rows], sizes[place] = (own.cost, own.chance, own.missed), max(sizes[place], len(rows))
+        found[place][:, rows.subjects] = np.array([own.cost, own.chance, own.missed])[:, rows.places[:, 0]]
+        sizes[place] = max(sizes[place], len(rows.subjects))
     assert (sizes[:4] > 10).all()
     for own, expected in zip(found, replay(policies, panel), strict=True):
         assert own[0].mean() == pytest.approx(expected.cost.mean(), rel=slack)

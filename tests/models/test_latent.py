@@ -119,3 +119,15 @@ def test_a_systematic_sample_keeps_the_total_and_the_heavy_items():
     assert len(kept) <= 10
     assert new_weights.sum() == pytest.approx(200)
     assert new_weights[kept == 100] == pytest.approx([100])
+
+
+def test_a_number_without_effect_is_dropped_and_named_but_one_that_acts_on_few_subjects_is_kept():
+    outcomes, size = np.tile(two_classes(160, 4).outcomes, (25, 1)), np.linspace(-2.4, 2.4, 25).repeat(160)
+    noise = SearchPolicy().fit(cohort_of(outcomes, size=size))
+    assert noise.next({"size": -2}).to_dict() == noise.next({"size": 2}).to_dict()
+    assert "Ignores" in str(noise)
+
+    outcomes[size > 2.3, 0] = 0
+    model = LatentModel.fitted(cohort_of(outcomes, size=size), 0)
+    assert success(model, size=[2.4])[0] < 0.15
+    assert success(model, size=[0])[0] == pytest.approx(outcomes[:160, 0].mean(), abs=0.03)

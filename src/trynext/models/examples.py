@@ -4,7 +4,6 @@ Counting only the results that exist would mislead on a log, where a second resu
 So the gaps among levels are drawn from a few latent classes, fitted by EM. They owe nothing to the policy's model.
 """
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -13,12 +12,14 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Floats, Histories, Ints, relative_exp, systematic_sample
 from trynext.data.schema import UNTRIED
+from trynext.memo import Memo
 
 # All subjects together count as this many of a category's own.
 _POOLED_SUBJECTS = 10
 _MOST_ROWS, _MOST_DRAWS_EACH = 4000, 20
 _CLASSES, _ROUNDS = 8, 80
 _SHARE_STEP = 0.05
+_MOST_LISTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Examples:
     values: NDArray[np.float32]
     weights: Floats
     classes: Floats | None = None
-    lists: dict[Hashable, Ints] = field(default_factory=dict, init=False, repr=False)
+    lists: Memo[Ints] = field(default_factory=lambda: Memo(_MOST_LISTS), init=False, repr=False)
 
     @classmethod
     def of_levels(cls, outcomes: Histories, counts: Ints, values: Floats, pooled: "Examples | None" = None) -> Self:

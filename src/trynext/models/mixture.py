@@ -4,7 +4,7 @@ Given a history, the classes are reweighted, and ρ(h) = 1 − Σ_c P(c | h) Π_
 The probabilities of all states of a lattice are one matrix product of two half-tables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from trynext.arrays import Flags, Floats, Histories, Ints, systematic_sample
 from trynext.data.schema import UNTRIED
+from trynext.memo import Memo
 from trynext.models.belief import Belief
 from trynext.models.lattice import Lattice, StateTable, best_levels
 from trynext.models.table_size import TableSize
@@ -21,6 +22,8 @@ _FLOOR = 1e-30
 # Histories at once, which bounds the memory of their weights over all classes.
 _BATCH = 2048
 _FEWEST_POOLED = 50
+# Plans that differ in δ, a cap or a price meet the same few histories. A larger batch comes from a search at random.
+_FEW_HISTORIES, _MOST_REMEMBERED = 64, 4096
 
 
 class Mixture(Belief):
@@ -39,6 +42,7 @@ class Mixture(Belief):
         self.draw = np.zeros(len(weights), np.int64) if draw is None else draw
         self.hopes = self.components if hopes is None else hopes
         self._log_at_most: dict[int, Floats] = {}
+        self._forecasts = Memo[Floats](_MOST_REMEMBERED)
 
     @cached_property
     def _log_components(self) -> Floats:
@@ -58,15 +62,22 @@ class Mixture(Belief):
         return scores
 
     def predict(self, histories: Histories) -> Floats:
-        return np.concatenate([self.outcomes(self.posterior(batch)) for batch in _batches(histories)])
+        return self._remembered(histories, b"", lambda batch: self.outcomes(self.posterior(batch)))
 
     def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
-        outcomes, chances = [], []
-        for batch in _batches(histories):
+        def both(batch: Histories) -> Floats:
             posterior = self.posterior(batch)
-            outcomes.append(self.outcomes(posterior))
-            chances.append(np.einsum("nc,nc->n", posterior, self.class_chances(batch, allowed, ceilings)))
-        return np.concatenate(outcomes), np.concatenate(chances).clip(0, 1)
+            chances = np.einsum("nc,nc->n", posterior, self.class_chances(batch, allowed, ceilings))
+            return np.column_stack([chances, self.outcomes(posterior).reshape(-1, self.treatments * self.levels)])
+
+        found = self._remembered(histories, allowed.tobytes() + ceilings.tobytes(), both)
+        return found[:, 1:].reshape(-1, self.treatments, self.levels), found[:, 0].clip(0, 1)
+
+    def _remembered(self, histories: Histories, question: bytes, answer: Callable[[Histories], Floats]) -> Floats:
+        if not 0 < len(histories) <= _FEW_HISTORIES:
+            return np.concatenate([answer(batch) for batch in _batches(histories)])
+        keys: list[Hashable] = [question + history.tobytes() for history in histories]
+        return np.array(self._forecasts.each(keys, lambda rows: list(answer(histories[rows]))))
 
     def class_chances(self, histories: Histories, allowed: Flags, ceilings: Ints) -> Floats:
         """ρ within each class, as (n, C)."""

@@ -123,7 +123,15 @@ class Records:
 
     def at_least(self, level: int) -> Ints:
         """For each treatment, the number of results at this level or above."""
-        return np.array([self.counts[column >= level].sum() for column in self.outcomes.T])
+        return np.asarray(self._by_level[level:].sum(axis=0))
+
+    @cached_property
+    def _by_level(self) -> Ints:
+        levels = int(self.outcomes.max(initial=0)) + 1
+        counts = [
+            np.bincount(column - UNTRIED, self.counts, levels + 1)[1:] for column in self.outcomes.T.astype(np.intp)
+        ]
+        return np.array(counts, np.int64).T
 
     @cached_property
     def results(self) -> Ints:

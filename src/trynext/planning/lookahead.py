@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
+from trynext.memo import Memo
 from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan, most_promising
@@ -59,7 +60,7 @@ class LookaheadPlan(CountingPlan):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._greedy, self._endgame = self.follows(search), self.ends_with(search)
-        self._decisions: dict[tuple[bytes, int], _Decision] = {}
+        self._decisions = Memo[_Decision](_MOST_DECISIONS_KEPT)
         size = self.horizon(roughly=False)
         self._horizon = Horizon(search, [search.rule.limit], [size]) if size else None
 
@@ -119,19 +120,15 @@ class LookaheadPlan(CountingPlan):
 
     def _decide(self, history: Histories, left: int) -> _Decision:
         left = min(left, int(self.search.open(history).sum()) + 1)
-        key = history.tobytes(), left
-        if key not in self._decisions:
-            if len(self._decisions) >= _MOST_DECISIONS_KEPT:
-                self._decisions.clear()
-            endgame = self._endgame
-            if self._horizon:
-                decision = self._look_ahead(self._horizon, history)
-            elif (states := endgame.size(history).states) <= _ENDGAME_STATES:
-                decision = _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
-            else:
-                decision = self._roll_out(history, left, states)
-            self._decisions[key] = decision
-        return self._decisions[key]
+        return self._decisions.get((history.tobytes(), left), lambda: self._think(history, left))
+
+    def _think(self, history: Histories, left: int) -> _Decision:
+        endgame = self._endgame
+        if self._horizon:
+            return self._look_ahead(self._horizon, history)
+        if (states := endgame.size(history).states) <= _ENDGAME_STATES:
+            return _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
+        return self._roll_out(history, left, states)
 
     def _look_ahead(self, horizon: Horizon, history: Histories) -> _Decision:
         assert isinstance(self.search.belief, Mixture)

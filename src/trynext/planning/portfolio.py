@@ -6,7 +6,6 @@ from trynext.arrays import Flags, Floats, Ints
 from trynext.models.examples import Examples
 from trynext.planning.actions import Actions
 
-_MOST_LISTS_KEPT = 64
 # Gains are summed over this many pairs of an example and an action at a time.
 _AT_ONCE = 2_000_000
 
@@ -17,11 +16,7 @@ def portfolio(examples: Examples, actions: Actions, allowed: Flags, earliest: Fl
     None is listed before its `earliest` place while another adds anything.
     """
     key = actions.parts.tobytes(), actions.costs.tobytes(), allowed.tobytes(), earliest.tobytes()
-    if key not in examples.lists:
-        if len(examples.lists) >= _MOST_LISTS_KEPT:
-            examples.lists.clear()
-        examples.lists[key] = _built(examples, actions, allowed, earliest)
-    return examples.lists[key]
+    return examples.lists.get(key, lambda: _built(examples, actions, allowed, earliest))
 
 
 def _built(examples: Examples, actions: Actions, allowed: Flags, earliest: Floats) -> Ints:

@@ -23,7 +23,7 @@ from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.close_calls import close_calls
 from trynext.policy.fitted import Fitted
-from trynext.policy.intervals import Counts, Drawn, drawn_figures, posterior_intervals, top_interval
+from trynext.policy.intervals import Counts, Drawn, posterior_intervals, top_interval
 from trynext.policy.population import hidden
 from trynext.policy.settings import Settings
 
@@ -79,17 +79,17 @@ class Advisor:
         case = self.as_known(given)
         plan, backing, (left, _) = self.plan(case), self.backing(case.profile), self.trials_left(case)
         advice, choice = next(self.advise_alike([given], backing)), int(plan.act(case.history[None], left)[0])
-        drawn = self.drawn(case.profile, plan, case.history)
+        drawn = self.drawn(case.profile, case.history)
         if drawn is not None:
             advice = replace(advice, intervals=self._intervals(case, backing, drawn, choice))
         if choice == STOP:
             return advice
         return replace(advice, close_calls=self.rivals(plan, case.history, left, choice, drawn))
 
-    def drawn(self, profile: Profile, plan: Plan, history: Histories) -> Drawn | None:
-        """The figures in each draw of the posterior, where the model has one."""
+    def drawn(self, profile: Profile, history: Histories) -> Drawn | None:
+        """The history in each draw of the posterior, where the model has one."""
         draws = self.fitted.draws(self.settings, profile)
-        return None if draws is None else drawn_figures(plan.search, draws, history)
+        return None if draws is None else Drawn.of(draws, history)
 
     def rivals(self, plan: Plan, history: Histories, left: int, choice: int, drawn: Drawn | None) -> list[str]:
         """The actions that are about as good as the advised one."""
@@ -266,7 +266,7 @@ class Advisor:
         mixed = bool(is_late or fitted.failing(self.settings, case.profile))
         own_results = fitted.evidence.own_results(case.profile)
         counts = Counts(own_results, backing.direct(history), backing.support(history), mixed)
-        chance, outcomes = posterior_intervals(search, cautious, drawn.figures, history, widening, counts)
+        chance, outcomes = posterior_intervals(search, cautious, drawn.figures(search), history, widening, counts)
         for treatment, own in backing.overruled(history).items():
             outcomes[treatment] = np.sort(np.hstack([outcomes[treatment], own.round(DIGITS)]))[:, [0, -1]]
         by_level = [[Interval(*ends) for ends in levels] for levels in outcomes.tolist()]

@@ -1,6 +1,5 @@
 """All that fitting gives, which policies with different settings share, and the way from it to a subject's plan."""
 
-from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,6 +11,7 @@ from trynext.arrays import Flags, Floats
 from trynext.data.options import ReadOptions
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.errors import InputError
+from trynext.memo import Memo
 from trynext.models.belief import Belief
 from trynext.models.bins import category_cell
 from trynext.models.caution import BlindSpot, cautious, failing_for
@@ -35,7 +35,7 @@ NOTHING_LEFT = (
     "(see --allow-unobserved)."
 )
 _MOST_POOLED_COMPONENTS = 6_000
-_MOST_OPENINGS = 20_000
+_MOST_OPENINGS, _MOST_OPTIONS, _MOST_COSTS = 20_000, 100_000, 64
 # Numeric covariates move the costs in steps of this share, so that like subjects can share a plan.
 _COST_STEP = 0.04
 
@@ -52,10 +52,11 @@ class Fitted:
     search_class: ClassVar[type[Search]] = Search
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
-    _openings: dict[tuple[Settings, bytes, bytes], Opening] = field(default_factory=dict, repr=False)
-    _draws: dict[tuple[bytes, bool], Mixture | None] = field(default_factory=dict, repr=False)
+    _openings: Memo[Opening] = field(default_factory=lambda: Memo(_MOST_OPENINGS), repr=False)
+    _draws: Memo[Mixture | None] = field(default_factory=lambda: Memo(1), repr=False)
+    _trial_costs: Memo[TrialCosts] = field(default_factory=lambda: Memo(_MOST_COSTS), repr=False)
     # What the search for a quota's prices has found so far.
-    kept_options: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    kept_options: Memo[Any] = field(default_factory=lambda: Memo(_MOST_OPTIONS), repr=False)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Fitted":
         with self.lock:
@@ -97,7 +98,13 @@ class Fitted:
         """What such a subject's trials cost by their outcomes, if the policy learned that."""
         if self.costs is None:
             return None
-        known, is_number = self.evidence.known_part(profile), np.arange(len(profile.unknown)) >= len(profile.categories)
+        known = self.evidence.known_part(profile)
+        key = known.categories.tobytes(), known.numbers.tobytes(), known.unknown.tobytes()
+        return self._trial_costs.get(key, lambda: self._stepped_costs(known))
+
+    def _stepped_costs(self, known: Profile) -> TrialCosts:
+        assert self.costs is not None
+        is_number = np.arange(len(known.unknown)) >= len(known.categories)
         own, usual = self.costs.belief(known), self.costs.belief(hidden(known, is_number))
         steps = np.round(np.log(own.by_outcome[:, :1] / usual.by_outcome[:, :1]) / _COST_STEP)
         return replace(usual, by_outcome=usual.by_outcome * np.exp(steps * _COST_STEP))
@@ -160,10 +167,10 @@ class Fitted:
 
     def draws(self, settings: Settings, profile: Profile) -> Mixture | None:
         """The posterior's draws, where the model has them. Those of the last profile are kept."""
-        if (key := (self.key(profile), self.heeds_evidence(settings))) not in self._draws:
-            self._draws.clear()
-            self._draws[key] = self.model.draws(self.evidence.known_part(profile), self.failing(settings, profile))
-        return self._draws[key]
+        return self._draws.get(
+            (self.key(profile), self.heeds_evidence(settings)),
+            lambda: self.model.draws(self.evidence.known_part(profile), self.failing(settings, profile)),
+        )
 
     def _belief_key(self, settings: Settings, profile: Profile) -> tuple[object, ...]:
         return self.key(profile, bool(settings.late)), self.heeds_evidence(settings), settings.late
@@ -196,12 +203,10 @@ class Fitted:
             plan = self.later_plan(settings, profile, prices, allowed)
             return OpeningPlan(plan, first) if first != STOP and settings.actions.within(allowed)[first] else plan
 
-        key = settings, self.kind(settings, profile), excluded.tobytes()
-        if key not in self._openings:
-            if len(self._openings) >= _MOST_OPENINGS:
-                self._openings.clear()
-            self._openings[key] = self.first_choices(settings, profile, Terms(prices, first), excluded)[0]
-        opening = self._openings[key]
+        opening = self._openings.get(
+            (settings, self.kind(settings, profile), excluded.tobytes()),
+            lambda: self.first_choices(settings, profile, Terms(prices, first), excluded)[0],
+        )
         first, is_unknown = int(opening.actions[0]), profile.unknown[settings.is_late].all()
         later = self.later_plan(settings, profile, prices, allowed | settings.actions.flags(first))
         return OpeningPlan(later, first, opening if is_unknown else None)

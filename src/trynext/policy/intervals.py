@@ -40,20 +40,24 @@ class Figures(NamedTuple):
 
 
 class Drawn(NamedTuple):
-    """One history in each of the posterior's `draws`: the classes' `weights` (draws, C) there, and the `figures`."""
+    """One history in each of the posterior's `draws`. The classes' `weights` (C,) there sum to 1 in each draw."""
 
     draws: Mixture
+    history: Histories
     weights: Floats
-    figures: Figures
+
+    @classmethod
+    def of(cls, draws: Mixture, history: Histories) -> "Drawn":
+        weights = np.maximum(draws.posterior(history[None])[0], 1e-300)
+        return cls(draws, history, weights / np.bincount(draws.draw, weights)[draws.draw])
 
     def tops(self, parts: Sequence[int]) -> Floats:
         """In each draw, the chance that one of these treatments gives the top level."""
-        return self.weights @ self.draws.any_at_top(parts)
+        return np.asarray(np.bincount(self.draws.draw, self.weights * self.draws.any_at_top(parts)), np.float64)
 
-
-def drawn_figures(search: Search, draws: Mixture, history: Histories) -> Drawn:
-    weights = draws.by_draw(history, draws.draw)
-    return Drawn(draws, weights, _figures(search, draws, weights, history))
+    def figures(self, search: Search) -> Figures:
+        draw = self.draws.draw
+        return _figures(search, self.draws, (draw == np.arange(draw.max() + 1)[:, None]) * self.weights, self.history)
 
 
 def top_interval(

@@ -38,7 +38,7 @@ _PILOT_KINDS, _MOST_OWN_KINDS, _MOST_LATE_KINDS = 150, 64, 12
 # The prices that a common kind tries are this factor apart. A fitted model's plans differ too little for the fine one.
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
 _FIRMER = (8, 4, 2)
-_MOST_KEPT, _MOST_TABLE_BYTES = 100_000, 2**29
+_MOST_TABLE_BYTES = 2**29
 
 
 class QuotaError(InputError):
@@ -131,12 +131,8 @@ class _Market:
         return option
 
     def _worked_out(self, kind: _Kind, prices: Floats) -> _Option:
-        kept, key = self._fitted.kept_options, (self._name, kind.key, prices.tobytes())
-        if key not in kept:
-            if len(kept) >= _MOST_KEPT:
-                kept.clear()
-            kept[key] = self._options(kind, prices)
-        kind.options[tuple(prices)] = own = kept[key]
+        key = self._name, kind.key, prices.tobytes()
+        kind.options[tuple(prices)] = own = self._fitted.kept_options.get(key, lambda: self._options(kind, prices))
         return cast(_Option, own[0])
 
     def _options(self, kind: _Kind, prices: Floats) -> list[_Option]:

@@ -200,7 +200,7 @@ class _Course:
             if not node.treatments or teller.withholds(place.history):
                 continue
             if set(self.tell(node).outcomes) != {NOT_SHOWN}:
-                found[id(node)] = advisor.rivals(plan, *place, advisor.drawn(profile, plan, place.history))
+                found[id(node)] = advisor.rivals(plan, *place, advisor.drawn(profile, place.history))
             for result, below in node.after.items():
                 longer = place_of(below).history
                 can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2

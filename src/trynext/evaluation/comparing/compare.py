@@ -32,6 +32,7 @@ from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
+from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
@@ -122,8 +123,11 @@ def cross_validate(
     }
     unmet = [candidate for candidate in lineup.learners if candidate not in scores]
     lineup = replace(lineup, learners=tuple(candidate for candidate in lineup.learners if candidate in scores))
+    references = {other: _measures(scores[other]) for other in lineup.references.values()}
     rows = {
-        candidate: _row(candidate, scores, lineup, cohort.schema) for candidate in lineup.learners + lineup.baselines
+        candidate: _row(candidate, scores[candidate], references, lineup, cohort.schema)
+        for candidate in (*lineup.learners, *lineup.baselines, *lineup.further)
+        if candidate in scores
     }
     own, settings = rows[lineup.own], lineup.own.settings
     not_advised = np.concatenate([fold.left_out for fold in done])
@@ -148,7 +152,7 @@ def cross_validate(
         _verdict(scores, lineup, cohort.schema.scale),
         warnings,
     )
-    return comparison, {one: _row(one, scores, lineup, cohort.schema) for one in lineup.further if one in scores}
+    return comparison, {one: rows[one] for one in lineup.further if one in rows}
 
 
 def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
@@ -225,24 +229,27 @@ def _verdict(scores: dict[Candidate, Scores], lineup: Lineup, scale: Scale) -> V
     return with_better_delta(against_lists(own), others, aim)
 
 
-def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, schema: Schema) -> Row:
-    own, costs, references = scores[candidate], candidate.settings.costs, lineup.references
+def _measures(scores: Scores) -> list[Measure]:
+    return [scores.measure(figures) for figures in (~scores.missed, scores.trials, scores.cost, scores.regret)]
 
-    def minus(other: Scores) -> Difference:
-        found, trials, cost = (
-            own.measure(ours) - other.measure(theirs)
-            for ours, theirs in ((~own.missed, ~other.missed), (own.trials, other.trials), (own.cost, other.cost))
-        )
+
+def _row(
+    candidate: Candidate, own: Scores, references: dict[Candidate, list[Measure]], lineup: Lineup, schema: Schema
+) -> Row:
+    costs, measures = candidate.settings.costs, _measures(own)
+
+    def minus(other: list[Measure]) -> Difference:
+        found, trials, cost, regret = (ours - theirs for ours, theirs in zip(measures, other, strict=True))
         most_trials, most_cost = len(costs) - 1.0, math.inf if own.is_paid else float(costs.sum() - costs.min())
         span, step = gap_limits(own, schema.scale)
         return Difference(
             found.estimate(-1.0, 1.0),
             trials.estimate(-most_trials, most_trials),
             cost.estimate(-most_cost, most_cost, cost_step(own, candidate.settings)),
-            (own.measure(own.regret) - other.measure(other.regret)).estimate(-span, span, step),
+            regret.estimate(-span, span, step),
         )
 
-    is_main = candidate in (lineup.own, *references.values())
+    is_main = candidate in (lineup.own, *references)
     return Row(
         candidate.model,
         candidate.planner,
@@ -252,7 +259,7 @@ def _row(candidate: Candidate, scores: dict[Candidate, Scores], lineup: Lineup, 
         None if candidate.model is None else Calibration.of(own),
         own.poorly_covered,
         best_by_trial(own, schema.scale) if is_main else (),
-        {name: minus(scores[other]) for name, other in references.items() if other is not candidate},
+        {name: minus(references[other]) for name, other in lineup.references.items() if other is not candidate},
         first_choice(own, schema.scale, candidate.settings),
         treatment_use(own, schema) if is_main else {},
         quota_use(own, lineup.own.settings.quotas, schema),

@@ -24,13 +24,45 @@ from trynext.progress import working
 
 # The shortcut is taken for this many distinct subjects, or once their tables come to about two seconds.
 _MANY_KINDS, _MUCH_WORK = 150, 20_000_000
+# Where it solves whole tables it changes no choice, and need only repay its compiling.
+_MANY_PLANS = 200
 _KINDS_AT_ONCE = 250
 
 
-class Searched(NamedTuple):
-    """What the policy at this `place` did with some `rows`, each with all its tables. `plan` is one of theirs."""
+class Distinct(NamedTuple):
+    """The distinct rows of `outcomes` of some `subjects`, kind by kind.
 
-    rows: Ints
+    `places` (subjects, tables) says which row each subject has in each table. `starts` (2, kinds + 1) is where each
+    kind's subjects and rows begin.
+    """
+
+    subjects: Ints
+    outcomes: Outcomes
+    places: Ints
+    starts: Ints
+
+    @classmethod
+    def of(cls, outcomes: Outcomes, kinds: list[Ints]) -> "Distinct":
+        subjects, sizes, tables = np.concatenate(kinds), np.array(list(map(len, kinds))), outcomes.shape[1]
+        rows, kind = outcomes[subjects].reshape(-1, outcomes.shape[2]), np.arange(len(kinds)).repeat(sizes * tables)
+        first = places = np.arange(len(rows))
+        if rows.dtype.kind != "f":
+            first, places, _ = distinct_rows(kind[:, None], rows)
+        starts = np.append(0, sizes.cumsum()), np.searchsorted(kind[first], np.arange(len(kinds) + 1))
+        return cls(subjects, rows[first], places.reshape(-1, tables), np.array(starts))
+
+    def kind(self, kind: int) -> "Distinct":
+        starts = self.starts[:, kind : kind + 2]
+        subjects, rows = (slice(*ends) for ends in starts.tolist())
+        return Distinct(
+            self.subjects[subjects], self.outcomes[rows], self.places[subjects] - rows.start, starts - starts[:, :1]
+        )
+
+
+class Searched(NamedTuple):
+    """What the policy at this `place` did with some `rows` of outcomes. `plan` is that of one of their subjects."""
+
+    rows: Distinct
     place: int
     plan: Plan
     replay: Replay
@@ -50,11 +82,13 @@ def searches(
             for crowd in crowds:
                 for start in range(0, len(crowd), size):
                     part, others = [kinds[place] for place in crowd[start : start + size].tolist()], dict(own)
-                    for searched in _together(own, cohort, outcomes, part, len(kinds), threads):
+                    rows = Distinct.of(outcomes, part)
+                    for searched in _together(own, cohort, rows, len(kinds), threads):
                         del others[searched.place]
                         yield searched
-                    for rows, place, plan in plans(others, cohort, part):
-                        yield Searched(rows, place, plan, follow(plan, _flat(outcomes[rows]), with_chance))
+                    for kind, place, plan in plans(others, cohort, part):
+                        alike = rows.kind(kind)
+                        yield Searched(alike, place, plan, follow(plan, alike.outcomes, with_chance))
                     advance(len(part))
 
 
@@ -72,15 +106,12 @@ def _can_crowd(advisor: Advisor) -> bool:
 
 
 def _together(
-    advisors: dict[int, Advisor], cohort: Cohort, outcomes: Outcomes, kinds: list[Ints], among: int, threads: int
+    advisors: dict[int, Advisor], cohort: Cohort, rows: Distinct, among: int, threads: int
 ) -> Iterator[Searched]:
     """The policies that a `Horizon` can follow, if that is worth while `among` so many distinct subjects."""
-    fitted, first = next(iter(advisors.values())).fitted, cohort.profile(kinds[0][0])
+    fitted, first = next(iter(advisors.values())).fitted, cohort.profile(rows.subjects[0])
     own = {place: fitted.plan(advisor.settings, first) for place, advisor in advisors.items() if _can_crowd(advisor)}
-    if among < _MANY_KINDS and not any(
-        among * plan.table_work >= _MUCH_WORK or (plan.thinks_anew and plan.horizon(roughly=False))
-        for plan in own.values()
-    ):
+    if not any(_repays(plan, among, len(own)) for plan in own.values()):
         return
     groups: dict[tuple[bool, float, bytes], list[tuple[int, int]]] = {}
     for place, plan in own.items():
@@ -92,21 +123,29 @@ def _together(
             )
             groups.setdefault(shared, []).append((place, size))
 
-    rows, step = np.concatenate(kinds), -(-len(kinds) // threads)
-    shares = [kinds[start : start + step] for start in range(0, len(kinds), step)]
+    examples, each = rows.subjects[rows.starts[0, :-1]], np.split(rows.outcomes, rows.starts[1, 1:-1])
+    step = -(-len(each) // threads)
+    shares = [slice(start, start + step) for start in range(0, len(each), step)]
     for (heeds_evidence, _, _), group in groups.items():
         places, sizes = zip(*group, strict=True)
         search, limits = own[places[0]].search, [own[place].search.rule.limit for place in places]
         are_rough = [own[place].horizon(roughly=False) is None for place in places]
-        beliefs = [_beliefs(fitted, heeds_evidence, cohort.take([one[0] for one in share])) for share in shares]
-        tables = [[_flat(outcomes[one]) for one in share] for share in shares]
+        beliefs = [_beliefs(fitted, heeds_evidence, cohort.take(examples[share])) for share in shares]
+        tables = [each[share] for share in shares]
         with ThreadPoolExecutor(len(shares)) as pool:
             found = pool.map(
                 Horizon.follow, [Horizon(search, limits, sizes, are_rough) for _ in shares], beliefs, tables
             )
             choices, chances = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
         for place, chosen, chance in zip(places, choices, chances, strict=True):
-            yield Searched(rows, place, own[place], Replay.of(search, chosen, chance, _flat(outcomes[rows])))
+            yield Searched(rows, place, own[place], Replay.of(search, chosen, chance, rows.outcomes))
+
+
+def _repays(plan: Plan, kinds: int, policies: int) -> bool:
+    if kinds >= _MANY_KINDS or kinds * plan.table_work >= _MUCH_WORK:
+        return True
+    is_whole = plan.horizon(roughly=True) == plan.search.allowed.sum()
+    return bool((is_whole and kinds * policies >= _MANY_PLANS) or (plan.thinks_anew and plan.horizon(roughly=False)))
 
 
 def _beliefs(fitted: Fitted, heeds_evidence: bool, cohort: Cohort) -> Iterator[Mixture]:
@@ -116,7 +155,3 @@ def _beliefs(fitted: Fitted, heeds_evidence: bool, cohort: Cohort) -> Iterator[M
     profile = known.profile(0)
     failing, spots = (fitted.evidence.failing(profile), fitted.blind_spots(profile)) if heeds_evidence else (None, ())
     return (split(belief, spots) if spots else belief for belief in fitted.model.beliefs(known, failing))
-
-
-def _flat(outcomes: Outcomes) -> Outcomes:
-    return outcomes.reshape(-1, outcomes.shape[2])

@@ -48,6 +48,8 @@ class Measure:
     @classmethod
     def of(cls, figures: NDArray[Any], doubt: Floats, groups: Ints) -> Self:
         """`figures` is (n, 1, 1) for known outcomes, and else as `Tables` arranges them."""
+        # The tables are few, and NumPy is slow to reduce a short last axis.
+        figures = np.asfortranarray(figures)
         values = figures[:, 0].astype(np.float64)
         contributions, tables = values.mean(axis=1), values.shape[1]
         if tables > 1 and (missing := values.var(axis=1, ddof=1).mean()) > 0:

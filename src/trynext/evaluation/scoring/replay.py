@@ -39,13 +39,23 @@ class Replay:
 
     @classmethod
     def of(cls, search: Search, choices: np.ndarray, chance: Floats, outcomes: Outcomes) -> "Replay":
-        rows, steps = np.nonzero(choices != STOP)
-        actions, given = choices[rows, steps], np.zeros(outcomes.shape, bool)
-        given[rows[:, None], search.actions.parts[actions]] = True
-        cost = np.bincount(rows, search.actions.costs[actions], len(choices)).astype(np.float64)
-        best = outcomes.max(axis=1, where=given, initial=outcomes.min())
-        missed = outcomes.max(axis=1) > search.marks(best)
-        return cls(choices, given, np.bincount(rows, minlength=len(choices)), cost, best, chance, missed)
+        given, trials, cost = np.zeros(outcomes.shape, bool), np.zeros(len(choices), np.int64), np.zeros(len(choices))
+        best = np.full(len(choices), outcomes.min())
+        for step, (rows, actions) in enumerate(by_step(choices), 1):
+            trials[rows], parts = step, search.actions.parts[actions]
+            cost[rows] += search.actions.costs[actions]
+            given[rows[:, None], parts] = True
+            best[rows] = np.maximum(best[rows], outcomes[rows[:, None], parts].max(axis=1))
+        return cls(choices, given, trials, cost, best, chance, outcomes.max(axis=1) > search.marks(best))
+
+
+def by_step(choices: np.ndarray) -> Iterator[tuple[Ints, Ints]]:
+    """For each trial in turn, the rows that make it and their actions."""
+    rows = np.arange(len(choices))
+    for column in choices.T:
+        if not len(rows := rows[column[rows] != STOP]):
+            return
+        yield rows, column[rows]
 
 
 def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
@@ -61,9 +71,9 @@ def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
         for _ in policies
     ]
     for advisors, kinds in by_fit(list(map(advisor_of, policies)), cohort):
-        for rows, place, plan in plans(advisors, cohort, kinds):
-            for name, values in vars(follow(plan, outcomes[rows])).items():
-                getattr(replays[place], name)[rows] = values
+        for kind, place, plan in plans(advisors, cohort, kinds):
+            for name, values in vars(follow(plan, outcomes[kinds[kind]])).items():
+                getattr(replays[place], name)[kinds[kind]] = values
     return replays
 
 
@@ -82,11 +92,12 @@ def by_fit(advisors: Sequence[Advisor], cohort: Cohort) -> Iterator[tuple[dict[i
         yield own, alike(fitted, cohort, any(advisor.settings.late for advisor in own.values()))
 
 
-def plans(advisors: dict[int, Advisor], cohort: Cohort, kinds: list[Ints]) -> Iterator[tuple[Ints, int, Plan]]:
-    """Each kind's rows with each policy's place and plan. Policies take turns on one kind, so they share its tables."""
-    for rows in track(kinds, "Replaying", len(kinds)) if advisors else ():
+def plans(advisors: dict[int, Advisor], cohort: Cohort, kinds: list[Ints]) -> Iterator[tuple[int, int, Plan]]:
+    """Each kind's number with each policy's place and plan. Policies take turns on a kind, so they share its tables."""
+    for kind, rows in enumerate(track(kinds, "Replaying", len(kinds)) if advisors else ()):
+        profile = cohort.profile(rows[0])
         for place, advisor in advisors.items():
-            yield rows, place, advisor.fitted.plan(advisor.settings, cohort.profile(rows[0]))
+            yield kind, place, advisor.fitted.plan(advisor.settings, profile)
 
 
 def alike(fitted: Fitted, cohort: Cohort, has_late: bool = False) -> list[Ints]:

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
-from trynext.evaluation.scoring.crowds import searches, suits_threads
+from trynext.evaluation.scoring.crowds import Searched, searches, suits_threads
 from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
-from trynext.evaluation.scoring.replay import Replay, alike
+from trynext.evaluation.scoring.replay import alike, by_step
 from trynext.evaluation.scoring.tables import Tables
 from trynext.parallel import cores_for, run_all
-from trynext.planning.plan import STOP, Plan
+from trynext.planning.plan import STOP
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.rates import FEW_SUBJECTS
 from trynext.threads import serial_arithmetic
@@ -157,42 +157,41 @@ def _score_part(
     advisors, outcomes = list(map(advisor_of, policies)), tables.outcomes.reshape(len(cohort), -1, treatments)
     # The linear algebra's own threads would spin on the cores that ours need.
     with serial_arithmetic() if threads > 1 and len(cohort) > _MANY_SUBJECTS else nullcontext():
-        for rows, place, plan, searched in searches(advisors, cohort, outcomes, with_chance, threads):
-            _record(scores[place], rows, plan, tables.take(rows), searched)
+        for searched in searches(advisors, cohort, outcomes, with_chance, threads):
+            _record(scores[searched.place], tables, searched)
     return scores
 
 
-def _record(scores: Scores, rows: Ints, plan: Plan, own: Tables, searched: Replay) -> None:
-    tables, support, costs = own
-    shape, outcomes, is_measured = tables.shape[:3], tables.reshape(-1, tables.shape[3]), bool(scores.best_so_far.size)
-    for name in ("trials", "cost", "missed", "chance"):
-        getattr(scores, name)[rows] = getattr(searched, name).reshape(shape)
-    if costs is not None:
-        scores.cost[rows] = costs.sum(axis=3, where=searched.given.reshape(tables.shape))
-    possible, found = tables.max(axis=3), searched.best.reshape(shape)
+def _record(scores: Scores, tables: Tables, searched: Searched) -> None:
+    (subjects, outcomes, places, _), search, played = searched.rows, searched.plan.search, searched.replay
+    places, is_measured = places.reshape(-1, *tables.outcomes.shape[1:3]), bool(scores.best_so_far.size)
+    figures = {name: getattr(played, name) for name in ("trials", "cost", "missed", "chance")}
+    possible, found = outcomes.max(axis=1), played.best
     if is_measured:
-        choices = searched.choices[:, : scores.best_so_far.shape[3]]
+        choices = played.choices[:, : scores.best_so_far.shape[3]]
         results = np.where(choices == STOP, -np.inf, np.take_along_axis(outcomes, choices, axis=1))
-        scores.best_so_far[rows] = np.maximum.accumulate(results, axis=1).reshape(*shape, -1)
+        figures["best_so_far"] = np.maximum.accumulate(results, axis=1)
     else:
-        possible, found = plan.search.values[possible], plan.search.values[found]
-    scores.possible[rows], scores.regret[rows] = possible, possible - found
-    scores.given[rows] = np.packbits(searched.given, axis=1, bitorder="little").reshape(*shape, -1)
+        possible, found = search.values[possible], search.values[found]
+        figures["reached"] = reached = np.full((len(outcomes), scores.reached.shape[3]), _NEVER, np.int16)
+        for step, (rows, actions) in enumerate(by_step(played.choices), 1):
+            level = outcomes[rows[:, None], search.actions.parts[actions]].max(axis=1, keepdims=True)
+            reached[rows] = np.minimum(reached[rows], np.where(level > np.arange(reached.shape[1]), step, _NEVER))
+    figures |= {"possible": possible, "regret": possible - found}
+    figures["given"] = np.packbits(played.given, axis=1, bitorder="little")
+    for name, values in figures.items():
+        getattr(scores, name)[subjects] = values.take(places, axis=0)
+    if tables.costs is not None:
+        scores.cost[subjects] = tables.costs[subjects].sum(axis=3, where=played.given[places])
 
-    subject = np.arange(len(rows)).repeat(shape[1] * shape[2])
     # Whether a stop below the top was a miss depends on every other outcome too.
-    least = np.where(is_measured | (searched.best < plan.search.open_levels), support.min(axis=1)[subject], KNOWN)
-    above_lowest = 1 + np.arange(scores.reached.shape[3])
-    reached = np.full((len(outcomes), len(above_lowest)), _NEVER, np.int16)
-    going = np.arange(len(outcomes))
-    for step in range(searched.trials.max()):
-        going = going[searched.choices[going, step] != STOP]
-        parts = plan.search.actions.parts[searched.choices[going, step]]
-        least[going] = np.minimum(least[going], support[subject[going, None], parts].min(axis=1))
-        when = np.where(outcomes[going[:, None], parts].max(axis=1, keepdims=True) >= above_lowest, step + 1, _NEVER)
-        reached[going] = np.minimum(reached[going], when)
-    scores.reached[rows] = reached.reshape(*shape, len(above_lowest))
-    scores.support[rows] = least.reshape(shape)[:, 0]
+    support, filled = tables.support[subjects], places[:, 0].ravel()
+    is_open = is_measured or played.best[filled] < search.open_levels
+    subject = np.arange(len(subjects)).repeat(places.shape[2])
+    least = np.where(is_open, support.min(axis=1)[subject], KNOWN)
+    for rows, actions in by_step(played.choices[filled, : played.trials.max()]):
+        least[rows] = np.minimum(least[rows], support[subject[rows, None], search.actions.parts[actions]].min(axis=1))
+    scores.support[subjects] = least.reshape(len(subjects), -1)
 
 
 def left_out(policies: Sequence[SearchPolicy], cohort: Cohort) -> Flags:

@@ -82,7 +82,9 @@ def piled_cells(table: Floats, bounds: Floats) -> Flags:
             (counts >= max(_FEWEST, _LEAST_SHARE * counts.sum())) & (distinct > bounds[0]) & (distinct < bounds[1])
         )
         found = [
-            place for place in np.flatnonzero(is_large) if counts[place] >= _STANDS_OUT * (_beside(counts, place) + 1)
+            place
+            for place in np.flatnonzero(is_large).tolist()
+            if counts[place] >= _STANDS_OUT * (_beside(counts, place) + 1)
         ]
         piled[:, treatment] = np.isin(column, distinct[sorted(found, key=lambda place: -counts[place])[:_MOST_EACH]])
     return piled

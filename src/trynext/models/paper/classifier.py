@@ -9,6 +9,7 @@ from trynext.arrays import Flags, Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.errors import InputError
+from trynext.memo import Memo
 from trynext.models.model import FittedModel
 from trynext.models.paper.features import FeatureRows, Features, Trials
 from trynext.models.stepwise import StepwiseBelief
@@ -56,7 +57,7 @@ class _FittedClassifier(FittedModel):
         self.name = type(classifier).__name__
         self._classifier, self._seed, self._levels = classifier, seed, len(cohort.schema.scale.levels)
         self._trials = Trials.of(cohort, np.random.default_rng(seed))
-        self._fits: dict[bytes, Callable[[FeatureRows], Floats]] = {}
+        self._fits = Memo[Callable[[FeatureRows], Floats]](_MOST_FITS_KEPT)
         self._classify_with(np.ones(len(self._trials.features.flags) + cohort.numbers.shape[1], bool))
 
     def belief(self, profile: Profile) -> ClassifierBelief:
@@ -69,12 +70,9 @@ class _FittedClassifier(FittedModel):
         return self._trials.features.notes(schema)
 
     def _classify_with(self, known: Flags) -> Callable[[FeatureRows], Floats]:
-        key = known.tobytes()
-        if key not in self._fits:
-            if len(self._fits) >= _MOST_FITS_KEPT:
-                self._fits.clear()
-            self._fits[key] = _Fit(self._classifier, self._trials, known, self._levels, self._seed)
-        return self._fits[key]
+        return self._fits.get(
+            known.tobytes(), lambda: _Fit(self._classifier, self._trials, known, self._levels, self._seed)
+        )
 
 
 class _Fit:

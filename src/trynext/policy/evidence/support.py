@@ -10,6 +10,7 @@ import numpy as np
 from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.memo import Memo
 from trynext.models.bins import UNKNOWN, Bins, category_cell
 from trynext.models.caution import BlindSpot
 from trynext.models.model import Failing
@@ -43,7 +44,7 @@ class Evidence:
     segments: Ints
     strata: Strata
     panels: Panels
-    _kept: dict[str, dict[Hashable, Any]] = field(default_factory=dict, init=False, repr=False)
+    _kept: dict[str, Memo[Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
@@ -240,13 +241,9 @@ class Evidence:
 
     def _keep(self, question: str, key: Hashable, make: Callable[[], Answer]) -> Answer:
         """Each question has a store of its own, so that many subjects' cheap answers push out no dear one."""
-        kept = self._kept.setdefault(question, {})
-        if key not in kept:
-            answer = make()
-            if len(kept) >= _MOST_KEPT:
-                kept.clear()
-            kept[key] = answer
-        return cast(Answer, kept[key])
+        if question not in self._kept:
+            self._kept[question] = Memo(_MOST_KEPT)
+        return cast(Answer, self._kept[question].get(key, make))
 
 
 def _name(profile: Profile) -> bytes:

@@ -56,12 +56,10 @@ def _costs(data: Path | None, task: tuple[int, int]) -> np.ndarray:
         for own, delta in zip(costs, DELTAS, strict=True):
             exact = ExactPlan(replace(search, rule=StopRule(delta)))
             sizes = exact.horizon(roughly=True) or 1, size_within(search, HORIZON_STATES), 1
-            followed = Horizon(search, [exact.search.rule.limit] * 3, sizes, (True, False, False)).follow(
-                [search.belief], [outcomes]
-            )
+            horizons = (Horizon(search, [exact.search.rule.limit], [size]) for size in sizes)
             own += (
                 exact.remaining(search.start, search.cap).cost,
-                *(_regret(exact, one, outcomes) for one in followed.choices),
+                *(_regret(exact, one.follow([search.belief], [outcomes]).choices[0], outcomes) for one in horizons),
             )
     return costs
 

@@ -47,8 +47,9 @@ def _cached(function: Function, **options: Any) -> Function:
 
 @cache
 def _source_digest(folder: Path) -> str:
-    """A kernel's helpers and constants live in its own folder."""
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):08x}"
+    """A kernel's helpers and constants live in its own folder, but for the recursion that the planners share."""
+    paths = sorted([*folder.glob("*.py"), *folder.parent.glob("recursion.py")])
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
 class CompileNote:

@@ -77,3 +77,22 @@ def test_lookahead_over_a_shortlist_comes_close_to_exact(monkeypatch):
         costs += own
     assert costs[0] <= costs[1] < costs[0] * 1.005 < costs[2]
     assert LookaheadPlan(replace(search, rolls_out=True)).horizon(roughly=False) is None
+
+
+def test_merged_classes_and_longer_shortlists_come_close_to_exact_and_each_delta_goes_its_own_way(monkeypatch):
+    monkeypatch.setattr("trynext.planning.lookahead._EXHAUSTIVE_STATES", 0)
+    random = np.random.default_rng(0)
+    kinds = random_mixture(random, 10, 3, classes=12).components * np.array([4, 1, 1])[:, None]
+    blurred = kinds.repeat(30, axis=2) * random.lognormal(0, 0.3, (10, 3, 360))
+    belief = Mixture(random.dirichlet(np.ones(360)), blurred / blurred.sum(axis=1, keepdims=True))
+    searches = [Search(belief, np.arange(3.0), np.ones(10, bool), np.ones(10), StopRule(delta)) for delta in DELTAS]
+    outcomes = random.choice(3, (40, 10), p=[0.8, 0.15, 0.05]).astype(np.int8)
+    together = Horizon(searches[0], [one.rule.limit for one in searches], [6] * 3).follow([belief], [outcomes])
+    costs = np.zeros(3)
+    for search, choices in zip(searches, together.choices, strict=True):
+        plan = LookaheadPlan(search)
+        assert (follow(plan, outcomes).choices == choices).all()
+        plans = ExactPlan(search), plan, GreedyPlan(search)
+        costs += [walk(one, search.start[None], search.cap).totals[0, COST] for one in plans]
+    assert costs[0] <= costs[1] < costs[0] * 1.005 < costs[2] / 1.03
+    assert len(plan._decide(search.start, search.cap).rivals) == 9

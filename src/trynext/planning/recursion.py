@@ -45,12 +45,13 @@ def fill_stop_losses(value: Floats, may_stop: Flags, mass: Floats, best: Histori
 
 
 @LateKernel(steps=_states)
-def recurse_joint(value: Floats, mass: Floats, prices: Floats, extras: Floats, radix: int) -> None:
+def recurse_joint(value: Floats, mass: Floats, prices: Floats, extras: Floats, radix: int, digits: Ints) -> None:
     """Count down through the states. When a digit falls to 0, offer that treatment to the whole block below.
 
-    `extras` (free, radix), unless it is empty, is what each digit adds to a trial's price.
+    `extras` (free, radix), unless it is empty, is what each digit adds to a trial's price. `digits` is scratch space.
     """
-    digits = np.full(len(prices), radix - 1)
+    for treatment in range(len(prices)):
+        digits[treatment] = radix - 1
     # Unsigned indices spare the check for negative ones, which keeps the loops from being vectorised.
     base, state = np.uint64(radix), np.uint64(len(value) - radix)
     while True:

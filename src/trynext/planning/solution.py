@@ -115,7 +115,7 @@ class Solution:
             objective.weights[COST] * self._menu.extras,
         )
         if table.mass.size:
-            recurse_joint(self._value, table.mass, prices, extras, table.lattice.radix)
+            recurse_joint(self._value, table.mass, prices, extras, table.lattice.radix, np.empty(len(prices), np.int64))
         else:
             recurse_stepwise(self._value, table.conditionals, prices, extras)
 

@@ -129,13 +129,10 @@ def _together(
     for (heeds_evidence, _, _), group in groups.items():
         places, sizes = zip(*group, strict=True)
         search, limits = own[places[0]].search, [own[place].search.rule.limit for place in places]
-        are_rough = [own[place].horizon(roughly=False) is None for place in places]
         beliefs = [_beliefs(fitted, heeds_evidence, cohort.take(examples[share])) for share in shares]
         tables = [each[share] for share in shares]
         with ThreadPoolExecutor(len(shares)) as pool:
-            found = pool.map(
-                Horizon.follow, [Horizon(search, limits, sizes, are_rough) for _ in shares], beliefs, tables
-            )
+            found = pool.map(Horizon.follow, [Horizon(search, limits, sizes) for _ in shares], beliefs, tables)
             choices, chances = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
         for place, chosen, chance in zip(places, choices, chances, strict=True):
             yield Searched(rows, place, own[place], Replay.of(search, chosen, chance, rows.outcomes))

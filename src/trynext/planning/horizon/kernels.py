@@ -7,14 +7,16 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.compiled import helper, kernel
+from trynext.planning.recursion import recurse_joint
 
 # Among plans of equal cost, this price on a miss picks the one with the fewest, as `exact` does.
 _MISS_PRICE = 1e-7
-_TIE = 1e-12
+_TIE, _NOT_ZERO = 1e-12, 1e-14
 # A step's chance times its expected trials. In a long search, what a treatment tells counts for more than its promise.
 _MUCH_AT_STAKE = 1.75
 # After the shortlist, about this share of the other treatments is tried, less as ρ nears the limit.
 _SHARE_TRIED_LATER = 0.5
+_recurse = helper(recurse_joint.__wrapped__)  # type: ignore[attr-defined]
 
 
 class Problem(NamedTuple):
@@ -28,21 +30,25 @@ class Problem(NamedTuple):
 
 
 class Room(NamedTuple):
-    """Working memory for a mixture of C classes.
+    """Working memory for a mixture of C classes, which a table merges into G.
 
-    `gains` (k, C) are the open treatments' expected rises. `low` and `high` are the halves of a table, and
-    `places` (2, ·) the states of their rows. `table` holds the mass, the mass with nothing better, and the value.
+    `gains` (k, C) are the open treatments' expected rises. `factors` (shortlist, levels, G) build a table. `low` and
+    `high` are the halves of a table, and `places` (2, ·) the states of their rows. `table` holds the mass, the mass
+    with nothing better, and the value. `prices` and `merits` are by place in the `shortlist`, which ends at −1.
     """
 
     gains: Floats
     vectors: Floats
+    factors: Floats
     low: Floats
     high: Floats
     places: Ints
     table: Floats
     shortlist: Ints
     is_open: Flags
+    prices: Floats
     merits: Floats
+    no_extras: Floats
 
 
 @helper
@@ -134,30 +140,23 @@ def _shortlist(room: Room, problem: Problem, weights: Floats, components: Floats
                     chosen = treatment
         if chosen < 0:
             return count
-        room.shortlist[count], is_open[chosen], gain = chosen, False, gains[chosen]
+        room.shortlist[count], room.shortlist[count + 1], room.prices[count] = chosen, -1, problem.costs[chosen]
+        is_open[chosen], gain = False, gains[chosen]
         for place in range(len(unhelped)):
             unhelped[place] *= 1 - gain[place]
     return size
 
 
 @helper
-def _half(
-    rows: Floats, places: Ints, room: Room, components: Floats, hopes: Floats, span: tuple[int, int, int, int, int]
-) -> int:
-    """Extend the first row over part of the shortlist. Untried means at most the ceiling, unless that is -1."""
-    start, stop, radix, digits, ceiling = span
+def _half(rows: Floats, places: Ints, factors: Floats, start: int, stop: int, radix: int, digits: int) -> int:
+    """Extend the first row over part of the shortlist."""
     count, stride, places[0] = 1, 1, 0
     for position in range(stop):
         if position >= start:
-            treatment = room.shortlist[position]
             for digit in range(1, digits):
                 for row in range(count):
-                    _multiply(rows[digit * count + row], rows[row], components[treatment, digit - 1])
+                    _multiply(rows[digit * count + row], rows[row], factors[position, digit - 1])
                     places[digit * count + row] = places[row] + digit * stride
-            if ceiling >= 0:
-                _at_most(room.vectors[1], hopes, treatment, ceiling)
-                for row in range(count):
-                    _scale(rows[row], room.vectors[1])
             count *= digits
         stride *= radix
     return count
@@ -184,62 +183,106 @@ def _products(target: Floats, room: Room, lows: int, highs: int) -> None:
 
 
 @helper
+def _sum_by(target: Floats, groups: Ints, values: Floats) -> None:
+    """Without groups, each class is its own."""
+    for place in range(len(target)):
+        target[place] = 0.0 if len(groups) else values[place]
+    for place in range(len(groups)):
+        target[np.uint64(groups[place])] += values[place]
+
+
+@helper
+def _factors(
+    room: Room, weights: Floats, model: tuple[Floats, Floats, Ints], size: int, digits: int, ceiling: int
+) -> None:
+    """The first high row, and what each result multiplies it by: for a group, its classes' mean.
+
+    Unless the `ceiling` is −1, the rows hold the mass with nothing untried above it.
+    """
+    (components, hopes, groups), first, own = model, room.vectors[0], room.vectors[1]
+    if ceiling < 0:
+        _set(first, weights, 1.0)
+    else:
+        _nothing_better(first, own, weights, hopes, room.is_open, ceiling)
+    for position in range(size):
+        at_most = room.gains[position]
+        if ceiling >= 0:
+            _at_most(at_most, hopes, room.shortlist[position], ceiling)
+        for place in range(len(first)):
+            at_most[place] = at_most[place] + _NOT_ZERO if ceiling >= 0 else 1.0
+            first[place] *= at_most[place]
+    _sum_by(room.high[0], groups, first)
+    for position in range(size):
+        at_most = room.gains[position]
+        for level in range(digits - 1):
+            factors, chances = room.factors[position, level], components[room.shortlist[position], level]
+            ratios = own if len(groups) else factors
+            for place in range(len(ratios)):
+                ratios[place] = chances[place] / at_most[place] if ceiling >= 0 else chances[place]
+            if len(groups):
+                _scale(ratios, first)
+                _sum_by(factors, groups, ratios)
+                for place in range(len(factors)):
+                    factors[place] /= room.high[0, place] + 1e-300
+
+
+@helper
 def _tabulate(
-    room: Room, problem: Problem, weights: Floats, components: Floats, hopes: Floats, best: int, size: int
+    room: Room, problem: Problem, weights: Floats, model: tuple[Floats, Floats, Ints], best: int, size: int
 ) -> None:
     """As `Mixture` does, over the shortlist. The treatments that are still open count in ρ."""
     radix = problem.open_levels + 1
     for level in range(problem.open_levels, max(best, 0) - 1, -1):
-        is_mass = level == problem.open_levels
-        digits, ceiling = min(level + 2, radix), -1 if is_mass else problem.ceilings[level]
-        if is_mass:
-            _set(room.high[0], weights, 1.0)
-        else:
-            _nothing_better(room.high[0], room.vectors[1], weights, hopes, room.is_open, ceiling)
-        for place in range(len(weights)):
+        is_mass, digits = level == problem.open_levels, min(level + 2, radix)
+        _factors(room, weights, model, size, digits, -1 if is_mass else problem.ceilings[level])
+        for place in range(room.low.shape[1]):
             room.low[0, place] = 1.0
-        highs = _half(room.high, room.places[1], room, components, hopes, (0, size // 2, radix, digits, ceiling))
-        lows = _half(room.low, room.places[0], room, components, hopes, (size // 2, size, radix, digits, ceiling))
+        highs = _half(room.high, room.places[1], room.factors, np.int64(0), size // 2, radix, digits)
+        lows = _half(room.low, room.places[0], room.factors, size // 2, size, radix, digits)
         _products(room.table[0 if is_mass else 1], room, lows, highs)
 
 
 @helper
 def _solve(room: Room, problem: Problem, size: int, limit: float) -> int:
     """Leaves each shortlisted treatment's expected cost in `merits`, by its place. Returns the best treatment."""
-    mass, nothing_better, value, radix = room.table[0], room.table[1], room.table[2], problem.open_levels + 1
+    mass, nothing_better, radix = room.table[0], room.table[1], problem.open_levels + 1
     others, later_cost, cheapest, states = 0, 0.0, np.inf, 1
     for treatment in range(len(room.is_open)):
         cheapest = min(cheapest, problem.costs[treatment])
         if room.is_open[treatment]:
             others, later_cost = others + 1, later_cost + problem.costs[treatment]
-    digits = room.places[0]
-    for position in range(size):
-        states, digits[position] = states * radix, radix - 1
+    for _ in range(size):
+        states *= radix
+    value = room.table[2][:states]
+    for state in range(states):
+        better = max(mass[state] - nothing_better[state], 0.0)
+        value[state] = _MISS_PRICE * cheapest * better if better <= limit * mass[state] else np.inf
+    value[0] = np.inf
 
-    for state in range(states - 1, -1, -1):
-        better, least, stride = max(mass[state] - nothing_better[state], 0.0), np.inf, 1
-        if state and better <= limit * mass[state]:
-            least = _MISS_PRICE * cheapest * better
-        else:
-            for position in range(size):
-                if digits[position] == 0:
-                    total = problem.costs[room.shortlist[position]] * mass[state]
-                    for digit in range(1, radix):
-                        total += value[state + digit * stride]
-                    least, room.merits[position] = min(least, total), total
-                stride *= radix
-            if least == np.inf:
-                share = _SHARE_TRIED_LATER * (1 - limit * mass[state] / better)
-                least = mass[state] * later_cost / max(others, 1) * (1 + (others - 1) * share)
-        value[state], position = least, 0
-        while position < size and digits[position] == 0:
-            digits[position], position = radix - 1, position + 1
-        digits[position] -= 1
+    # The states in which the whole shortlist has been tried, in order.
+    digits, state = room.places[0], (states - 1) // (radix - 1)
+    for position in range(size + 1):
+        digits[position] = 1
+    while state < states:
+        if value[state] == np.inf:
+            share = _SHARE_TRIED_LATER * (1 - limit * mass[state] / (mass[state] - nothing_better[state]))
+            value[state] = mass[state] * later_cost / max(others, 1) * (1 + (others - 1) * share)
+        position, stride = 0, 1
+        while position < size and digits[position] == radix - 1:
+            digits[position], state = 1, state - (radix - 2) * stride
+            position, stride = position + 1, stride * radix
+        digits[position], state = digits[position] + 1, state + stride
 
+    _recurse(value, mass, room.prices[:size], room.no_extras, radix, digits)
+    chosen, stride = -1, 1
     for position in range(size):
-        if room.merits[position] <= value[0] * (1 + _TIE):
-            return int(room.shortlist[position])
-    return int(room.shortlist[0])
+        room.merits[position] = room.prices[position] * mass[0]
+        for digit in range(1, radix):
+            room.merits[position] += value[digit * stride]
+        if chosen < 0 and room.merits[position] <= value[0] * (1 + _TIE):
+            chosen = position
+        stride *= radix
+    return int(room.shortlist[max(chosen, 0)])
 
 
 @kernel
@@ -248,6 +291,7 @@ def follow(
     weights: Floats,
     components: Floats,
     hopes: Floats,
+    groups: Ints,
     root: Histories,
     limits: Floats,
     sizes: Ints,
@@ -261,18 +305,24 @@ def follow(
 
     `choices` (policies, rows, steps) gets the treatments, for as many steps as it has, and `chances` (policies, rows)
     ρ at each stop. A search is a policy and a row. Those with the same results so far share their work, depth first.
-    The policies come in order of size. A step with much at stake gets a shortlist of the `longer` size.
+    The policies come in order of size. A step with much at stake gets a second turn, at the `longer` size.
+    The tables merge the classes of each of the `groups` (C,), if any are given.
     """
     treatments, levels, rows, steps = len(root), components.shape[1], len(outcomes), choices.shape[2]
     searches, keys, spare = np.arange(len(limits) * rows), np.arange(len(limits) * rows), np.arange(len(limits) * rows)
     posteriors, history = np.empty((steps + 1, len(weights))), np.empty(treatments, np.int8)
-    chosen, path = np.empty(len(limits), np.int64), np.empty(steps + 1, np.int64)
+    chosen, wanted, path = (
+        np.empty(len(limits), np.int64),
+        np.empty(len(limits), np.int64),
+        np.empty(steps + 1, np.int64),
+    )
     # A frame holds a run of searches, their depth, and the treatment and level that led there.
     frames, waiting = np.zeros((len(searches) + 1, 4), np.int64), 1
-    frames[0, 1], reach = len(searches), np.ones(steps + 1)
+    frames[0, 1], reach, model = len(searches), np.ones(steps + 1), (components, hopes, groups)
     _set(posteriors[0], weights, 1 / weights.sum())
     for treatment in range(treatments):
         if root[treatment] >= 0:
+            reach[0] *= _dot(posteriors[0], components[treatment, root[treatment]])
             _set(room.vectors[0], posteriors[0], 1.0)
             _condition(posteriors[0], room.vectors[0], components[treatment, root[treatment]])
 
@@ -293,28 +343,34 @@ def follow(
             _nothing_better(room.vectors[0], room.vectors[1], posterior, hopes, room.is_open, problem.ceilings[best])
             chance = max(1 - room.vectors[0].sum(), 0.0) if room.is_open.any() else 0.0
 
-        size, count, going = 0, 0, start
         for policy in range(len(limits)):
-            chosen[policy] = -1
+            wanted[policy] = 0
+        for place in range(start, stop):
+            policy = searches[place] // rows
+            wanted[policy] = 0 if best >= 0 and chance <= limits[policy] else sizes[policy]
+        size, count, going = 0, 0, start
+        for turn in range(2 * len(limits)):
+            policy = turn % len(limits)
+            if turn < len(limits):
+                chosen[policy] = -1
+            if not wanted[policy]:
+                continue
+            if wanted[policy] != size:
+                _open(room, problem, history)
+                size, count = wanted[policy], _shortlist(room, problem, posterior, components, best, wanted[policy])
+                if count > 1:
+                    _tabulate(room, problem, posterior, model, best, count)
+            chosen[policy] = _solve(room, problem, count, limits[policy]) if count > 1 else room.shortlist[0]
+            at_stake = reach[depth] * room.table[2, 0] / problem.costs[chosen[policy]] if count > 1 else 0.0
+            lengthens = at_stake > _MUCH_AT_STAKE and size < longer[policy] and room.is_open.any()
+            wanted[policy] = longer[policy] if lengthens else 0
+
         for place in range(start, stop):
             search = searches[place]
             policy, row = search // rows, search % rows
-            if best >= 0 and chance <= limits[policy]:
+            if chosen[policy] < 0:
                 chances[policy, row] = chance
                 continue
-            if chosen[policy] < 0:
-                if sizes[policy] != size:
-                    _open(room, problem, history)
-                    size, count = sizes[policy], _shortlist(room, problem, posterior, components, best, sizes[policy])
-                    if count > 1:
-                        _tabulate(room, problem, posterior, components, hopes, best, count)
-                chosen[policy] = _solve(room, problem, count, limits[policy]) if count > 1 else room.shortlist[0]
-                at_stake = reach[depth] * room.table[2, 0] / problem.costs[chosen[policy]] if count > 1 else 0.0
-                if at_stake > _MUCH_AT_STAKE and count == size < longer[policy] and room.is_open.any():
-                    _open(room, problem, history)
-                    count = _shortlist(room, problem, posterior, components, best, longer[policy])
-                    _tabulate(room, problem, posterior, components, hopes, best, count)
-                    chosen[policy] = _solve(room, problem, count, limits[policy])
             choices[policy, row, depth], level = chosen[policy], outcomes[row, chosen[policy]]
             if level < problem.open_levels and depth + 1 < steps + (steps == treatments):
                 searches[going], keys[going], going = search, chosen[policy] * levels + level, going + 1

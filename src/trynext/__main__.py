@@ -1,10 +1,13 @@
 """The start of the `trynext` process. It imports next to nothing until Ctrl-C is safe."""
 
+import gc
 import os
 import signal
 import sys
 
 _INTERRUPTED = 130
+# Imports and compiling make millions of objects that stay. At Python's 700, looking them over takes a tenth of the time.
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 def main() -> None:
@@ -24,6 +27,7 @@ def main() -> None:
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, interrupt)
         sys.unraisablehook = unraisable
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         from trynext.cli.app import main as run
 
         run()

@@ -20,7 +20,6 @@ from trynext.files import check_output, write_files
 from trynext.policy.advice import Advice
 from trynext.policy.search_policy import SearchPolicy, advisor_of, file_bytes
 from trynext.report.headline import BASELINE_NAMES
-from trynext.report.page import fitted_report
 from trynext.studies.worlds.hospital import HospitalWorld
 
 _SUBJECTS = 2000
@@ -117,6 +116,9 @@ def demo(folder: Path) -> Demo:
     policy = SearchPolicy(quotas={_RESERVED: _QUOTA}).fit(log)
     by_organism = read(log_table, covariates=_COVARIATES[:1])
     shown = SearchPolicy(quotas={_RESERVED: _QUOTA}).fit(by_organism)
+    # Not before the fits: on a first run, another process lists Matplotlib's fonts meanwhile.
+    from trynext.report.page import fitted_report
+
     page = fitted_report(by_organism, advisor_of(shown).fitted.evidence, shown, True, "trynext demo", _FOLDS)
     rivals = {
         "no_quota": policy.with_settings(quotas=None),

@@ -5,17 +5,22 @@ import pytest
 from plain_search import PlainSearch, random_mixture, random_search
 
 import trynext
+from trynext.models.lattice import Lattice
 from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
 from trynext.planning.search import Search, StopRule
+from trynext.planning.sparse import floors, store
 from trynext.planning.sparse import plan as sparse
+from trynext.planning.totals import COST, USE
 
 
-@pytest.fixture
-def no_tables(monkeypatch):
+@pytest.fixture(params=[True, False], ids=["floors", "no floors"])
+def no_tables(request, monkeypatch):
     """The store also starts so small that it has to grow."""
-    for name, value in {"_TABLE_STATES": 0, "_FIRST_NODES": 32}.items():
-        monkeypatch.setattr(sparse, name, value)
+    monkeypatch.setattr(sparse, "_TABLE_STATES", 0)
+    monkeypatch.setattr(store, "_FIRST_NODES", 32)
+    if not request.param:
+        monkeypatch.setattr(floors, "_BYTES_PER_STATE", 2**40)
 
 
 def suited(seed, treatments):
@@ -55,9 +60,43 @@ def test_twenty_independent_treatments_go_in_order_of_their_chances():
 
 def test_a_search_that_meets_too_many_states_turns_to_a_table_or_is_refused(no_tables, monkeypatch):
     search = replace(suited(1, 7), rule=StopRule(0))
-    monkeypatch.setattr(sparse, "_MOST_NODES", 4)
+    for name in ("_FEW_NODES", "_PROOF_NODES", "_MOST_NODES"):
+        monkeypatch.setattr(sparse, name, 4)
+    monkeypatch.setattr(sparse, "_MOST_WALKED", 100)
     assert sparse.exact(search).remaining(search.start, 8).cost == ExactPlan(search).remaining(search.start, 8).cost
     search = replace(suited(1, 22), rule=StopRule(0))
     monkeypatch.setattr(sparse, "_MOST_STATES", np.inf)
     with pytest.raises(trynext.InputError, match="not yet proved"):
         sparse.exact(search).choose(search.start[None])
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_no_floor_is_above_the_true_cost_and_together_they_are_close_to_it(seed):
+    search = suited(seed, 5)
+    lattice = Lattice(search.start, search.allowed, search.ceilings, search.open_levels)
+    table = search.belief._tabulate(lattice)
+    states = np.flatnonzero(table.mass > 1e-100)[1:]
+    true = table.mass[states] * ExactPlan(search).totals_from(lattice.histories(states), 6).totals[:, COST]
+    found = floors.floors(search, lattice)[states].astype(float) * floors.FLOOR_UNIT * search.costs[lattice.free].min()
+    assert (found <= true * (1 + 1e-12)).all()
+    assert found.sum() == pytest.approx(true.sum(), rel=0.01)
+
+
+def test_a_choice_that_is_proved_alone_is_the_tables_and_its_totals_are_an_estimate_from_above(monkeypatch):
+    for name in ("_TABLE_STATES", "_QUICK_FLOORS", "_FEW_NODES"):
+        monkeypatch.setattr(sparse, name, 0)
+    monkeypatch.setattr(store, "_FIRST_NODES", 32)
+    proofs = []
+    for seed in range(30):
+        search = suited(seed, 7)
+        plan, table = sparse.exact(search), ExactPlan(search)
+        found, least = (one.remaining(search.start, 8) for one in (plan, table))
+        assert plan.choose(search.start[None]) == table.choose(search.start[None])
+        assert found.cost >= least.cost - 1e-9 if found.is_estimate else found.cost == pytest.approx(least.cost)
+        proofs.append(found.is_estimate)
+    assert 5 < sum(proofs) < 30
+
+
+def test_a_quota_without_a_price_still_counts_the_use(no_tables):
+    search = replace(suited(1, 4), reserved=np.ones((1, 4), bool), prices=np.zeros(1))
+    assert sparse.exact(search).remaining(search.start, 5).totals[USE] == 1

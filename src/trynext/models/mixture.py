@@ -129,11 +129,20 @@ class Mixture(Belief):
     def _tabulate(self, lattice: Lattice) -> StateTable:
         started = (lattice.root != UNTRIED).any()
         weights = self.posterior(lattice.root[None])[0] if started else self.weights / self.weights.sum()
+        mass, nothing_better = self.masses(lattice, weights)
+        chance = np.divide(nothing_better, mass, out=nothing_better, where=mass > 0)
+        np.subtract(1, chance, out=chance).clip(0, 1, out=chance)
+        if best_levels(lattice.root, lattice.allowed) == UNTRIED:
+            chance[0] = 1
+        return StateTable(lattice, chance, mass, weights, self.components[lattice.free], np.empty((0, 0, 0)))
+
+    def masses(self, lattice: Lattice, weights: Floats) -> tuple[Floats, Floats]:
+        """P(state) and P(state, and nothing better untried), in the precision of the root's `weights`."""
         components = self.components[lattice.free]
         mass = _state_sums(weights, np.ones_like(components[:, 0]), components[:, : lattice.levels])
 
-        # P(state, and nothing better untried). The states whose best level is at most `level` form a smaller
-        # lattice in a corner of the whole, so each pass overwrites a corner of the pass before.
+        # The states whose best level is at most `level` form a smaller lattice in a corner of the whole, so each pass
+        # overwrites a corner of the pass before.
         nothing_better = np.empty(0)
         root_best = int(best_levels(lattice.root, lattice.allowed))
         for level in range(lattice.levels - 1, max(root_best, 0) - 1, -1):
@@ -146,12 +155,7 @@ class Mixture(Belief):
                 nothing_better = corner
             else:
                 nothing_better[_corner_states(lattice, level + 2)] = corner
-
-        chance = np.divide(nothing_better, mass, out=nothing_better, where=mass > 0)
-        np.subtract(1, chance, out=chance).clip(0, 1, out=chance)
-        if root_best == UNTRIED:
-            chance[0] = 1
-        return StateTable(lattice, chance, mass, weights, components, np.empty((0, 0, 0)))
+        return mass, nothing_better
 
 
 def pooled(mixtures: Sequence[Mixture], shares: Floats, most: int) -> Mixture:
@@ -173,9 +177,9 @@ def _batches(histories: Histories) -> list[Histories]:
 
 def _state_sums(weights: Floats, untried: Floats, tried: Floats) -> Floats:
     """Σ_c w_c Π_a factor(a, digit, c) for every state, from the factors (u, C) of digit 0 and (u, digits − 1, C)."""
-    factors = np.concatenate([untried[:, None], tried], axis=1)
+    factors = np.concatenate([untried[:, None], tried], axis=1, dtype=weights.dtype)
     halves = []
-    for table, half in zip((weights[None], np.ones((1, len(weights)))), np.array_split(factors, 2), strict=True):
+    for table, half in zip((weights[None], np.ones_like(weights[None])), np.array_split(factors, 2), strict=True):
         for factor in half:
             table = (factor[:, None] * table).reshape(-1, len(weights))
         halves.append(table)
@@ -185,13 +189,15 @@ def _state_sums(weights: Floats, untried: Floats, tried: Floats) -> Floats:
 
 def _completed_sums(mass: Floats, lattice: Lattice) -> Floats:
     """For every state, the mass of its completions in which each treatment has a digit. This needs no classes."""
-    sums = mass.reshape((lattice.radix,) * len(lattice.free))[(slice(1, None),) * len(lattice.free)].flatten()
-    for stride in lattice.strides:
-        tried = sums.reshape(-1, lattice.levels, stride)
-        sums = np.empty((len(tried), lattice.radix, stride))
-        sums[:, 1:] = tried
-        tried.sum(axis=1, out=sums[:, 0])
-    return sums.ravel()
+    free, sums = len(lattice.free), np.empty_like(mass)
+    shaped, tried = sums.reshape((lattice.radix,) * free), (slice(1, None),)
+    shaped[tried * free] = mass.reshape(shaped.shape)[tried * free]
+    for axis in range(free - 1, -1, -1):
+        untried, *results = (shaped[(*tried * axis, slice(digit, digit + 1))] for digit in range(lattice.radix))
+        np.add(results[0], results[1] if len(results) > 1 else 0, out=untried)
+        for result in results[2:]:
+            untried += result
+    return sums
 
 
 def _corner_states(lattice: Lattice, digits: int) -> Ints:

@@ -18,13 +18,17 @@ class TableSize(NamedTuple):
     bytes: int
     work: int
 
+    @property
+    def has_room(self) -> bool:
+        return self.bytes < _SMALL_BYTES or self.bytes <= _memory_limit()
+
     def require_room(self, remedy: str) -> None:
         """Refuse the table before its memory is taken."""
-        if self.bytes >= _SMALL_BYTES and self.bytes > (limit := _memory_limit()):
+        if not self.has_room:
             amount = f"{self.bytes / 2**30:,.1f} GB" if self.bytes < 2**50 else "over a million GB"
             raise InputError(
                 f"This problem is too large for exact planning: a table of all its histories would take {amount} of "
-                f"memory, and the limit here is {limit / 2**30:.1f} GB. {remedy}"
+                f"memory, and the limit here is {_memory_limit() / 2**30:.1f} GB. {remedy}"
             )
 
 

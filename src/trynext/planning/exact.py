@@ -74,7 +74,8 @@ class ExactPlan(CountingPlan):
         return choices
 
     def remaining(self, history: Histories, left: int) -> Remaining:
-        return Remaining(self.totals_from(history[None], left).totals[0])
+        totals, is_estimate = self.totals_from(history[None], left)
+        return Remaining(totals[0], is_estimate)
 
     def totals_from(self, histories: Histories, left: int) -> Remaining:
         totals = no_totals(self.search, len(histories))

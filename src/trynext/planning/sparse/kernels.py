@@ -17,13 +17,16 @@ UNSOLVED, STOPS = -2, -1
 _TOLERANCE, _NEGLIGIBLE = 1e-10, 1e-14
 # A child's bound is raised this many cheapest trials past what is needed, so that close rivals seldom take turns.
 _OVERSHOOT = 0.3
+# Single precision has a narrow range, of which this puts the upper half to use.
+FLOOR_UNIT = 2.0**-100
 
 
 class Problem(NamedTuple):
     """The u free treatments, with `chances` (u, digits, C) of the results that go on.
 
     `ratios` (digits, u, digits, C) are those over the treatment's chance of doing no better than each level. `start`
-    (1 + digits, C) holds the classes' weights, and then their weights with nothing better than each level.
+    (1 + digits, C) holds the classes' weights, and then their weights with nothing better than each level. `floors` are
+    lower bounds for all states, in units of `FLOOR_UNIT`, or else empty.
     """
 
     chances: Floats
@@ -34,6 +37,7 @@ class Problem(NamedTuple):
     values: Floats
     best: int
     limit: float
+    floors: NDArray[np.float32]
 
 
 class Store(NamedTuple):
@@ -86,11 +90,9 @@ def _expand(problem: Problem, store: Store, node: int, tried: int, best: int, ve
                 if mass > _NEGLIGIBLE * figures[node, MASS]:
                     new, used[0], better = used[0], used[0] + 1, max(mass - settled, 0.0)
                     slots[slot], states[new], links[new, CHILDREN] = new, state, 0
-                    stops = better <= problem.limit * mass
-                    links[new, CHOICE], figures[new, BOUND] = (
-                        STOPS if stops else UNSOLVED,
-                        0.0 if stops else mass * cheapest,
-                    )
+                    floor = problem.floors[state] * FLOOR_UNIT if len(problem.floors) else 0.0
+                    stops, bound = better <= problem.limit * mass, max(mass * cheapest, floor * cheapest)
+                    links[new, CHOICE], figures[new, BOUND] = (STOPS, 0.0) if stops else (UNSOLVED, bound)
                     figures[new, MASS], figures[new, TRIALS] = mass, 0.0
                     figures[new, MISS], figures[new, BEST] = better, mass * problem.values[own]
             children[used[1]], used[1] = slots[slot], used[1] + 1
@@ -124,8 +126,11 @@ def _settle(problem: Problem, store: Store, node: int, tried: int, most: float) 
 
 
 @kernel
-def solve(problem: Problem, store: Store) -> bool:
-    """Whether the root was solved before the store filled up. With a larger store, a new call goes on from there."""
+def solve(problem: Problem, store: Store, enough: float) -> bool:
+    """Whether the root was solved, or its bound passed `enough`, before the store filled up.
+
+    With a larger store, a new call goes on from there.
+    """
     figures, links, children, costs = store.figures, store.links, store.children, problem.costs
     free, digits, classes = problem.chances.shape
     # A frame holds a node, its tried treatments as bits, its best level, and the treatment and level that led to it.
@@ -136,7 +141,7 @@ def solve(problem: Problem, store: Store) -> bool:
     for row in range(1 + digits):
         for c in range(classes):
             vectors[0, row, c] = problem.start[row, c]
-    frames[0, 0], frames[0, 2], needs[0], depth, fresh = 1, problem.best, np.inf, 0, 0
+    frames[0, 0], frames[0, 2], needs[0], depth, fresh = 1, problem.best, enough, 0, 0
 
     while depth >= 0:
         node, tried, best = frames[depth, 0], frames[depth, 1], frames[depth, 2]

@@ -6,25 +6,26 @@ import numpy as np
 
 from trynext.arrays import Floats, Histories, Ints
 from trynext.models.lattice import Lattice
-from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
+from trynext.planning.greedy import GreedyPlan, most_promising
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import STOP, Plan, Remaining
+from trynext.planning.plan import STOP, Plan, Remaining, walk
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import BEST, COST, DRUGS, MISS, TRIALS, stop_totals
 
 if TYPE_CHECKING:
     from trynext.planning.sparse.kernels import Problem, Store
 
-# A table is quicker wherever it fits, which is up to 16 treatments with three levels. Past 24, the search seldom ends.
-_TABLE_STATES, _MOST_STATES = 70_000_000, 3**24
-# The search may meet this many states, which take about 2 GB.
-_FIRST_NODES, _MOST_NODES = 2**12, 2**24
+# A table is quicker up to 15 treatments with three levels, and floors are quick up to 17. Past 24, a search seldom ends.
+_TABLE_STATES, _QUICK_FLOORS, _MOST_STATES = 20_000_000, 150_000_000, 3**24
+# States that a search may meet: at a first try, to prove only the first choice, and at last, which takes about 2 GB.
+_FEW_NODES, _PROOF_NODES, _MOST_NODES = 2**17, 2**21, 2**24
+_CANDIDATES, _MOST_WALKED, _MARGIN = 3, 50_000, 1e-8
 
 
 def exact(search: Search) -> Plan:
     plan = ExactPlan(search)
-    suits = search.is_plain and search.open_levels == len(search.values) - 1
+    suits = search.is_plain and not len(search.prices) and search.open_levels == len(search.values) - 1
     return SparsePlan(search) if suits and _TABLE_STATES < plan.size(search.start).states <= _MOST_STATES else plan
 
 
@@ -32,6 +33,7 @@ class SparsePlan(ExactPlan):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._found: tuple[Lattice, Store] | None = None
+        self._proved: dict[bytes, tuple[int, Floats]] = {}
 
     @property
     def nbytes(self) -> int:
@@ -47,7 +49,9 @@ class SparsePlan(ExactPlan):
         return self._answers(histories, left, outlook)[0]
 
     def totals_from(self, histories: Histories, left: int) -> Remaining:
-        return Remaining(self._answers(histories, left, None)[1])
+        """Where only the choice was proved, they are those of greedy after it."""
+        totals = self._answers(histories, left, None)[1]
+        return Remaining(totals, any(history.tobytes() in self._proved for history in histories))
 
     def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
         """Solving each rival would take as long again."""
@@ -58,11 +62,15 @@ class SparsePlan(ExactPlan):
         choices, totals = np.full(len(histories), STOP), stop_totals(self.search, outlook)
         waiting = np.flatnonzero(~outlook.may_stop)
         while len(waiting := self._look_up(histories, waiting, choices, totals)):
-            row = waiting[:1]
-            if self.size(histories[row[0]]).states > _TABLE_STATES and self._search_from(histories[row[0]]):
+            row, history = waiting[:1], histories[waiting[0]]
+            if proved := self._proved.get(history.tobytes()):
+                choices[row], totals[row] = proved
+            elif self.size(history).states > _TABLE_STATES and self._search_from(history, left):
                 continue
-            choices[row] = super().choose_within(histories[row], left, None)
-            totals[row], waiting = super().totals_from(histories[row], left).totals, waiting[1:]
+            else:
+                choices[row] = super().choose_within(histories[row], left, None)
+                totals[row] = super().totals_from(histories[row], left).totals
+            waiting = waiting[1:]
         return choices, totals
 
     def _look_up(self, histories: Histories, rows: Ints, choices: Ints, totals: Floats) -> Ints:
@@ -80,56 +88,38 @@ class SparsePlan(ExactPlan):
         totals[np.ix_(rows[known], [COST, TRIALS, DRUGS, MISS, BEST])] = own
         return rows[~known]
 
-    def _search_from(self, root: Histories) -> bool:
-        """Whether it ended. If not, and this machine has no room for a table either, the problem is refused."""
-        from trynext.planning.sparse.kernels import index, solve
+    def _search_from(self, root: Histories, left: int) -> bool:
+        """Whether it found the choice. If not, and this machine has no room for a table either, that is refused."""
+        from trynext.planning.sparse.floors import floors
+        from trynext.planning.sparse.store import problem_of, solved
 
         search, self._found = self.search, None
         lattice = Lattice(root.copy(), search.allowed, search.ceilings, search.open_levels)
-        problem, store = self._problem(lattice), _larger(None)
-        index(store, np.zeros(0, np.int64))
-        while not solve(problem, store):
-            if len(store.states) >= _MOST_NODES:
-                met = f"A search without one met {store.used[0]:,} of them, and had not yet proved the best choice."
-                self.size(root).require_room(f"{met} {search.belief.too_large}")
-                return False
-            store = _larger(store)
-            index(store, np.zeros(0, np.int64))
-        self._found = lattice, store
-        return True
+        problem, store = problem_of(search, lattice), None
+        if lattice.size > _QUICK_FLOORS:
+            store = solved(problem, _FEW_NODES)
+            if store is None and self._proves_first_choice(problem, lattice, left):
+                return True
+        if store := store or solved(problem._replace(floors=floors(search, lattice)), _MOST_NODES):
+            self._found = lattice, store
+            return True
+        met = "A search without one met millions of them, and had not yet proved the best choice."
+        self.size(root).require_room(f"{met} {search.belief.too_large}")
+        return False
 
-    def _problem(self, lattice: Lattice) -> "Problem":
-        from trynext.planning.sparse.kernels import Problem
+    def _proves_first_choice(self, problem: "Problem", lattice: Lattice, left: int) -> bool:
+        """A choice is the best if even with greedy after it, it costs less than any other can."""
+        from trynext.planning.sparse.store import all_others_cost_more
 
-        search, belief, free, digits = self.search, self.search.belief, lattice.free, lattice.levels
-        assert isinstance(belief, Mixture)
-        weights, chances = (
-            belief.posterior(lattice.root[None])[0],
-            np.ascontiguousarray(belief.components[free, :digits]),
-        )
-        at_most = np.maximum(belief.hopes[free].cumsum(axis=1)[:, search.ceilings[:digits]], 1e-30).swapaxes(0, 1)
-        ratios = np.ascontiguousarray(chances / at_most[:, :, None])
-        start = np.vstack([weights, weights * at_most.prod(axis=1)])
-        best = int(search.best(lattice.root))
-        return Problem(
-            chances, ratios, start, search.costs[free], lattice.strides, search.values, best, search.rule.limit
-        )
-
-
-def _larger(store: "Store | None") -> "Store":
-    """A store with the root alone, or this one with twice the room. Pages that are never written take no memory."""
-    from trynext.planning.sparse.kernels import CHOICE, MASS, STOPS, UNSOLVED, Store
-
-    nodes = _FIRST_NODES if store is None else 2 * len(store.states)
-    new = Store(
-        np.zeros(2 * nodes, np.int32),
-        np.zeros(nodes, np.int64),
-        np.zeros((nodes, 5)),
-        np.zeros((nodes, 2), np.int32),
-        np.zeros(4 * nodes, np.int32),
-        np.array([2, 1]) if store is None else store.used,
-    )
-    new.links[:2, CHOICE], new.figures[1, MASS] = (STOPS, UNSOLVED), 1
-    for name in ("states", "figures", "links", "children") if store else ():
-        getattr(new, name)[: len(getattr(store, name))] = getattr(store, name)
-    return new
+        greedy, root = GreedyPlan(self.search), lattice.root
+        scores = greedy.scores(root[None], left, self.search.look(root[None]))[0]
+        candidates = most_promising(scores, STOP)[:_CANDIDATES]
+        results = greedy.results(root, candidates)
+        if (walked := walk(greedy, results.after, left - 1, most_nodes=_MOST_WALKED)) is None:
+            return False
+        totals = results.followed_by(walked.totals)
+        best = int(totals[:, COST].argmin())
+        place, cost = int(np.searchsorted(lattice.free, candidates[best])), totals[best, COST] * (1 + _MARGIN)
+        if is_proved := all_others_cost_more(problem, place, cost, _PROOF_NODES):
+            self._proved[root.tobytes()] = int(candidates[best]), totals[best]
+        return is_proved

@@ -36,11 +36,11 @@ def whole_job(model: str) -> Measured:
     return median_run(work, 21)
 
 
-def first_advice(treatments: int, levels: int, planner: str, together: int = 1) -> Measured:
+def first_advice(treatments: int, levels: int, planner: str, together: int = 1, seed: int = 0) -> Measured:
     """A copy of the policy has no plans yet, so every repeat solves afresh."""
     load_kernels()
     try:
-        policy = SearchPolicy(planner=planner, together=together).fit(TraitWorld(0, treatments, levels).log(2000, 0))
+        policy = SearchPolicy(planner=planner, together=together).fit(TraitWorld(seed, treatments, levels).log(2000, 0))
         copies, advice = [copy.deepcopy(policy) for _ in range(7)], []
         measured = median_run(lambda: advice.append(copies.pop().next(_GIVEN)), len(copies))
     except InputError:

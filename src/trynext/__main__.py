@@ -6,7 +6,7 @@ import signal
 import sys
 
 _INTERRUPTED = 130
-# Imports and compiling make millions of objects that stay. At Python's 700, looking them over takes a tenth of the time.
+# Imports and compiling make millions of objects that stay. At Python's 700, looking them over slows both.
 _OBJECTS_PER_COLLECTION = 100_000
 
 

@@ -126,8 +126,22 @@ def test_a_number_without_effect_is_dropped_and_named_but_one_that_acts_on_few_s
     noise = SearchPolicy().fit(cohort_of(outcomes, size=size))
     assert noise.next({"size": -2}).to_dict() == noise.next({"size": 2}).to_dict()
     assert "Ignores" in str(noise)
+    assert not noise.next().warnings
 
     outcomes[size > 2.3, 0] = 0
     model = LatentModel.fitted(cohort_of(outcomes, size=size), 0)
     assert success(model, size=[2.4])[0] < 0.15
     assert success(model, size=[0])[0] == pytest.approx(outcomes[:160, 0].mean(), abs=0.03)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_number_that_matters_only_in_a_rare_category_is_kept_among_many_of_noise(seed):
+    random = np.random.default_rng(seed)
+    kind, numbers = (np.arange(600) < 40).astype(int), random.normal(size=(600, 30))
+    rates = np.tile([0.7, 0.5, 0.4, 0.3], (600, 1))
+    rates[kind == 1] = np.where(numbers[:40, :1] > 0, [0.05, 0.5, 0.95, 0.3], [0.95, 0.5, 0.05, 0.3])
+    cohort = cohort_of(random.random(rates.shape) < rates, kind)
+    cohort = replace(cohort, schema=replace(cohort.schema, numeric=tuple(map(str, range(30)))), numbers=numbers)
+    idle = LatentModel.fitted(cohort, 0).idle[1:]
+    assert not idle[0]
+    assert idle.sum() > 15

@@ -124,6 +124,17 @@ def test_a_pile_of_equal_results_is_a_tie_and_no_gain():
     assert not (belief.weighted_draws(np.full(3, NAN))[0][:, 0] == 0).any()
 
 
+@pytest.mark.parametrize(("share", "digits"), [(0.9, 2), (0.4, 0)])
+def test_ties_in_a_large_pile_say_nothing_of_independent_treatments(share, digits):
+    random = np.random.default_rng(1)
+    table = random.normal(1, 4, (1000, 4)).round(digits) * (random.random((1000, 4)) > share)
+    cohort = trynext.read(pl.DataFrame(table), continuous=True)
+    policy, names = trynext.SearchPolicy().fit(cohort), cohort.schema.treatments
+    for result in (0, -1):
+        found = policy.next(tried=dict.fromkeys(names[:2], result)).chance_of_better
+        assert found == pytest.approx((table[:, 2:] > result).any(axis=1).mean(), abs=0.03)
+
+
 def test_rounding_makes_no_piles_and_several_piles_map_both_ways():
     table = np.random.default_rng(0).normal(140, 6, (150, 2))
     assert not warps_for(np.column_stack([table[:, 0].round(), table[:, 1]]))[0].piles.widths.any()

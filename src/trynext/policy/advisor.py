@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,7 +37,9 @@ class Advisor:
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
     def case(self, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> Case:
-        return Case.named(self.fitted.schema, given, tried, exclude, self.settings.late)
+        schema = self.fitted.schema
+        idle = compress(schema.covariates, self.fitted.without_effect)
+        return Case.named(schema, given, tried, exclude, self.settings.late, idle)
 
     def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.

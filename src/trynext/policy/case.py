@@ -31,12 +31,18 @@ class Case:
 
     @classmethod
     def named(
-        cls, schema: Schema, given: Any, tried: Any, exclude: str | Iterable[str] | None, late: Iterable[int] = ()
+        cls,
+        schema: Schema,
+        given: Any,
+        tried: Any,
+        exclude: str | Iterable[str] | None,
+        late: Iterable[int] = (),
+        idle: Iterable[str] = (),
     ) -> "Case":
-        """Before the first trial, it is no cause for a warning that the `late` covariates are not given."""
+        """It is no cause for a warning that the `idle` covariates are not given, nor at first the `late` ones."""
         history = _history(schema, {} if tried is None else tried)
         awaited = [schema.covariates[place] for place in late] if not is_tried(history).any() else []
-        profile, warnings = schema.profile({} if given is None else given, awaited)
+        profile, warnings = schema.profile({} if given is None else given, [*awaited, *idle])
         excluded = np.zeros(len(schema.treatments), bool)
         if exclude is not None:
             names = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]

@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -121,7 +121,7 @@ class Fitted:
         places = np.arange(len(self.schema.covariates))
         return np.asarray((places >= len(self.schema.categorical)) & ~np.isin(places, self.evidence.strata.covariates))
 
-    @property
+    @cached_property
     def without_effect(self) -> Flags:
         """The numeric covariates that change no advice at all."""
         deciding = self.evidence.panels.deciding

@@ -43,7 +43,7 @@ def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
         anyhow = [f"any {settings.together} treatments"] * (settings.together > 1)
         lines.append(("Combines", ", ".join([*anyhow, *named[:_MOST_COSTS]]) + ", ..." * (len(named) > _MOST_COSTS)))
     if idle := list(compress(schema.covariates, fitted.without_effect)):
-        lines.append(("Ignores", f"{listed(idle)}, for which these data show no effect"))
+        lines.append(("Ignores", f"{listed(idle)}, of which the fit found no effect"))
     if settings.late:
         late = ", ".join(schema.covariates[place] for place in settings.late)
         lines.append(("Late", f"{late}, known only after the first trial"))

@@ -90,6 +90,7 @@ def render(material: Material) -> str:
             measured=measured,
             most_ranges=max(len(node.ranges) for node in walk.nodes),
             root_chances=[walk.texts[place] for place in root.outcomes],
+            numbers=offered.numbers,
             numbers_apart=len(offered.numbers) > MOST_NUMBERS_IN_A_LABEL,
             cut=walk.cut,
             steps_with_rivals=steps_with_rivals(schema),

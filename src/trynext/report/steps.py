@@ -83,7 +83,7 @@ class Teller:
             return []
         idle = list(compress(fitted.schema.covariates, fitted.without_effect))
         return [
-            *[f"The data show no effect of {listed(idle)}, so the advice is the same for all values."] * bool(idle),
+            *[f"The fit found no effect of {listed(idle)}, so the advice is the same for all values."] * bool(idle),
             *left_out_notes(fitted.evidence, self._cell, fitted.heeds_evidence(self._advisor.settings)),
             *(f"Place not settled: {one}" for one in first),
             *[f"Nor can the data judge the place of {listed(list(dict.fromkeys(one.treatment for one in others)))}."]

@@ -6,15 +6,19 @@ import numpy as np
 
 from trynext.arrays import Flags, Floats, distinct_rows, relative_exp, systematic_sample
 from trynext.data.schema import UNTRIED
-from trynext.models.latent.state import Data, Draw, Parameters, pack
+from trynext.models.latent.state import Data, Draw, Parameters, pack, subjects_by_result
+from trynext.rates import FEW_SUBJECTS
 
 # The most that one idle covariate moves a chance, and that all of them do, as the root of their sum of squares.
 _MOST_EACH, _MOST_TOGETHER = 0.005, 0.01
 _MOST_CELLS = 200
+# The chance that the raw results keep a number of pure noise.
+_FALSE_ALARM = 0.01
 
 
 def idle_numbers(data: Data, draws: Sequence[Draw]) -> Flags:
     sizes = np.where(data.is_numeric, effect_sizes(data, draws), np.inf)
+    sizes[shown_within_a_category(data, sizes <= _MOST_EACH)] = np.inf
     order = np.argsort(sizes, kind="stable")
     together = np.sqrt((sizes[order] ** 2).cumsum())[np.argsort(order)]
     return np.asarray((sizes <= _MOST_EACH) & (together <= _MOST_TOGETHER))
@@ -49,6 +53,29 @@ def effect_sizes(data: Data, draws: Sequence[Draw]) -> Floats:
         figures = chances.reshape(-1, moves.shape[1] - 1, len(draw.pi)), (1 - chances[:, :, -1]).prod(axis=1)[:, None]
         moves[on] += np.einsum("nfc,nc->nf", np.hstack(figures), classes / classes.sum(axis=1, keepdims=True))
     return np.asarray(np.sqrt(means((moves - means(moves)[owners]) ** 2).max(axis=1)) / len(draws))
+
+
+def shown_within_a_category(data: Data, numbers: Flags) -> Flags:
+    """Which of these numbers go with some treatment's raw results within some category.
+
+    A chain takes long to find an effect that is confined to a rare category, and it moves the average subject little.
+    The test is Kolmogorov and Smirnov's: how far the results' running sum strays, in the order of the number.
+    """
+    cells = np.arange(data.codes.shape[1]).repeat(np.diff(data.result_start[data.pattern_start]))
+    weights, levels = subjects_by_result(data), data.result_slot % data.levels
+    strays, tests = np.zeros(len(numbers)), 0
+    for categories in data.codes[~data.is_numeric] if numbers.any() else ():
+        _, group, sizes = distinct_rows(np.column_stack([categories[cells], data.result_treatment]))
+        means = np.bincount(group, weights * levels) / np.bincount(group, weights)
+        surprises = levels - means[group]
+        squares = np.bincount(group, weights * surprises**2)
+        tests += int((np.bincount(group, weights) >= FEW_SUBJECTS).sum())
+        for number in np.flatnonzero(numbers):
+            start, end = data.code_start[number : number + 2].tolist()
+            places = group * (end - start) + (data.codes[number, cells] - start)
+            sums = np.bincount(places, weights * surprises, len(sizes) * (end - start)).reshape(len(sizes), -1)
+            strays[number] = max(strays[number], ((sums.cumsum(axis=1) ** 2).max(axis=1) / (squares + 1e-9)).max())
+    return np.asarray(2 * max(tests, 1) * np.exp(-2 * strays) < _FALSE_ALARM)
 
 
 def without(data: Data, idle: Flags, treatments: int) -> Data:

@@ -23,12 +23,15 @@ from trynext.models.measured.warp import REACH, Warp
 
 SCALES = 1.7 ** np.arange(-3.0, 4.0)
 MOST_FACTORS = 12
+# A tie that takes up more of the latent scale than this is far from one value in its middle.
+WIDE = 0.75
 
 # Pseudo-subjects at each scale: tails are normal until the data say otherwise.
 _TAIL_PRIOR = np.array([0.05, 0.1, 0.5, 4.0, 0.5, 0.1, 0.05])
 # The inverse-gamma rate of a block's variance, which lets it fade to a spread of about 0.03.
 _FADED = 0.002
 _LEAST_VARIANCE = 1e-6
+_SETTLING_TIES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ def between(low: Floats, high: Floats, uniform: Floats) -> tuple[Floats, Floats]
 
 
 class Chain:
-    """`blocks` are those of `Features`. `attach` changes the subjects and keeps the parameters."""
+    """`blocks` are those of `Features`."""
 
     def __init__(self, data: Observed, blocks: Ints, classes: int, random: np.random.Generator) -> None:
         self.random, self.classes, self.blocks = random, classes, blocks
@@ -80,7 +83,7 @@ class Chain:
         self._loadings = slice(self._effects.stop, None)
         first_factor = 2 + blocks.max(initial=-1) + 1
         self._row_blocks = np.r_[0, np.ones(classes, np.int64), 2 + blocks, first_factor + np.arange(factors)]
-        self.attach(data)
+        self._take(data)
 
         means = self.latent.sum(axis=0) / (data.tried.sum(axis=0) + 1)
         self.coefficients = np.zeros((len(self._row_blocks), k))
@@ -89,11 +92,18 @@ class Chain:
         self.coefficients[self._loadings.start] = 0.5
         self.shared = self.coefficients.mean(axis=1)
         self.spreads = np.full(len(self._row_blocks), 0.25)
-        self.variances = np.full(k, 0.3)
+        self.variances = 0.3 + (self._wide**2).sum(axis=0) / 12 / (self._mask.sum(axis=0) + 1)
         self.gates, self.gate_spreads = np.zeros((1 + len(blocks), classes)), np.r_[4.0, np.ones(len(blocks))]
         self.tails = np.tile(_TAIL_PRIOR / _TAIL_PRIOR.sum(), (classes, 1))
 
     def attach(self, data: Observed) -> None:
+        """Change the subjects and keep the parameters, which wide ties would spoil before they had settled."""
+        self._take(data)
+        for _ in range(_SETTLING_TIES * bool(self._wide.any())):
+            self._draw_subjects()
+            self._draw_ties()
+
+    def _take(self, data: Observed) -> None:
         self.data, self._mask = data, data.tried.astype(np.float64)
         first, self._pattern, _ = distinct_rows(data.tried)
         self._patterns = self._mask[first]
@@ -103,6 +113,9 @@ class Chain:
         self._gate_curvature = self._gate_design.T @ self._gate_design / 2
         low, high = data.low, data.high
         self.latent = (np.where(np.isinf(low), high - 1, low) + np.where(np.isinf(high), low + 1, high)) / 2
+        self._wide = np.where((high - low > WIDE) & np.isfinite(high - low), high - low, 0)
+        if self._wide.any():
+            self.latent += self._wide * (self.random.random(low.shape) - 0.5)
         self.scales = np.ones(len(data.tried))
 
     def run(self, sweeps: int, level_only: bool = False) -> Draw:

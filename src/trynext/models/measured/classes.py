@@ -1,8 +1,9 @@
 """The expert that conditions the posterior draws of `chain` on a subject's results.
 
 Given a draw, a class and a scale, the latent outcomes are jointly normal. So the results weight these components by
-their density, and shift each one's draws by a linear regression (Matheron's rule). A result on a bound is then drawn
-from beyond it, and weights the draw by the chance of that (the simulator of Geweke, Hajivassiliou and Keane).
+their density, and shift each one's draws by a linear regression (Matheron's rule). A result on a bound or in a wide
+tie is then drawn from its stretch of the latent scale, and weights the draw by the chance of that (the simulator of
+Geweke, Hajivassiliou and Keane).
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 
 from trynext.arrays import Floats, Ints, relative_exp
 from trynext.errors import InputError
-from trynext.models.measured.chain import SCALES, Draw, between
+from trynext.models.measured.chain import SCALES, WIDE, Draw, between
 from trynext.models.measured.expert import Drawn, Sampler, Subject
 from trynext.models.measured.warp import Warp
 from trynext.models.saved_arrays import Arrays, stored
@@ -70,9 +71,9 @@ class Classes:
         """`centres` is (posterior draws, k, components), and `log_priors` (posterior draws, components, scales)."""
         tried = np.flatnonzero(~np.isnan(history))
         low, high = self.warp.interval(history[tried], tried)
-        order = np.argsort(np.isinf(high - low), kind="stable")
+        order = np.argsort(is_wide := high - low > WIDE, kind="stable")
         tried, low, high = tried[order], low[order], high[order]
-        exact = int(np.isfinite(high - low).sum())
+        exact = int((~is_wide).sum())
 
         loadings = self.posterior.loadings
         covariances = loadings.transpose(0, 2, 1) @ loadings[:, :, tried]

@@ -114,7 +114,7 @@ def warps_for(table: Floats) -> list[Warp]:
     # By Good and Turing, the share of values seen once is the chance that the next value is a new one.
     in_steps = 1 < len(distinct) <= _MOST_STEPS and (counts == 1).sum() <= 0.02 * counts.sum()
     steps, bounds = distinct if in_steps else np.empty(0), _bounds(distinct, counts, in_steps)
-    piled = np.zeros(table.shape, bool) if in_steps else piled_cells(table, bounds)
+    piled = np.zeros(table.shape, bool) if len(distinct) <= _SHORT_SCALE else piled_cells(table, bounds)
     # The piles would bend the scale for every treatment.
     rest = np.where(piled, np.nan, table) if piled.sum() < counts.sum() else table
     cells = np.sort(rest[~np.isnan(rest)])

@@ -148,8 +148,9 @@ def _shortlist(room: Room, problem: Problem, weights: Floats, components: Floats
 
 
 @helper
-def _half(rows: Floats, places: Ints, factors: Floats, start: int, stop: int, radix: int, digits: int) -> int:
+def _half(rows: Floats, places: Ints, factors: Floats, span: tuple[int, int, int, int]) -> int:
     """Extend the first row over part of the shortlist."""
+    start, stop, radix, digits = span
     count, stride, places[0] = 1, 1, 0
     for position in range(stop):
         if position >= start:
@@ -237,8 +238,8 @@ def _tabulate(
         _factors(room, weights, model, size, digits, -1 if is_mass else problem.ceilings[level])
         for place in range(room.low.shape[1]):
             room.low[0, place] = 1.0
-        highs = _half(room.high, room.places[1], room.factors, np.int64(0), size // 2, radix, digits)
-        lows = _half(room.low, room.places[0], room.factors, size // 2, size, radix, digits)
+        highs = _half(room.high, room.places[1], room.factors, (0, size // 2, radix, digits))
+        lows = _half(room.low, room.places[0], room.factors, (size // 2, size, radix, digits))
         _products(room.table[0 if is_mass else 1], room, lows, highs)
 
 

@@ -16,7 +16,7 @@ from trynext.planning.totals import BEST, COST, DRUGS, MISS, TRIALS, stop_totals
 if TYPE_CHECKING:
     from trynext.planning.sparse.kernels import Problem, Store
 
-# A table is quicker up to 15 treatments with three levels, and floors are quick up to 17. Past 24, a search seldom ends.
+# A table is quicker up to 15 treatments with three levels, and floors are quick up to 17. Past 24, little ends.
 _TABLE_STATES, _QUICK_FLOORS, _MOST_STATES = 20_000_000, 150_000_000, 3**24
 # States that a search may meet: at a first try, to prove only the first choice, and at last, which takes about 2 GB.
 _FEW_NODES, _PROOF_NODES, _MOST_NODES = 2**17, 2**21, 2**24

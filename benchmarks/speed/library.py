@@ -42,6 +42,9 @@ def first_advice(treatments: int, levels: int, planner: str, together: int = 1, 
     try:
         policy = SearchPolicy(planner=planner, together=together).fit(TraitWorld(seed, treatments, levels).log(2000, 0))
         copies, advice = [copy.deepcopy(policy) for _ in range(7)], []
+        # Each way of planning has kernels of its own.
+        policy.next(_GIVEN)
+        del policy
         measured = median_run(lambda: advice.append(copies.pop().next(_GIVEN)), len(copies))
     except InputError:
         return Measured(math.nan, math.nan)

@@ -71,7 +71,8 @@ def test_a_search_that_meets_too_many_states_turns_to_a_table_or_is_refused(no_t
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_no_floor_is_above_the_true_cost_and_together_they_are_close_to_it(seed):
+def test_no_floor_is_above_the_true_cost_and_together_they_are_close_to_it(seed, monkeypatch):
+    monkeypatch.setattr(floors, "_AT_ONCE", 7)
     search = suited(seed, 5)
     lattice = Lattice(search.start, search.allowed, search.ceilings, search.open_levels)
     table = search.belief._tabulate(lattice)

@@ -4,6 +4,9 @@ All its sums are of terms that are not negative, so n roundings move one by at m
 wherever rounding could have hidden one, and trials are made that much cheaper. So no floor is above the true cost.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -39,5 +42,22 @@ def floors(search: Search, lattice: Lattice) -> NDArray[np.float32]:
             np.int32
         )
     prices = (np.minimum(costs / costs.min(), 1e6) * (1 - error)).astype(np.float32)
-    recurse_joint(value, mass, prices, np.empty((0, 0), np.float32), lattice.radix, np.empty(len(costs), np.int64))
+    _recurse(value, mass, prices, lattice.radix)
     return value  # type: ignore[return-value]
+
+
+def _recurse(value: NDArray[Any], mass: NDArray[Any], prices: NDArray[Any], radix: int) -> None:
+    """The states after each result of the last treatment are apart from each other, so threads share them out."""
+
+    def solve(value: NDArray[Any], mass: NDArray[Any]) -> None:
+        recurse_joint(value, mass, prices, np.empty((0, 0), np.float32), radix, np.empty(len(prices), np.int64))
+
+    with ThreadPoolExecutor(radix - 1) as pool:
+        while len(prices) > 1 and len(value) > _AT_ONCE:
+            (value, *later), (mass, *masses) = np.split(value, radix), np.split(mass, radix)
+            price, prices = prices[-1], prices[:-1]
+            list(pool.map(solve, later, masses))
+            for start in range(0, len(value), _AT_ONCE):
+                part = slice(start, start + _AT_ONCE)
+                np.minimum(value[part], sum((one[part] for one in later), price * mass[part]), out=value[part])
+    solve(value, mass)

@@ -43,7 +43,7 @@ def oboe(data: Path, seed: int) -> str:
     splits = list(folds(replace(cohorts.oboe(data), costs=None), seed))
     ways: list[Changes] = [{"planner": name, "delta": 0, "max_trials": 10} for name in ("auto", "portfolio", "ranked")]
     rows = [
-        [way["planner"], *(f"{_regret_after(found, trial):.2f}" for trial in (3, 5, 10))]
+        [way["planner"], *(f"{_regret_after(found, trial):.3f}" for trial in (3, 5, 10))]
         for way, found in zip(ways, _evaluated(splits, ways), strict=True)
     ]
     return markdown(("Planner", "Regret after 3 trials", "5", "10"), rows)

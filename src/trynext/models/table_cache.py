@@ -19,13 +19,13 @@ class TableCache:
         """See `Belief.tables`. The tables' lattices differ from `like` only in their roots."""
         rows = np.arange(len(histories))
         while rows.size:
-            first = histories[rows[:1]]
-            for root in (_shared_results(histories[rows], like.allowed), first[0]):
-                if self.table is None or not _answers(self.table, like, first):
-                    self.table = None  # two large tables must not coexist
-                    self.table = tabulate(replace(like, root=root))
+            own = histories[rows]
+            for attempt in range(3):
+                if self.table and _is_like(self.table.lattice, like) and (states := self.table.locate(own))[0] >= 0:
+                    break
+                self.table = None  # two large tables must not coexist
+                self.table = tabulate(replace(like, root=own[0] if attempt else _shared_results(own, like.allowed)))
             assert self.table
-            states = self.table.locate(histories[rows])
             yield self.table, rows[states >= 0], states[states >= 0]
             rows = rows[states < 0]
 
@@ -37,7 +37,7 @@ def _shared_results(histories: Histories, allowed: Flags) -> Histories:
     return np.where((reachable == first).all(axis=0), first, UNTRIED).astype(np.int8)
 
 
-def _answers(table: StateTable, like: Lattice, histories: Histories) -> bool:
-    own = table.lattice
-    alike = own.levels == like.levels and (own.allowed == like.allowed).all() and (own.ceilings == like.ceilings).all()
-    return bool(alike and (table.locate(histories) >= 0).all())
+def _is_like(own: Lattice, like: Lattice) -> bool:
+    return bool(
+        own.levels == like.levels and (own.allowed == like.allowed).all() and (own.ceilings == like.ceilings).all()
+    )

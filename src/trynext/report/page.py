@@ -2,6 +2,7 @@
 
 import os
 import textwrap
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 from trynext.data.cohort import Cohort, require_cohort
@@ -19,10 +20,13 @@ from trynext.report.privacy import FEWEST_FOR_A_RATE
 from trynext.report.record import recorded_use
 from trynext.report.render import Material, render
 from trynext.report.sweep import sweep
+from trynext.threads import serial_arithmetic
 
 __all__ = ["Report", "make_report", "report"]
 
 _FOLDS, _WIDTH = 5, 100
+# On smaller tables, the linear algebra's threads only spin on the cores that the sampler needs.
+_STATES_WORTH_THREADS = 100_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -161,9 +165,12 @@ def make_report(
             "Choose another planner."
         )
 
-    return fitted_report(
-        cohort, evidence or advisor.fitted.evidence, policy, simulated, command, _FOLDS, jobs, scheduler
-    )
+    scale = cohort.schema.scale
+    is_large = not scale.continuous and len(scale.levels) ** len(cohort.schema.treatments) >= _STATES_WORTH_THREADS
+    with nullcontext() if is_large else serial_arithmetic():
+        return fitted_report(
+            cohort, evidence or advisor.fitted.evidence, policy, simulated, command, _FOLDS, jobs, scheduler
+        )
 
 
 def fitted_report(

@@ -17,6 +17,7 @@ from trynext.policy import doubts
 from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor
 from trynext.policy.evidence.wording import any_of
+from trynext.policy.intervals import Drawn
 from trynext.policy.tree import Tree, place_of
 from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.gaps import UNNAMED, left_out_notes, unjudged, unjudged_in
@@ -66,6 +67,7 @@ class Teller:
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
         self._is_measured = fitted.schema.scale.continuous
+        self._drawn: dict[bytes, Drawn | None] = {}
         self._told: dict[tuple[bytes, int, tuple[str, ...]], Told] = {}
 
     @property
@@ -95,6 +97,11 @@ class Teller:
         if self._counted is None or self._search.finished(history):
             return False
         return is_small(self._trials_counted(history, STOP))
+
+    def drawn(self, history: Histories) -> Drawn | None:
+        if (key := history.tobytes()) not in self._drawn:
+            self._drawn[key] = self._advisor.drawn(self._profile, history)
+        return self._drawn[key]
 
     def tell(self, node: Tree) -> Told:
         history, _, action = place_of(node)

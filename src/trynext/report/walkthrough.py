@@ -157,7 +157,6 @@ def steps_with_rivals(schema: Schema) -> int:
 
 
 class _View(NamedTuple):
-    profile: Profile
     plan: Plan
     teller: Teller
 
@@ -174,7 +173,7 @@ class _Course:
             plan = advisor.fitted.plan(advisor.settings, known)
             if (key := (known.unknown.tobytes(), plan.search.allowed.tobytes())) not in tellers:
                 tellers[key] = Teller(advisor, known, plan.search)
-            return _View(known, plan, tellers[key])
+            return _View(plan, tellers[key])
 
         self._advisor, self.later, late = advisor, view(profile), advisor.settings.is_late
         self.opening = self.later if profile.unknown[late].all() else view(hidden(profile, late))
@@ -196,11 +195,11 @@ class _Course:
         waiting = [(False, -1.0, next(order), tree)]
         while waiting and len(found) < most:
             _, mass, _, node = heapq.heappop(waiting)
-            (profile, plan, teller), place = self.view(node), place_of(node)
+            (plan, teller), place = self.view(node), place_of(node)
             if not node.treatments or teller.withholds(place.history):
                 continue
             if set(self.tell(node).outcomes) != {NOT_SHOWN}:
-                found[id(node)] = advisor.rivals(plan, *place, advisor.drawn(profile, place.history))
+                found[id(node)] = advisor.rivals(plan, *place, teller.drawn(place.history))
             for result, below in node.after.items():
                 longer = place_of(below).history
                 can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -115,12 +115,11 @@ def cross_validate(
     run_fold = partial(_run_fold, cohort, lineup, gaps)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
-    by_candidate = zip(*(fold.scores for fold in done), strict=True)
-    scores = {
-        candidate: Scores.joined(parts, fits=len(done))
-        for candidate, parts in zip(lineup.everyone, by_candidate, strict=True)
-        if all(parts)
-    }
+    scores = {}
+    for candidate in lineup.everyone:
+        # Each part goes once it is joined, or all would be held twice.
+        if all(parts := [fold.scores.pop(0) for fold in done]):
+            scores[candidate] = Scores.joined(cast(list[Scores], parts), fits=len(done))
     unmet = [candidate for candidate in lineup.learners if candidate not in scores]
     lineup = replace(lineup, learners=tuple(candidate for candidate in lineup.learners if candidate in scores))
     references = {other: _measures(scores[other]) for other in lineup.references.values()}

@@ -116,7 +116,8 @@ def large_report():
     levels = ["none at all", "slight relief", "fair relief", "complete relief"]
     numbers = pl.DataFrame(np.random.default_rng(1).normal(50, 10, (40, 4)), schema=list("wxyz"), orient="row")
     cohort = trynext.read(table(40, names, levels).hstack(numbers), levels=levels, covariates=list("wxyz"))
-    with patch("trynext.report.walkthrough._MOST_NODES", 40):
+    # The numbers are noise, which the fit would drop.
+    with patch("trynext.report.walkthrough._MOST_NODES", 40), patch("trynext.models.latent.idle._MOST_EACH", -1):
         return report(cohort, trynext.SearchPolicy(delta=0.01))
 
 

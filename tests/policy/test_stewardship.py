@@ -82,7 +82,8 @@ def test_a_list_without_the_organism_does_not_open_with_a_drug_that_is_tested_on
 def test_a_quota_with_numeric_covariates_holds_on_other_subjects():
     policy = late_species().with_settings(late=None, max_trials=1, quotas={"narrow": 0.3})
     (quota,) = trynext.evaluate(policy, two_species(1500, 2), jobs=1).quotas
-    assert quota.use.low < policy.to_dict()["expected_use"][0] < quota.use.high
+    # Both cohorts are samples, which gives the difference a standard error of 0.018.
+    assert quota.use.estimate == pytest.approx(policy.to_dict()["expected_use"][0], abs=0.04)
     assert 0.25 < policy.to_dict()["expected_use"][0] <= 0.3
 
 

@@ -1,5 +1,6 @@
 """All that fitting gives, which policies with different settings share, and the way from it to a subject's plan."""
 
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -262,12 +263,14 @@ class Fitted:
             totals, is_estimate = plan.remaining(search.start, search.cap)
             return Opening(np.array([first]), totals[None], is_estimate), plan.weights
 
-        sequels = (
+        sequels: Iterable[Sequel] = (
             Sequel(
                 share, self.with_evidence(settings, one) & kept, partial(self.later_plan, settings, one, terms.prices)
             )
             for share, one in self.completions(settings, early)
         )
+        if not settings.late:
+            sequels = [Sequel(1.0, search.allowed, lambda _: plan)]
         candidates = contenders(search, STOP if weighs else first) if weighs or rivals else np.array([first])
         opening = weighed(search, candidates, sequels)
         return best_first(plan, opening) if weighs else opening, plan.weights

@@ -60,7 +60,7 @@ def test_twenty_independent_treatments_go_in_order_of_their_chances():
 
 def test_a_search_that_meets_too_many_states_turns_to_a_table_or_is_refused(no_tables, monkeypatch):
     search = replace(suited(1, 7), rule=StopRule(0))
-    for name in ("_FEW_NODES", "_PROOF_NODES", "_MOST_NODES"):
+    for name in ("_FEW_NODES", "_PROOF_NODES", "_NODES_BEFORE_TABLE", "_MOST_NODES"):
         monkeypatch.setattr(sparse, name, 4)
     monkeypatch.setattr(sparse, "_MOST_WALKED", 100)
     assert sparse.exact(search).remaining(search.start, 8).cost == ExactPlan(search).remaining(search.start, 8).cost

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _TABLE_STATES, _QUICK_FLOORS, _MOST_STATES = 20_000_000, 150_000_000, 3**24
 # States that a search may meet: at a first try, to prove only the first choice, and at last, which takes about 2 GB.
 _FEW_NODES, _PROOF_NODES, _MOST_NODES = 2**17, 2**21, 2**24
+_NODES_BEFORE_TABLE = 2**19
 _CANDIDATES, _MOST_WALKED, _MARGIN = 3, 50_000, 1e-8
 
 
@@ -34,6 +35,7 @@ class SparsePlan(ExactPlan):
         super().__init__(search)
         self._found: tuple[Lattice, Store] | None = None
         self._proved: dict[bytes, tuple[int, Floats]] = {}
+        self._gave_up = False
 
     @property
     def nbytes(self) -> int:
@@ -65,7 +67,7 @@ class SparsePlan(ExactPlan):
             row, history = waiting[:1], histories[waiting[0]]
             if proved := self._proved.get(history.tobytes()):
                 choices[row], totals[row] = proved
-            elif self.size(history).states > _TABLE_STATES and self._search_from(history, left):
+            elif not self._gave_up and self.size(history).states > _TABLE_STATES and self._search_from(history, left):
                 continue
             else:
                 choices[row] = super().choose_within(histories[row], left, None)
@@ -100,11 +102,14 @@ class SparsePlan(ExactPlan):
             store = solved(problem, _FEW_NODES)
             if store is None and self._proves_first_choice(problem, lattice, left):
                 return True
-        if store := store or solved(problem._replace(floors=floors(search, lattice)), _MOST_NODES):
+        # Treatments that tie must all be followed, and a table is then far quicker.
+        most_nodes = _NODES_BEFORE_TABLE if self.size(root).has_room else _MOST_NODES
+        if store := store or solved(problem._replace(floors=floors(search, lattice)), most_nodes):
             self._found = lattice, store
             return True
         met = "A search without one met millions of them, and had not yet proved the best choice."
         self.size(root).require_room(f"{met} {search.belief.too_large}")
+        self._gave_up = True
         return False
 
     def _proves_first_choice(self, problem: "Problem", lattice: Lattice, left: int) -> bool:

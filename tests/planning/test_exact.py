@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from plain_search import PlainSearch, random_mixture, random_search
@@ -100,3 +102,13 @@ def test_a_table_beyond_the_memory_is_refused_before_it_is_built():
     search = Search(belief, np.arange(3.0), np.ones(60, bool), np.ones(60), StopRule(0.1))
     with pytest.raises(InputError, match=r"too large for exact.*lookahead"):
         ExactPlan(search).choose(search.start[None])
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+def test_a_table_follows_equal_treatments_in_one_order_only_and_loses_nothing(seed):
+    search = random_search(seed, bound="exact", treatments=5)
+    belief = Mixture(search.belief.weights, search.belief.components[[0, 1, 0, 0, 1]])
+    search = replace(search, belief=belief, allowed=np.ones(5, bool), costs=np.array([1, 1, 1, 0.9, 1]))
+    plan, plain = ExactPlan(search), PlainSearch(search)
+    assert plan.remaining(search.start, 6).cost == pytest.approx(plain.least_cost(plain.start))
+    assert plan._solution._menu.twins.tolist() == [0, 0, 0b1, 0, 0b10]

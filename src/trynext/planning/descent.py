@@ -41,6 +41,7 @@ class Menu(NamedTuple):
     """The actions of the free treatments, which come first. `needs` and `groups` are sets of those, and of groups.
 
     Where costs depend on the result, `costs` are those at the top level. Each digit adds its `extras` (free, radix).
+    An action waits for its `twins`: the earlier treatments that are just like it, and would win the tie.
     """
 
     parts: Ints
@@ -49,6 +50,7 @@ class Menu(NamedTuple):
     extras: Floats
     needs: Ints
     groups: Ints
+    twins: Ints
 
 
 class Objective(NamedTuple):
@@ -77,6 +79,10 @@ class Settled(NamedTuple):
 
 def _layer(settled: Settled, left: int, untried: int) -> int:
     return 0 if left >= untried or len(settled.slots) == 1 else min(left + 1, len(settled.slots) - 1)
+
+
+def _is_open(menu: Menu, action: int, tried: int) -> bool:
+    return not (menu.needs[action] & tried or menu.twins[action] & ~tried)
 
 
 def _add_stop(totals: Floats, share: float, model: Model, objective: Objective, state: int) -> None:
@@ -193,7 +199,7 @@ def _steps(
     return len(states) + (len(model.value) * len(menu.costs) if is_bounded else len(model.value) // 4)
 
 
-@LateKernel(steps=_steps, helpers=[_layer, _add_stop, _ending_value, _expected_cost, _weigh, _wins_tie])
+@LateKernel(steps=_steps, helpers=[_layer, _is_open, _add_stop, _ending_value, _expected_cost, _weigh, _wins_tie])
 def settle(
     model: Model, menu: Menu, objective: Objective, starts: Ints, left: int, settled: Settled, used: int, found: Ints
 ) -> int:
@@ -229,7 +235,7 @@ def settle(
                 own[-1] = own[-1] if model.may_stop[state] or frame[_LEFT] <= 0 or room < least_cost else np.inf
                 frame[_CHOICE], frame[_SEED], lowest = STOP, -1, own[-1]
                 for action in range(len(menu.costs) if frame[_LEFT] > 0 and lowest > 0 else 0):
-                    if not menu.needs[action] & frame[_TRIED]:
+                    if _is_open(menu, action, frame[_TRIED]):
                         _weigh(trial, model, menu, objective, settled, frame, action, untried)
                         if trial[-1] < lowest and trial[COST] <= room:
                             frame[_SEED], lowest = action, trial[-1]
@@ -238,7 +244,7 @@ def settle(
             waiting = -1
             while waiting < 0 and _NEW < frame[_CURSOR] < len(menu.costs):
                 action = frame[_SEED] if frame[_CURSOR] == _AT_SEED else frame[_CURSOR]
-                if frame[_CURSOR] != frame[_SEED] and not menu.needs[action] & frame[_TRIED]:
+                if frame[_CURSOR] != frame[_SEED] and _is_open(menu, action, frame[_TRIED]):
                     child, ending = _weigh(trial, model, menu, objective, settled, frame, action, untried)
                     slack = TOLERANCE * trial[-1] + 1e-13 * objective.stop_losses[0]
                     is_better = trial[-1] < own[-1] - slack

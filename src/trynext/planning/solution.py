@@ -14,6 +14,7 @@ import numpy as np
 from trynext.arrays import Flags, Floats, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.lattice import StateTable
+from trynext.models.mixture import Mixture
 from trynext.planning.descent import Menu, Model, Objective, Settled, settle
 from trynext.planning.plan import STOP
 from trynext.planning.recursion import fill_bounds, fill_stop_losses, recurse_joint, recurse_stepwise
@@ -21,6 +22,22 @@ from trynext.planning.search import TOLERANCE, Search
 from trynext.planning.totals import BEST, COST, CUT, USE
 
 _FIRST_SLOTS = 256
+
+
+def _twins(search: Search, free: Ints) -> Ints:
+    """For each free treatment, the earlier ones that are just like it, as bits. Their orders all tie."""
+    belief, twins = search.belief, np.zeros(len(free), np.int64)
+    # A fitted model has none, which one figure shows.
+    if not isinstance(belief, Mixture) or len(set(belief.components[free, 0, 0].tolist())) == len(free):
+        return twins
+    traits = [belief.components, belief.hopes, search.actions.costs, search.groups.T]
+    traits += [] if search.result_costs is None else [search.result_costs]
+    seen: dict[bytes, int] = {}
+    for place, treatment in enumerate(free):
+        key = b"".join(trait[treatment].tobytes() for trait in traits)
+        twins[place] = seen.get(key, 0)
+        seen[key] = int(twins[place]) | 1 << place
+    return twins
 
 
 class Solution:
@@ -46,6 +63,7 @@ class Solution:
             np.ascontiguousarray(extras),
             np.bitwise_or.reduce(1 << parts, axis=1),
             (1 << np.arange(len(groups))) @ reserving,
+            _twins(search, lattice.free) if len(parts) == len(lattice.free) else np.zeros(len(parts), np.int64),
         )
         cheapest = weights[COST] * (
             self._menu.costs.min() if search.result_costs is None else search.result_costs.min()

@@ -20,7 +20,7 @@ def test_filled_outcomes_follow_the_models_own_predictions(monkeypatch):
         untried = history == UNTRIED
         assert (tables[:, 0][..., ~untried] == history[~untried]).all()
         for kind, given in enumerate((history, np.full_like(history, UNTRIED))):
-            expected = draws.components @ draws.by_draw(given, draws.draw).mean(axis=0)
+            expected = draws.components @ draws.by_draw(given, draws.draw) / (draws.draw.max() + 1)
             found = (tables[:, kind, :, :, None] == np.arange(3)).mean(axis=(0, 1))
             assert found[untried] == pytest.approx(expected[untried], abs=0.015)
 

@@ -93,9 +93,9 @@ class Mixture(Belief):
         return chances
 
     def by_draw(self, history: Histories, draw: Ints) -> Floats:
-        """P(class | history) within each draw, or each set of draws that `draw` (C,) numbers, as (draws, C)."""
-        posterior = (draw == np.arange(draw.max() + 1)[:, None]) * np.maximum(self.posterior(history[None]), 1e-300)
-        return np.asarray(posterior / np.maximum(posterior.sum(axis=1, keepdims=True), 1e-300))
+        """P(class | history) within each draw, or each set of draws that `draw` (C,) numbers, as (C,)."""
+        posterior = np.maximum(self.posterior(history[None])[0], 1e-300)
+        return np.asarray(posterior / np.bincount(draw, posterior)[draw])
 
     def outcomes(self, posterior: Floats) -> Floats:
         """The chances (n, k, m) under these weights (n, C) of the classes."""

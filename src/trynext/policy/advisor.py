@@ -91,7 +91,7 @@ class Advisor:
     def drawn(self, profile: Profile, history: Histories) -> Drawn | None:
         """The history in each draw of the posterior, where the model has one."""
         draws = self.fitted.draws(self.settings, profile)
-        return None if draws is None else Drawn.of(draws, history)
+        return None if draws is None else Drawn(draws, history, draws.by_draw(history, draws.draw))
 
     def rivals(self, plan: Plan, history: Histories, left: int, choice: int, drawn: Drawn | None) -> list[str]:
         """The actions that are about as good as the advised one."""

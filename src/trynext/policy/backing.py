@@ -156,7 +156,8 @@ class Backing:
             )
         else:
             what, figure = f"the chance of {self._names[choice]!r}", belief.components[choice, -1]
-        by_chain = belief.by_draw(history, belief.draw % chains) @ figure
+        chain = belief.draw % chains
+        by_chain = np.bincount(chain, belief.by_draw(history, chain) * figure)
         if np.ptp(by_chain) < _NOTABLE_DISAGREEMENT:
             return []
         return [Disagreement(chains, what, float(by_chain.min()), float(by_chain.max()))]

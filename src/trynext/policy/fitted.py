@@ -24,7 +24,7 @@ from trynext.planning.opening import Opening, OpeningPlan, Sequel, best_first, c
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import LEARNED_MISS_PRICE, STATED_MISS_PRICE, Search
 from trynext.policy.cache import Cache
-from trynext.policy.evidence.support import Evidence
+from trynext.policy.evidence.support import Evidence, profile_key
 from trynext.policy.population import Population, hidden
 from trynext.policy.pricing import Terms
 from trynext.policy.settings import Settings
@@ -100,8 +100,7 @@ class Fitted:
         if self.costs is None:
             return None
         known = self.evidence.known_part(profile)
-        key = known.categories.tobytes(), known.numbers.tobytes(), known.unknown.tobytes()
-        return self._trial_costs.get(key, lambda: self._stepped_costs(known))
+        return self._trial_costs.get(profile_key(known), lambda: self._stepped_costs(known))
 
     def _stepped_costs(self, known: Profile) -> TrialCosts:
         assert self.costs is not None
@@ -263,14 +262,16 @@ class Fitted:
             totals, is_estimate = plan.remaining(search.start, search.cap)
             return Opening(np.array([first]), totals[None], is_estimate), plan.weights
 
-        sequels: Iterable[Sequel] = (
-            Sequel(
-                share, self.with_evidence(settings, one) & kept, partial(self.later_plan, settings, one, terms.prices)
+        sequels: Iterable[Sequel] = [Sequel(1.0, search.allowed, lambda _: plan)]
+        if settings.late:
+            sequels = (
+                Sequel(
+                    share,
+                    self.with_evidence(settings, one) & kept,
+                    partial(self.later_plan, settings, one, terms.prices),
+                )
+                for share, one in self.completions(settings, early)
             )
-            for share, one in self.completions(settings, early)
-        )
-        if not settings.late:
-            sequels = [Sequel(1.0, search.allowed, lambda _: plan)]
         candidates = contenders(search, STOP if weighs else first) if weighs or rivals else np.array([first])
         opening = weighed(search, candidates, sequels)
         return best_first(plan, opening) if weighs else opening, plan.weights

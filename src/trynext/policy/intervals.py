@@ -46,11 +46,6 @@ class Drawn(NamedTuple):
     history: Histories
     weights: Floats
 
-    @classmethod
-    def of(cls, draws: Mixture, history: Histories) -> "Drawn":
-        weights = np.maximum(draws.posterior(history[None])[0], 1e-300)
-        return cls(draws, history, weights / np.bincount(draws.draw, weights)[draws.draw])
-
     def tops(self, parts: Sequence[int]) -> Floats:
         """In each draw, the chance that one of these treatments gives the top level."""
         return np.asarray(np.bincount(self.draws.draw, self.weights * self.draws.any_at_top(parts)), np.float64)

@@ -65,15 +65,15 @@ def shown_within_a_category(data: Data, numbers: Flags) -> Flags:
     weights, levels = subjects_by_result(data), data.result_slot % data.levels
     strays, tests = np.zeros(len(numbers)), 0
     for categories in data.codes[~data.is_numeric] if numbers.any() else ():
-        _, group, sizes = distinct_rows(np.column_stack([categories[cells], data.result_treatment]))
-        means = np.bincount(group, weights * levels) / np.bincount(group, weights)
-        surprises = levels - means[group]
+        group = distinct_rows(np.column_stack([categories[cells], data.result_treatment]))[1]
+        results = np.bincount(group, weights)
+        surprises = levels - (np.bincount(group, weights * levels) / results)[group]
         squares = np.bincount(group, weights * surprises**2)
-        tests += int((np.bincount(group, weights) >= FEW_SUBJECTS).sum())
+        tests += int((results >= FEW_SUBJECTS).sum())
         for number in np.flatnonzero(numbers):
             start, end = data.code_start[number : number + 2].tolist()
             places = group * (end - start) + (data.codes[number, cells] - start)
-            sums = np.bincount(places, weights * surprises, len(sizes) * (end - start)).reshape(len(sizes), -1)
+            sums = np.bincount(places, weights * surprises, len(results) * (end - start)).reshape(len(results), -1)
             strays[number] = max(strays[number], ((sums.cumsum(axis=1) ** 2).max(axis=1) / (squares + 1e-9)).max())
     return np.asarray(2 * max(tests, 1) * np.exp(-2 * strays) < _FALSE_ALARM)
 

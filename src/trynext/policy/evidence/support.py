@@ -76,9 +76,9 @@ class Evidence:
 
         def find() -> Profile:
             known = Profile(*self._known(profile.categories, profile.numbers, profile.blank))
-            return self._keep("known", _name(known), lambda: known)
+            return self._keep("known", profile_key(known), lambda: known)
 
-        return self._keep("known", _name(profile), find)
+        return self._keep("known", profile_key(profile), find)
 
     def known_parts(self, cohort: Cohort) -> Cohort:
         """The cohort whose profiles are the `known_part` of this one's, which is in this schema."""
@@ -103,7 +103,7 @@ class Evidence:
             possible = np.flatnonzero(self.strata.possible(known))
             return np.append(self.panels.bins.cell(known), possible[0] if len(possible) == 1 else UNKNOWN)
 
-        return self._keep("cell", _name(profile), find).astype(np.int32)
+        return self._keep("cell", profile_key(profile), find).astype(np.int32)
 
     def cells(self, cohort: Cohort) -> Codes:
         """`cell` for every subject of a cohort in this schema."""
@@ -236,7 +236,9 @@ class Evidence:
 
     def _kind(self, profile: Profile) -> bytes:
         return self._keep(
-            "kind", _name(profile), lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes()
+            "kind",
+            profile_key(profile),
+            lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes(),
         )
 
     def _keep(self, question: str, key: Hashable, make: Callable[[], Answer]) -> Answer:
@@ -246,7 +248,7 @@ class Evidence:
         return cast(Answer, self._kept[question].get(key, make))
 
 
-def _name(profile: Profile) -> bytes:
+def profile_key(profile: Profile) -> bytes:
     return profile.categories.tobytes() + profile.numbers.tobytes() + np.asarray(profile.blank).tobytes()
 
 

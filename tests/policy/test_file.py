@@ -61,7 +61,7 @@ def test_a_known_mixture_is_saved_too(load):
     assert load(file_bytes(policy)).next(GIVEN, {"t1": 1}) == policy.next(GIVEN, {"t1": 1})
 
 
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", (1, 2))
 @pytest.mark.parametrize("model", MODELS)
 def test_released_files_keep_their_advice(model, version):
     """These files, made from simulated data, stand for those that users hold. Never make them again."""
@@ -77,6 +77,24 @@ def test_a_file_on_measurements_and_costs_keeps_its_advice():
         advice = policy.next(**case["asked"])
         assert_close(advice.to_dict(), case["advice"], tolerance=0.5)
         assert advice.chance_of_better == pytest.approx(case["chance_of_better"], abs=0.005)
+
+
+WITH_SETTINGS = json.loads((HERE / "v2_settings/advice.json").read_text())
+
+
+@pytest.mark.parametrize("name", WITH_SETTINGS)
+def test_released_files_keep_their_settings_certificates_and_advice(name, load):
+    """Release 048549b wrote these from simulated data. Never make them again."""
+    opened = trynext.load(HERE / f"v2_settings/{name}.trynext")
+    for policy in (opened, load(file_bytes(opened))):
+        assert_close(policy.to_dict(), WITH_SETTINGS[name]["policy"])
+        for case in WITH_SETTINGS[name]["cases"]:
+            advice, expected = policy.next(**case["asked"]).to_dict(), dict(case["advice"])
+            if name == "measurements":
+                # These two are simulated, and the rest are in single precision.
+                for figure in ("expected_trials", "expected_cost"):
+                    assert advice[figure] == pytest.approx(expected.pop(figure), rel=0.15)
+            assert_close(advice, expected, tolerance=0.005 if name == "measurements" else 1e-9)
 
 
 def corrected(name):
@@ -208,7 +226,7 @@ def with_changed_array(content, chance):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("change", [with_changed_bytes, with_changed_json, with_changed_array])
-@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("version", (1, 2))
 def test_a_changed_file_gives_advice_or_an_input_error(load, model, change, version):
     content, chance, refused = (HERE / f"v{version}/{model}.trynext").read_bytes(), random.Random(model), 0
     cases = [case["asked"] for case in json.loads((HERE / f"v{version}/advice.json").read_text())[model]]

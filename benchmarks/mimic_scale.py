@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from trynext.display import text_table
+from trynext.messages.display import text_table
 from trynext.studies.mimic.cultures import DRUGS, ORGANISMS
 
 BLOCK = 480_000  # rows written at a time; a whole number of isolates

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import trynext
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
 from trynext.report.page import fitted_report, report
 from trynext.studies.worlds.hospital import hospital
 

@@ -26,7 +26,7 @@ from markdown_it import MarkdownIt
 
 import trynext
 from trynext.cli.app import main
-from trynext.compiled import CompileNote
+from trynext.runtime.compiled import CompileNote
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -19,13 +19,18 @@ PUBLIC = {
     *("plot_trade_off", "plot_best_by_trial", "plot_calibration", "plot_escalation"),
     *("ClinicWorld", "HospitalWorld", "PaperWorld", "TraitWorld", "prescribe"),
 }
-# Every deeper import in the docs of release 0.1.0, with the top-level name that it has now, if any.
+# Every deeper import that a release's docs showed, with the top-level name that it has now, if any.
 RELEASED = {
     "trynext.evaluation.confounding.sensitivity": "sensitivity",
     "trynext.models.mixture.Mixture": None,
     "trynext.models.model.FittedModel": None,
     "trynext.planning.plan.Plan": None,
     "trynext.planning.plan.STOP": None,
+    "trynext.plotting.image_bytes": None,
+    "trynext.plotting.new_figure": None,
+    "trynext.plotting.series_style": None,
+    "trynext.models.stepwise.StepwiseBelief": None,
+    "trynext.planning.plan.CountingPlan": None,
     "trynext.report.figures.plot_best_by_trial": "plot_best_by_trial",
     "trynext.report.figures.plot_calibration": "plot_calibration",
     "trynext.report.figures.plot_escalation": "plot_escalation",

@@ -17,7 +17,7 @@ import numpy as np
 import trynext
 from benchmarks.app.running import cpu_seconds, megabytes, running
 from benchmarks.tables import markdown
-from trynext.naming import naming_flags
+from trynext.messages.naming import naming_flags
 
 CLIENTS = 8
 SCHEMA = trynext.HospitalWorld.schema

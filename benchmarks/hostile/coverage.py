@@ -10,9 +10,9 @@ import trynext
 from benchmarks.hostile.populations import Population, drawn, guideline, populations
 from benchmarks.tables import markdown
 from trynext import Cohort, SearchPolicy
-from trynext.arrays import distinct_rows, members
 from trynext.evaluation.scoring.replay import replay
-from trynext.parallel import run_all
+from trynext.numerics.arrays import distinct_rows, members
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.practices import cultured_again, under_a_guideline, with_a_reserve
 
 SUBJECTS, KINDS_ASKED, FEWEST_FOR_A_TRUTH = 1500, 4, 100

@@ -11,7 +11,7 @@ from benchmarks.hostile.populations import Population, drawn, guideline, populat
 from benchmarks.tables import markdown
 from trynext import SearchPolicy
 from trynext.evaluation.scoring.replay import replay
-from trynext.parallel import run_all
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.practices import under_a_guideline
 
 SHARES_OFF, SIZES = (0, 0.02, 0.1), (2000, 2000, 500, 500)

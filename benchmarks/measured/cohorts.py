@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 import trynext
-from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
+from trynext.numerics.arrays import Floats
 
 _TREATMENTS, _KINDS = 8, 4
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.models.costs import CostModel
 from trynext.models.measured.model import MeasuredModel
+from trynext.numerics.arrays import Floats, Ints
 
 
 class Paths(NamedTuple):

@@ -13,10 +13,10 @@ import trynext
 from benchmarks.measured import cohorts
 from benchmarks.measured.search import early_misses, folds, greedy, portfolio, regrets, within_budget
 from benchmarks.tables import markdown
-from trynext.arrays import Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.models.costs import CostModel
 from trynext.models.measured.model import MeasuredModel
+from trynext.numerics.arrays import Floats, Ints
 
 DELTAS = (0.05, 0.1, 0.2, 0.3)
 BUDGETS = (3, 10, 30, 100, 300)

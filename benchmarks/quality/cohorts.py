@@ -11,7 +11,7 @@ import trynext
 from benchmarks.quality.curves import DELTAS, Curve, capped_lists, resamples, sweep
 from benchmarks.tables import markdown
 from trynext import Cohort, SearchPolicy
-from trynext.parallel import run_all
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.hospital import HospitalWorld
 from trynext.studies.worlds.prescriber import prescribe
 from trynext.studies.worlds.traits import TraitWorld

@@ -7,7 +7,6 @@ import numpy as np
 from benchmarks.tables import markdown
 from trynext import SearchPolicy
 from trynext.models.mixture import Mixture
-from trynext.parallel import run_all
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
@@ -15,6 +14,7 @@ from trynext.planning.plan import sampled_walk
 from trynext.planning.search import TOLERANCE, Search, StopRule
 from trynext.planning.totals import COST
 from trynext.policy.search_policy import advisor_of
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.traits import TraitWorld
 
 SIZES = (6, 8, 10, 12, 14)

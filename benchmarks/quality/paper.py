@@ -5,10 +5,10 @@ import numpy as np
 from benchmarks.quality.curves import DELTAS, Curve, resamples, sweep
 from benchmarks.tables import markdown
 from trynext import SearchPolicy
-from trynext.arrays import Floats, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.evaluation.scoring.replay import Replay
-from trynext.parallel import run_all
+from trynext.numerics.arrays import Floats, distinct_rows
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.paper import PaperWorld
 
 SIZES = {"latent": (150, 200, 1000), "smoothed": (200, 1000, 15_000), "forest": (200, 1000)}

@@ -8,17 +8,17 @@ import numpy as np
 
 import trynext
 from benchmarks.tables import markdown
-from trynext.arrays import Histories
 from trynext.data.cohort import Cohort
 from trynext.models.mixture import Mixture
-from trynext.parallel import run_all
+from trynext.numerics.arrays import Histories
 from trynext.planning.exact import ExactPlan
-from trynext.planning.horizon.horizon import Horizon, size_within
 from trynext.planning.lookahead import HORIZON_STATES
 from trynext.planning.plan import STOP
 from trynext.planning.search import StopRule
+from trynext.planning.shortlist.shortlist import Horizon, size_within
 from trynext.planning.totals import COST, results_of
 from trynext.policy.search_policy import advisor_of
+from trynext.runtime.parallel import run_all
 
 DELTAS = (0.02, 0.05, 0.2)
 _SUBJECTS, _PATHS = 16, 100

@@ -10,8 +10,8 @@ import trynext
 from benchmarks.hostile.species import COMMONLY_TESTED, read_ncbi
 from benchmarks.quality.cohorts import ECOLI_COVARIATES
 from trynext import Cohort
-from trynext.arrays import Ints, distinct_rows
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Ints, distinct_rows
 
 TRAINING_SHARE = 0.63
 ECOLI_BROAD = ("Ceftriaxone", "Ciprofloxacin", "Levofloxacin", "Piperacillin/Tazobactam")

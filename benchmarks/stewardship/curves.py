@@ -15,9 +15,9 @@ from benchmarks.stewardship.rivals import (
     logistic_chances,
 )
 from trynext import Cohort, SearchPolicy
-from trynext.arrays import Flags, distinct_rows
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.scoring.replay import replay
+from trynext.numerics.arrays import Flags, distinct_rows
 from trynext.policy.quotas import QuotaError
 
 QUOTAS = (0.1, 0.2, 0.3, 0.4, 0.5)

@@ -10,7 +10,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 
 from trynext import Cohort
-from trynext.arrays import Flags, Floats, Histories, Ints
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 
 Order = tuple[int, ...]
 

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from benchmarks.stewardship.curves import BY_CATEGORY, BY_LOT, POLICY, SHORT_LISTS, WHOLE_LISTS, Findings
 from benchmarks.stewardship.rivals import Results
 from benchmarks.tables import markdown
-from trynext.arrays import Floats, Ints
+from trynext.numerics.arrays import Floats, Ints
 from trynext.plotting import image_bytes, new_figure, series_style
 
 _METHODS = (POLICY, WHOLE_LISTS, SHORT_LISTS, BY_LOT, BY_CATEGORY)

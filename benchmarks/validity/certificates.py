@@ -13,7 +13,7 @@ import trynext
 from benchmarks.tables import markdown
 from trynext import Cohort, InputError, SearchPolicy
 from trynext.evaluation.scoring.replay import replay
-from trynext.parallel import run_all
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.prescriber import prescribe
 from trynext.studies.worlds.traits import TraitWorld

@@ -11,7 +11,7 @@ import trynext
 from benchmarks.tables import markdown
 from trynext import Cohort
 from trynext.evaluation.checks.stationarity import stationarity
-from trynext.parallel import run_all
+from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.hospital import HospitalWorld
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.prescriber import prescribe

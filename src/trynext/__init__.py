@@ -2,14 +2,13 @@
 
 from importlib import import_module
 
-from trynext import forks
+from trynext.runtime import forks
 
 # Importing typing would add to the time at start-up in which Ctrl-C prints a traceback.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from trynext.data.cohort import Cohort as Cohort
     from trynext.data.read import read as read
-    from trynext.errors import InputError as InputError
     from trynext.evaluation.certify import certify as certify
     from trynext.evaluation.checks.check import check as check
     from trynext.evaluation.checks.check_result import Check as Check
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from trynext.evaluation.evaluate_result import Evaluation as Evaluation
     from trynext.evaluation.sensitivity import Sensitivity as Sensitivity
     from trynext.evaluation.sensitivity import sensitivity as sensitivity
+    from trynext.messages.errors import InputError as InputError
     from trynext.models.known import KnownMixture as KnownMixture
     from trynext.policy.advice import Advice as Advice
     from trynext.policy.certificate import Certificate as Certificate
@@ -53,7 +53,7 @@ _HOMES = {
     "Estimate": "evaluation.estimate",
     "Evaluation": "evaluation.evaluate_result",
     "HospitalWorld": "studies.worlds.hospital",
-    "InputError": "errors",
+    "InputError": "messages.errors",
     "KnownMixture": "models.known",
     "PaperWorld": "studies.worlds.paper",
     "Report": "report.page",

@@ -12,14 +12,14 @@ from trynext.data.cohort import Cohort
 from trynext.data.read import read
 from trynext.data.schema import UNTRIED
 from trynext.data.write import csv_text
-from trynext.display import text_table
 from trynext.evaluation.evaluate import evaluate_each
 from trynext.evaluation.evaluate_result import Evaluation
 from trynext.evaluation.scoring.replay import replay
-from trynext.files import check_output, write_files
+from trynext.messages.display import text_table
 from trynext.policy.advice import Advice
 from trynext.policy.search_policy import SearchPolicy, advisor_of, file_bytes
 from trynext.report.headline import BASELINE_NAMES
+from trynext.runtime.files import check_output, write_files
 from trynext.studies.worlds.hospital import HospitalWorld
 
 _SUBJECTS = 2000

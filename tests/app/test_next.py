@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import trynext
-from trynext.naming import naming_flags
+from trynext.messages.naming import naming_flags
 
 pytestmark = pytest.mark.slow
 

@@ -47,7 +47,9 @@ def test_memory_a_crash_and_a_cancel_each_end_only_the_process(make):
     assert refusal(workers, os._exit, 1)[0] == 503
 
     watch.cancelled.is_set = lambda: watch.progress == ("Waiting", 1, 2)
-    waiting = f"import time, trynext.progress as p\nfor n in p.track([0, {FOREVER}], 'Waiting', 2): time.sleep(n)"
+    waiting = (
+        f"import time, trynext.runtime.progress as p\nfor n in p.track([0, {FOREVER}], 'Waiting', 2): time.sleep(n)"
+    )
     assert refusal(workers, exec, waiting, {}, watch=watch) == (409, "The work was cancelled.")
     assert workers.run(divmod, 7, 2) == (3, 1)
 

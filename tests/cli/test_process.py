@@ -110,7 +110,7 @@ def is_running(process):
 def test_workers_end_with_their_parent(ending):
     program = """
 import os, time
-from trynext.parallel import run_all
+from trynext.runtime.parallel import run_all
 run_all(lambda _: (os.write(1, b"%d\\n" % os.getpid()), time.sleep(100)), [1, 2], jobs=2, label="Waiting")
 """
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:

@@ -1,7 +1,7 @@
 import pytest
 from twins import Reader
 
-from trynext.naming import naming_flags
+from trynext.messages.naming import naming_flags
 
 
 @pytest.fixture(autouse=True)

@@ -7,7 +7,7 @@ import trynext
 from trynext.data.options import ReadOptions
 from trynext.data.read import read_cases, read_like
 from trynext.data.schema import Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 NAN = np.nan
 LOG = """subject,step,treatment,outcome,cost

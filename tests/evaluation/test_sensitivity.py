@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from trynext import InputError, SearchPolicy
-from trynext.arrays import distinct_rows
 from trynext.evaluation.scoring.replay import replay
 from trynext.evaluation.sensitivity import sensitivity
+from trynext.numerics.arrays import distinct_rows
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.prescriber import prescribe
 

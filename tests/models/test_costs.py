@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import trynext
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.costs import CostModel
 
 PRICES = np.array([1, 10, 0, 300, 5, 5])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 import trynext
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.measured.chain import SCALES, Chain, Draw, Observed
 from trynext.models.measured.classes import Classes

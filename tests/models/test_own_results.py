@@ -10,7 +10,7 @@ import trynext
 from trynext import SearchPolicy
 from trynext.models.latent.anchoring import anchoring_tilts
 from trynext.models.records import Records
-from trynext.rates import contradicts
+from trynext.numerics.rates import contradicts
 
 
 @pytest.mark.parametrize("seed", range(2))

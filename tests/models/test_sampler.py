@@ -11,12 +11,12 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
-from trynext.arrays import distinct_rows
 from trynext.data.schema import UNTRIED
 from trynext.models.latent import effects, prior
 from trynext.models.latent.sampler import room_for, run_sweeps
 from trynext.models.latent.state import KAPPA, TRAITS, Effects, Parameters, Prior, pack
 from trynext.models.latent.variates import source_of
+from trynext.numerics.arrays import distinct_rows
 
 pytestmark = pytest.mark.slow
 

@@ -9,7 +9,7 @@ import pytest
 from pages import awkward_report, hospital_report, large_report, stewardship_report
 
 import trynext
-from trynext.display import percent
+from trynext.messages.display import percent
 from trynext.report.privacy import band
 
 pytestmark = pytest.mark.slow

@@ -4,7 +4,7 @@ from pages import hospital_log
 from scipy.stats import binomtest
 
 import trynext
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
 from trynext.report.escalation import escalations
 from trynext.report.privacy import Rate
 

@@ -8,8 +8,8 @@ import pytest
 from pages import cards, embedded, hospital_report, words
 
 import trynext
-from trynext.display import percent
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
+from trynext.messages.display import percent
 from trynext.report.escalation import escalations
 from trynext.report.flowchart import svg
 from trynext.report.privacy import band

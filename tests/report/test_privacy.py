@@ -9,7 +9,7 @@ import pytest
 from pages import cards, embedded, table, words
 
 import trynext
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
 from trynext.report.cautions import harmless
 from trynext.report.gaps import unjudged
 from trynext.report.privacy import Rate, split_texts

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import trynext
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.simulate import simulate
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import cauchy, chisquare
 
 from trynext.data.schema import MISSING, Profile
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.worlds.paper import PaperWorld
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.worlds.prescriber import prescribe
 from trynext.studies.worlds.traits import TraitWorld
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.worlds.hospital import HospitalWorld, hospital
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.traits import TraitWorld

@@ -8,7 +8,7 @@ import psutil
 
 from trynext.data.cells.text import number_in
 from trynext.data.limits import max_unpacked_bytes
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 SECONDS_VARIABLE = "TRYNEXT_APP_SECONDS"
 MEMORY_VARIABLE = "TRYNEXT_APP_MEMORY_MB"

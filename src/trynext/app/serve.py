@@ -17,8 +17,8 @@ from trynext.app.limits import Limits, Refused
 from trynext.app.routes import application
 from trynext.app.session import Session
 from trynext.app.stored import Stored
-from trynext.errors import InputError
-from trynext.naming import bare
+from trynext.messages.errors import InputError
+from trynext.messages.naming import bare
 
 _CHUNK_BYTES = 1 << 20
 

@@ -9,8 +9,8 @@ from typing import Self
 
 from trynext.app.limits import Refused
 from trynext.data.limits import check_unpacked_size
-from trynext.errors import InputError
-from trynext.naming import bare
+from trynext.messages.errors import InputError
+from trynext.messages.naming import bare
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,9 @@ import psutil
 
 from trynext.app import faults
 from trynext.app.limits import MEMORY_VARIABLE, SECONDS_VARIABLE, Limits, Refused
-from trynext.errors import InputError
-from trynext.naming import naming_flags
-from trynext.progress import told_to
+from trynext.messages.errors import InputError
+from trynext.messages.naming import naming_flags
+from trynext.runtime.progress import told_to
 
 Result = TypeVar("Result")
 

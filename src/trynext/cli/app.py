@@ -9,10 +9,10 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from trynext import __version__
-from trynext.compiled import LateKernel
-from trynext.display import printable
-from trynext.errors import InputError
-from trynext.naming import naming_flags
+from trynext.messages.display import printable
+from trynext.messages.errors import InputError
+from trynext.messages.naming import naming_flags
+from trynext.runtime.compiled import LateKernel
 
 _COMMANDS = (
     *("demo", "app", "check", "fit", "next", "tree"),

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from trynext.data.cells.text import fold, split_known, splits
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 Command = Callable[..., None]
 

@@ -11,8 +11,8 @@ import typer
 from trynext.cli.output import warn
 from trynext.data.cells.text import fold, split_known
 from trynext.data.schema import UNTRIED
-from trynext.display import printable
-from trynext.errors import InputError, unknown
+from trynext.messages.display import printable
+from trynext.messages.errors import InputError, unknown
 from trynext.policy.advice import Advice
 from trynext.policy.case import Case
 from trynext.policy.fitted import NOTHING_LEFT

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trynext.cli.flags import flag, flag_group
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 if TYPE_CHECKING:
     from trynext.policy.search_policy import SearchPolicy

@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories
 from trynext.data.cells.text import fold, number_in, number_text, positions, typed_number
 from trynext.data.schema import MISSING, UNTRIED, Scale, Schema
-from trynext.display import counted
-from trynext.errors import InputError, listed, nearest
-from trynext.naming import bare
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed, nearest
+from trynext.messages.naming import bare
+from trynext.numerics.arrays import Flags, Floats, Histories
 
 
 def refuse_misfit(own: Schema, schema: Schema) -> None:

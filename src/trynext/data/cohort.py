@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outcomes, refuse_misfit, renumbered
 from trynext.data.options import ReadOptions
 from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.display import counted, html_table
-from trynext.errors import InputError, listed
-from trynext.forks import require_polars
-from trynext.naming import worded
+from trynext.messages.display import counted, html_table
+from trynext.messages.errors import InputError, listed
+from trynext.messages.naming import worded
+from trynext.runtime.forks import require_polars
 
 if TYPE_CHECKING:
     import polars as pl

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from trynext.data.cells.text import fold, number_in
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 MAX_TREATMENTS = 2_000
 MAX_LEVELS = 50

@@ -12,7 +12,7 @@ from trynext.data.reading.stages import read_cohort
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
 from trynext.data.sources.table import Source
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 # These say how to open a table, and nothing about its columns.
 OPENING_OPTIONS = frozenset({"sheet", "header_row", "encoding", "decimal", "dates", "transposed"})

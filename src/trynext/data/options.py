@@ -20,8 +20,8 @@ from trynext.data.cells.text import (
     typed_number,
 )
 from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS, require, stored_record
-from trynext.errors import InputError, unknown
-from trynext.naming import either
+from trynext.messages.errors import InputError, unknown
+from trynext.messages.naming import either
 
 Pairs = tuple[tuple[str, str], ...]
 

@@ -14,7 +14,7 @@ from trynext.data.reading.layouts import upright
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
 from trynext.data.types import Data
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 _FIRST_ROWS = 5
 _MOST_VALUES = 200

@@ -12,8 +12,8 @@ from trynext.data.request import Request
 from trynext.data.schema import Schema
 from trynext.data.sources.containers import open_source
 from trynext.data.types import Data, Names, Translation, Value
-from trynext.errors import InputError
-from trynext.forks import require_polars
+from trynext.messages.errors import InputError
+from trynext.runtime.forks import require_polars
 
 _SCALE_OPTIONS = ("levels", "cuts", "lower_is_better", "intermediate", "untried", "recode", "continuous")
 

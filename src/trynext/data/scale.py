@@ -11,7 +11,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories
 from trynext.data.cells import codes
 from trynext.data.cells.text import as_text, fold, number_in, number_text, positions, typed_number
 from trynext.data.limits import (
@@ -23,8 +22,9 @@ from trynext.data.limits import (
     stored_record,
     stored_rising,
 )
-from trynext.errors import InputError, unknown
-from trynext.naming import bare
+from trynext.messages.errors import InputError, unknown
+from trynext.messages.naming import bare
+from trynext.numerics.arrays import Floats, Histories
 
 UNTRIED = -1
 

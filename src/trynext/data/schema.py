@@ -20,8 +20,8 @@ from trynext.data.limits import (
     stored_record,
 )
 from trynext.data.scale import UNTRIED, Scale
-from trynext.errors import InputError, nearest, unknown
-from trynext.naming import bare
+from trynext.messages.errors import InputError, nearest, unknown
+from trynext.messages.naming import bare
 
 __all__ = ["MISSING", "UNTRIED", "Profile", "Scale", "Schema"]
 

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories
 from trynext.data.cells.text import FORMULA_START, fold
 from trynext.data.schema import UNTRIED, Schema
-from trynext.errors import InputError, unknown
+from trynext.messages.errors import InputError, unknown
+from trynext.numerics.arrays import Floats, Histories
 
 _PLAIN_NUMBER = r"^[+\-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+\-]?[0-9]+)?$"
 

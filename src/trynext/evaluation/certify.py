@@ -16,16 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtri
 
-from trynext.arguments import number
-from trynext.arrays import Flags, Ints, members
 from trynext.data.cells.text import as_text, fold, positions
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import UNTRIED
-from trynext.display import counted, percent
-from trynext.errors import InputError, listed, unknown
 from trynext.evaluation.certify_result import Certification, Misses
 from trynext.evaluation.scoring.replay import Replay, replay
-from trynext.naming import bare, worded
+from trynext.messages.arguments import number
+from trynext.messages.display import counted, percent
+from trynext.messages.errors import InputError, listed, unknown
+from trynext.messages.naming import bare, worded
+from trynext.numerics.arrays import Flags, Ints, members
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
 from trynext.policy.quotas import QuotaError

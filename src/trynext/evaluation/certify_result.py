@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from trynext.arrays import Ints
-from trynext.display import counted, percent, text_table
 from trynext.evaluation.scoring.replay import Replay
+from trynext.messages.display import counted, percent, text_table
+from trynext.numerics.arrays import Ints
 from trynext.policy.certificate import Certificate
 from trynext.policy.search_policy import SearchPolicy
 

@@ -17,10 +17,10 @@ from trynext.evaluation.scoring.paying import cost_warnings
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
-from trynext.parallel import ALL_CORES, check_jobs
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
 from trynext.policy.settings import Settings
+from trynext.runtime.parallel import ALL_CORES, check_jobs
 
 
 def evaluate(policy: SearchPolicy, data: Cohort | Data, *, jobs: int = ALL_CORES, **data_options: object) -> Evaluation:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from trynext.data.cells.text import number_in
 from trynext.data.scale import Scale
-from trynext.display import Rows, amount, amount_style, counted, html_table, percent, text_table
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.figures import AfterTrial, outcome_values
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.use import QuotaUse, use_rows
-from trynext.rates import FEW_SUBJECTS
+from trynext.messages.display import Rows, amount, amount_style, counted, html_table, percent, text_table
+from trynext.numerics.rates import FEW_SUBJECTS
 
 REPLAY, ESTIMATED = "replay", "estimated"
 _NOTABLE_SHARE = 0.05

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.cells.text import number_in
 from trynext.data.scale import Scale
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
+from trynext.numerics.arrays import Floats
 from trynext.policy.settings import Settings
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.display import counted
-from trynext.errors import InputError
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
-from trynext.rates import ENOUGH_SUBJECTS
 
 
 def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:

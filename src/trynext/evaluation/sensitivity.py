@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arguments import number
-from trynext.arrays import distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile
-from trynext.display import Rows, html_table, text_table
-from trynext.errors import InputError
 from trynext.evaluation.certify import require_delta
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate import evaluate_each
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY
 from trynext.evaluation.inputs import read_for
+from trynext.messages.arguments import number
+from trynext.messages.display import Rows, html_table, text_table
+from trynext.messages.errors import InputError
+from trynext.numerics.arrays import distinct_rows
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
-from trynext.progress import track
+from trynext.runtime.progress import track
 
 ALPHAS = (1.0, 1.5, 2.0, 3.0, 5.0)
 MODEL = "model"

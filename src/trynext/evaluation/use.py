@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from trynext.data.schema import Schema
-from trynext.display import Rows
-from trynext.errors import listed
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
+from trynext.messages.display import Rows
+from trynext.messages.errors import listed
 from trynext.policy.constraints import Quota
 
 _MOST_SHOWN = 12

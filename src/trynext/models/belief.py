@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.lattice import Lattice, StateTable
 from trynext.models.table_cache import TableCache
 from trynext.models.table_size import TableSize
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 
 # What the exact planner keeps for each state beside the model's table, with room for ties.
 _PLAN_BYTES_PER_STATE = 24

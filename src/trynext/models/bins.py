@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats
 
 # In a subject's cell, a covariate over which to pool. `MISSING` there is a blank, which is a value of its own.
 UNKNOWN = -2

@@ -6,8 +6,8 @@ A model that draws random numbers sees its data in this order, so that new names
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Ints
 from trynext.data.cohort import Cohort
+from trynext.numerics.arrays import Ints
 
 Hashes = NDArray[np.uint64]
 

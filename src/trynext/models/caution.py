@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints, relative_exp
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import Lattice
 from trynext.models.mixture import Mixture
 from trynext.models.stepwise import StepwiseBelief
 from trynext.models.table_size import TableSize
-from trynext.rates import FEW_SUBJECTS, wilson
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, relative_exp
+from trynext.numerics.rates import FEW_SUBJECTS, wilson
 
 # The range's reach in standard errors. A plan takes the best of several such treatments, so it is wider than usual.
 REACH = 2.5

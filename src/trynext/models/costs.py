@@ -11,13 +11,13 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Floats, Ints, members
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.features import Features
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats, Ints, members
 
 _KNOT_SHARES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1)
 _MOST_TRIALS = 100_000

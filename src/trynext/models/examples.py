@@ -10,9 +10,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories, Ints, relative_exp, systematic_sample
 from trynext.data.schema import UNTRIED
-from trynext.memo import Memo
+from trynext.numerics.arrays import Floats, Histories, Ints, relative_exp, systematic_sample
+from trynext.runtime.memo import Memo
 
 # All subjects together count as this many of a category's own.
 _POOLED_SUBJECTS = 10

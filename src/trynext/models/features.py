@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 _MOST_INDICATORS = 150
 _SHARES = np.linspace(0.01, 0.99, 15)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
 from trynext.data.types import Value
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
 from trynext.models.mixture import Mixture
 from trynext.models.model import FittedModel
 from trynext.models.saved_arrays import Arrays, stored

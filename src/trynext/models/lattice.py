@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 
 # Below this, a state's probability has lost its digits, and the state needs a table of its own.
 _SMALLEST_MASS = 1e-200

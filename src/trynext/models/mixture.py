@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints, systematic_sample
 from trynext.data.schema import UNTRIED
-from trynext.memo import Memo
 from trynext.models.belief import Belief
 from trynext.models.lattice import Lattice, StateTable, best_levels
 from trynext.models.table_size import TableSize
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, systematic_sample
+from trynext.runtime.memo import Memo
 
 # No result is ever quite impossible, so that every history has an answer.
 _FLOOR = 1e-30

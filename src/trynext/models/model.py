@@ -6,15 +6,15 @@ from typing import NamedTuple, Protocol, Self, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.belief import Belief
 from trynext.models.caution import failing_for
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 
 class Failing(NamedTuple):

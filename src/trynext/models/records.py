@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.bins import UNKNOWN
 from trynext.models.examples import Examples
 from trynext.models.repeats import ALONE, count_groups, shared_groups, worth
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
 
 Codes = NDArray[np.int32]
 _MOST_MATCHED = 128

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 
 # In place of a group's number, for subjects who share their group with nobody.
 ALONE = -1

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 

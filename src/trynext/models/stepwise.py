@@ -6,12 +6,12 @@ over the next treatment at every step, and keep the threshold of the starting hi
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
-from trynext.compiled import LateKernel
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import Lattice, StateTable, best_levels
 from trynext.models.table_size import TableSize
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
+from trynext.runtime.compiled import LateKernel
 
 # States at once, which bounds the memory that `predict` takes.
 _BATCH = 4096

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from trynext.arrays import Flags, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.lattice import Lattice, StateTable
+from trynext.numerics.arrays import Flags, Histories, Ints
 
 
 class TableCache:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 # Any machine has room for the first, and a table above the second is not worth waiting for.
 _SMALL_BYTES, _MOST_BYTES = 2**27, 8 * 2**30

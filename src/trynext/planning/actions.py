@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

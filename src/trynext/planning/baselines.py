@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.records import Practice
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.portfolio import portfolio
 from trynext.planning.search import Outlook

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints
-from trynext.compiled import LateKernel
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 from trynext.planning.plan import STOP
 from trynext.planning.search import TOLERANCE
 from trynext.planning.totals import BEST, COST, CUT, DRUGS, MISS, NEGLIGIBLE, TRIALS, USE
+from trynext.runtime.compiled import LateKernel
 
 # The columns of a frame on the stack. `_TRIED` and `_PAID` are sets of free treatments and of reserved groups, as bits.
 _STATE, _LEFT, _TRIED, _PAID, _SEED, _CURSOR, _CHOICE = range(7)

@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
 from trynext.models.table_size import TableSize
-from trynext.planning.horizon.horizon import size_within
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.plan import STOP, CountingPlan, Remaining
 from trynext.planning.search import Outlook, Search
+from trynext.planning.shortlist.shortlist import size_within
 from trynext.planning.solution import Solution
 from trynext.planning.totals import BEST, no_totals
 

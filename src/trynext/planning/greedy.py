@@ -6,7 +6,7 @@ best of the parts in a combination. At the last trial that a cap allows, a failu
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.plan import STOP, CountingPlan
 from trynext.planning.search import TOLERANCE, Outlook, Search
 

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
-from trynext.memo import Memo
 from trynext.models.mixture import Mixture
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan, most_promising
-from trynext.planning.horizon.horizon import Horizon, size_within
 from trynext.planning.plan import COARSEST_GRAIN, PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
 from trynext.planning.search import Outlook, Search
+from trynext.planning.shortlist.shortlist import Horizon, size_within
 from trynext.planning.totals import BEST, COST, TRIALS, Results, least, no_totals
+from trynext.runtime.memo import Memo
 
 # A table this small is less work to solve than one decision is to think through.
 _ENDGAME_STATES = 7_000

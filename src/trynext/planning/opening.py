@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
 from trynext.planning.greedy import greedy_scores, most_promising
 from trynext.planning.plan import Plan, Remaining
 from trynext.planning.search import Outlook, Search

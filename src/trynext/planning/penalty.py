@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan

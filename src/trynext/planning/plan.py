@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import COST, CUT, TRIALS, USE, Results, no_totals, results_of, stop_totals
 

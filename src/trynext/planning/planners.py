@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from trynext.planning.baselines import LoggedPlan, PortfolioPlan, RankedPlan
+from trynext.planning.branch_and_bound.plan import exact
 from trynext.planning.exact import ExactPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.penalty import PenaltyPlan, penalty
 from trynext.planning.plan import CountingPlan, Plan
 from trynext.planning.search import Search
-from trynext.planning.sparse.plan import exact
 
 Planner = Callable[[Search], Plan]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.models.examples import Examples
+from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.planning.actions import Actions
 
 # Gains are summed over this many pairs of an example and an action at a time.

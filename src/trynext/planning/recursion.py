@@ -6,8 +6,8 @@ is only sums and minima over one flat array, in runs of neighbouring states.
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
-from trynext.compiled import LateKernel
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
+from trynext.runtime.compiled import LateKernel
 
 
 def _states(value: Floats, *_: object) -> int:

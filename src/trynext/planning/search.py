@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints, Outcomes
 from trynext.data.schema import UNTRIED
 from trynext.models.belief import Belief
 from trynext.models.lattice import best_levels
 from trynext.models.mixture import Mixture
 from trynext.models.records import Practice
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, Outcomes
 from trynext.planning.actions import Actions
 
 BOUNDS = ("exact", "upper", "lower")

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.schema import UNTRIED
 from trynext.models.lattice import StateTable
 from trynext.models.mixture import Mixture
+from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.planning.descent import Menu, Model, Objective, Settled, settle
 from trynext.planning.plan import STOP
 from trynext.planning.recursion import fill_bounds, fill_stop_losses, recurse_joint, recurse_stepwise

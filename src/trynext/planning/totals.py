@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
+from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.search import TOLERANCE, Outlook, Search
 
 COST, TRIALS, MISS, BEST, DRUGS, CUT, USE = range(7)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trynext.data.schema import Schema
-from trynext.display import amount, counted, html_table, percent, text_table
-from trynext.errors import listed
+from trynext.messages.display import amount, counted, html_table, percent, text_table
+from trynext.messages.errors import listed
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.planning.planners import PLANNERS, plan_class
 from trynext.planning.search import level_ceilings
 from trynext.policy.certificate import Certificate
 from trynext.policy.settings import Settings
-from trynext.rates import ENOUGH_SUBJECTS
 
 # The last bits of a figure depend on which table gave it, and so on what was asked before.
 DIGITS = 12

@@ -7,13 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.data.cells.text import as_text, fold
 from trynext.data.schema import UNTRIED, Profile
-from trynext.display import amount, counted
-from trynext.errors import InputError, listed
+from trynext.messages.display import amount, counted
+from trynext.messages.errors import InputError, listed
+from trynext.messages.naming import worded
 from trynext.models.mixture import Mixture
-from trynext.naming import worded
+from trynext.numerics.arrays import Flags, Floats, Histories, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import Outlook, Search
 from trynext.policy.advice import DIGITS, Advice, Best, Interval, Intervals

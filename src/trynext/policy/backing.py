@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories, Ints
 from trynext.data.schema import UNTRIED, Profile
-from trynext.errors import listed
+from trynext.evidence.evidence import next_results
+from trynext.evidence.wording import reasons_left_out, where_untried
+from trynext.messages.errors import listed
+from trynext.messages.naming import worded
 from trynext.models.caution import ends
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
-from trynext.naming import worded
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints
+from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, contradicts, wilson
 from trynext.planning.plan import STOP
 from trynext.planning.search import Search
 from trynext.policy.doubts import LIKELY, Blindness, Contradiction, Disagreement, Doubt, LikelyMiss, Pooling, Scarcity
-from trynext.policy.evidence.support import next_results
-from trynext.policy.evidence.wording import reasons_left_out, where_untried
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
-from trynext.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, contradicts, wilson
 
 # A range narrower than this is lost in the usual interval.
 _NOTABLE_RANGE = 0.05

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Flags, Outcomes, as_codes, distinct_rows
 from trynext.data.read import read_cases
 from trynext.data.schema import Profile, Schema
 from trynext.data.write import csv_text
-from trynext.display import counted
-from trynext.errors import InputError, listed
-from trynext.files import write_file
-from trynext.naming import worded
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.messages.naming import worded
+from trynext.numerics.arrays import Flags, Outcomes, as_codes, distinct_rows
 from trynext.policy.advice import Advice
 from trynext.policy.advisor import Advisor
 from trynext.policy.case import Case
 from trynext.policy.fitted import NOTHING_LEFT
-from trynext.progress import track
-from trynext.threads import serial_arithmetic
+from trynext.runtime.files import write_file
+from trynext.runtime.progress import track
+from trynext.runtime.threads import serial_arithmetic
 
 Row = dict[str, Any]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, Outcomes, is_tried
 from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.display import amount
-from trynext.errors import InputError
+from trynext.messages.display import amount
+from trynext.messages.errors import InputError
+from trynext.numerics.arrays import Flags, Outcomes, is_tried
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 
 @dataclass(frozen=True)

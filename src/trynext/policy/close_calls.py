@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trynext.arrays import Histories, Ints
+from trynext.numerics.arrays import Histories, Ints
 from trynext.planning.greedy import greedy_scores, most_promising
 from trynext.planning.plan import Plan
 from trynext.planning.totals import CUT, MISS, USE

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from trynext.data.cells.text import as_text, fold, positions
 from trynext.data.options import split_list
 from trynext.data.schema import Schema
-from trynext.errors import InputError, listed, unknown
+from trynext.messages.errors import InputError, listed, unknown
 
 Group = tuple[int, ...]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trynext.display import amount, counted, percent
+from trynext.messages.display import amount, counted, percent
 
 # A stop with a chance of better above this carries a warning.
 LIKELY = 0.5

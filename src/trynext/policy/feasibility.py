@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories
 from trynext.data.schema import MISSING, Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.mixture import Mixture
 from trynext.models.model import FittedModel
 from trynext.models.stepwise import StepwiseBelief
+from trynext.numerics.arrays import Floats, Histories
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
 

@@ -8,11 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats
 from trynext.data.options import ReadOptions
 from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.errors import InputError
-from trynext.memo import Memo
+from trynext.evidence.evidence import Evidence, profile_key
+from trynext.messages.errors import InputError
 from trynext.models.belief import Belief
 from trynext.models.bins import category_cell
 from trynext.models.caution import BlindSpot, cautious, failing_for
@@ -20,16 +19,17 @@ from trynext.models.costs import CostModel, TrialCosts
 from trynext.models.mixture import Mixture, pooled
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Practice
+from trynext.numerics.arrays import Flags, Floats
 from trynext.planning.opening import Opening, OpeningPlan, Sequel, best_first, contenders, weighed
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import LEARNED_MISS_PRICE, STATED_MISS_PRICE, Search
 from trynext.policy.cache import Cache
-from trynext.policy.evidence.support import Evidence, profile_key
 from trynext.policy.population import Population, hidden
 from trynext.policy.pricing import Terms
 from trynext.policy.settings import Settings
 from trynext.policy.training import Training
-from trynext.threads import Lock
+from trynext.runtime.memo import Memo
+from trynext.runtime.threads import Lock
 
 NOTHING_LEFT = (
     "No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this one "

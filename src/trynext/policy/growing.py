@@ -6,9 +6,9 @@ from itertools import product
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories
-from trynext.display import counted
-from trynext.errors import InputError, listed
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Floats, Histories
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import Search
@@ -19,7 +19,7 @@ from trynext.policy.doubts import LIKELY
 from trynext.policy.measured.growing import branch, measured_nodes, node_at
 from trynext.policy.settings import JOINT
 from trynext.policy.tree import Place, Tree, place_of
-from trynext.progress import track
+from trynext.runtime.progress import track
 
 _MOST_NODES = 5_000
 _DEEPEST = 150  # deeper JSON is beyond many readers, Python's own among them

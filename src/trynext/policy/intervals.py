@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints
 from trynext.models.belief import Belief
 from trynext.models.caution import ends
 from trynext.models.mixture import Mixture
+from trynext.numerics.arrays import Floats, Histories, Ints
+from trynext.numerics.rates import ENOUGH_SUBJECTS, angles
 from trynext.planning.search import Search
 from trynext.policy.advice import DIGITS
-from trynext.rates import ENOUGH_SUBJECTS, angles
 
 # Ends closer than this are lost in the usual interval.
 _SMALLEST_RANGE = 0.02

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trynext.arrays import Floats, distinct_rows
+from trynext.numerics.arrays import Floats, distinct_rows
 
 _MOST_STATES = 4000
 

@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, distinct_rows, systematic_sample
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.bins import Bins
 from trynext.models.records import Codes, Records
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows, systematic_sample
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 
 _MOST_PROFILES = 2_500
 # A late covariate's commonest values each get a plan, and a sample stands in for the others.

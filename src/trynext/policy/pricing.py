@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.schema import MISSING, Profile, Schema
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats
 from trynext.planning.plan import STOP
 
 

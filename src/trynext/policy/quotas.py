@@ -13,9 +13,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from trynext.arrays import Floats, distinct_rows, systematic_sample
 from trynext.data.schema import Profile
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Floats, distinct_rows, systematic_sample
 from trynext.planning.baselines import whole_moves
 from trynext.planning.plan import STOP
 from trynext.planning.totals import USE
@@ -23,8 +23,8 @@ from trynext.policy.fitted import Fitted
 from trynext.policy.knapsack import best_choices
 from trynext.policy.pricing import Pricing, Terms
 from trynext.policy.settings import Settings
-from trynext.progress import track
-from trynext.threads import serial_arithmetic
+from trynext.runtime.progress import track
+from trynext.runtime.threads import serial_arithmetic
 
 # Prices are in typical trials. One under the lowest moves hardly any plan, and the highest is in misses under a cap.
 _LOWEST_PRICE, _FIRST_PRICE, _HIGHEST_MISSES = 1e-4, 0.1, 1000

@@ -6,17 +6,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import MISSING, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.bins import UNKNOWN
 from trynext.models.canonical import canonical_order
 from trynext.models.examples import Examples
 from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.records import Codes
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Flags, Floats
 
 _MOST_SUBJECTS = 3000
 # Filling in one subject's gaps takes a look at the model.

@@ -6,13 +6,12 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Self, TypeVar, overload
 from warnings import warn
 
-from trynext.arguments import whole_number
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import Schema
 from trynext.data.types import Data, Frame, Value
-from trynext.display import html_table
-from trynext.errors import InputError, unknown
-from trynext.files import write_file
+from trynext.messages.arguments import whole_number
+from trynext.messages.display import html_table
+from trynext.messages.errors import InputError, unknown
 from trynext.models.costs import CostModel
 from trynext.models.model import ModelChoice
 from trynext.planning.planners import Planner
@@ -29,7 +28,8 @@ from trynext.policy.settings import Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
 from trynext.policy.training import Training, mean_costs
 from trynext.policy.tree import Tree
-from trynext.threads import Lock
+from trynext.runtime.files import write_file
+from trynext.runtime.threads import Lock
 
 if TYPE_CHECKING:
     import polars as pl

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arguments import choice, number, whole_number
-from trynext.arrays import Flags, Floats
 from trynext.data.schema import Schema
-from trynext.errors import InputError
+from trynext.messages.arguments import choice, number, whole_number
+from trynext.messages.errors import InputError
+from trynext.messages.naming import either
 from trynext.models.model import Model
-from trynext.naming import either
+from trynext.numerics.arrays import Flags, Floats
 from trynext.planning.actions import Actions
 from trynext.planning.measured.plans import MEASURED_PLANNERS
 from trynext.planning.plan import STOP, Plan

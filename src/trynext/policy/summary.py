@@ -2,12 +2,12 @@
 
 from itertools import compress
 
-from trynext.display import amount, counted
-from trynext.errors import listed
-from trynext.naming import worded
+from trynext.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
+from trynext.messages.display import amount, counted
+from trynext.messages.errors import listed
+from trynext.messages.naming import worded
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.advisor import Advisor
-from trynext.policy.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
-from trynext.rates import ENOUGH_SUBJECTS
 
 _MOST_COSTS = 12
 

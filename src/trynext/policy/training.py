@@ -7,19 +7,19 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Floats, distinct_rows, is_tried
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
-from trynext.errors import InputError, listed
+from trynext.evidence.evidence import Evidence
+from trynext.evidence.panels import Panels
+from trynext.evidence.strata import Strata
+from trynext.messages.errors import InputError, listed
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.policy.evidence.panels import Panels
-from trynext.policy.evidence.strata import Strata
-from trynext.policy.evidence.support import Evidence
+from trynext.numerics.arrays import Floats, distinct_rows, is_tried
+from trynext.numerics.rates import FEW_SUBJECTS
 from trynext.policy.population import Population
 from trynext.policy.sample import Sample
-from trynext.rates import FEW_SUBJECTS
 
 
 @dataclass(frozen=True, eq=False)

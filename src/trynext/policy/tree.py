@@ -6,13 +6,13 @@ from html import escape
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from trynext.arrays import Outcomes
-from trynext.display import amount, percent
-from trynext.naming import either, worded
+from trynext.messages.display import amount, percent
+from trynext.messages.naming import either, worded
+from trynext.numerics.arrays import Outcomes
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.advice import DIGITS, Best
 from trynext.policy.certificate import Certificate
 from trynext.policy.settings import JOINT
-from trynext.rates import ENOUGH_SUBJECTS
 
 _SCREEN = 30  # lines
 TYPICAL = "What follows it is planned for its typical result, so for one subject's own numbers, ask `next`."

@@ -13,8 +13,8 @@ from trynext.evaluation.checks.stationarity import Stationarity
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate_result import coverage_warnings
 from trynext.evaluation.use import quota_warnings
-from trynext.policy.evidence.support import Evidence
-from trynext.policy.evidence.wording import gap_warnings, uncovered_warnings
+from trynext.evidence.evidence import Evidence
+from trynext.evidence.wording import gap_warnings, uncovered_warnings
 from trynext.policy.settings import Settings
 from trynext.report.gaps import common_gaps, unjudged
 from trynext.report.privacy import FEWEST_FOR_A_RATE, Rate, in_fives, is_small

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Ints
 from trynext.data.schema import Schema
-from trynext.display import percent
 from trynext.evaluation.estimate import Estimate
+from trynext.evidence.evidence import Evidence
+from trynext.messages.display import percent
+from trynext.numerics.arrays import Flags, Ints
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.planning.search import level_ceilings
-from trynext.policy.evidence.support import Evidence
-from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.privacy import FEWEST_SHOWN
 
 EVERYONE = "All subjects"

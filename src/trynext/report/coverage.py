@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY
@@ -18,10 +17,11 @@ from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.tables import Tables
+from trynext.evidence.evidence import Evidence
 from trynext.models.latent.model import LatentModel
+from trynext.numerics.arrays import Flags, Ints, distinct_rows
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.advisor import Advisor
-from trynext.policy.evidence.support import Evidence
-from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.counting import (
     EVERYONE,
     LEFT_OUT,

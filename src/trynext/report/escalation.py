@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arrays import Flags, Ints
-from trynext.policy.evidence.follow_ups import FollowUps, follow_ups, hardly_tried
-from trynext.policy.evidence.support import Evidence
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.evidence.evidence import Evidence
+from trynext.evidence.follow_ups import FollowUps, follow_ups, hardly_tried
+from trynext.numerics.arrays import Flags, Ints
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.report.counting import (
     EVERYONE,
     LEFT_OUT,

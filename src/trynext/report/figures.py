@@ -10,12 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from trynext.data.cohort import Cohort, require_cohort
-from trynext.errors import InputError
 from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import Evaluation
+from trynext.evidence.evidence import Evidence
+from trynext.messages.errors import InputError
 from trynext.plotting import COLOURS, series_style
-from trynext.policy.evidence.support import Evidence
 from trynext.report.escalation import escalations
 from trynext.report.headline import BASELINE_NAMES, Finding, exact_percent
 from trynext.report.sweep import Sweep

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from html import escape
 from itertools import count
 
-from trynext.display import printable
+from trynext.messages.display import printable
 from trynext.policy.tree import Tree
 from trynext.report.outline import Exit, Step, odds, outline
 

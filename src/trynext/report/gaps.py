@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from trynext.errors import listed
+from trynext.evidence.evidence import Evidence
+from trynext.evidence.wording import Gap, Uncovered, causes_left_out, conditions, gaps, trait, uncovered_in
+from trynext.messages.errors import listed
 from trynext.models.records import Codes
-from trynext.policy.evidence.support import Evidence
-from trynext.policy.evidence.wording import Gap, Uncovered, causes_left_out, conditions, gaps, trait, uncovered_in
 from trynext.report.privacy import FEWEST_FOR_A_RATE, is_small, widened
 
 _MOST_NAMED = 40

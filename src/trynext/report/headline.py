@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from trynext.display import counted, percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.comparing.verdict import BETTER, CHEAPER, EFFICACY, NO_BETTER, WORSE
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style, regret_style
 from trynext.evaluation.use import QuotaUse
+from trynext.messages.display import counted, percent
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
 BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Imitated practice", "portfolio": "Fixed portfolio"}

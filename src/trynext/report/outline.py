@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from itertools import count, groupby, product
 from typing import NamedTuple
 
-from trynext.display import percent
+from trynext.messages.display import percent
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.doubts import LIKELY
 from trynext.policy.settings import JOINT
 from trynext.policy.tree import Tree
-from trynext.rates import ENOUGH_SUBJECTS
 
 # A trial takes two lines, and one more for each exit after its first.
 _LINES_ON_A_PAGE = 28

@@ -6,13 +6,12 @@ from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 from trynext.data.cohort import Cohort, require_cohort
-from trynext.display import html_table, text_table
-from trynext.errors import InputError
 from trynext.evaluation.checks.check import check
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate import evaluate
-from trynext.files import write_file
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
+from trynext.messages.display import html_table, text_table
+from trynext.messages.errors import InputError
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
 from trynext.report.cautions import harmless, page_warnings, public_names
 from trynext.report.headline import Finding
@@ -20,7 +19,8 @@ from trynext.report.privacy import FEWEST_FOR_A_RATE
 from trynext.report.record import recorded_use
 from trynext.report.render import Material, render
 from trynext.report.sweep import sweep
-from trynext.threads import serial_arithmetic
+from trynext.runtime.files import write_file
+from trynext.runtime.threads import serial_arithmetic
 
 __all__ = ["Report", "make_report", "report"]
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from trynext.display import percent
 from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.comparing.verdict import EFFICACY, Verdict
 from trynext.evaluation.estimate import Estimate
@@ -19,7 +18,8 @@ from trynext.evaluation.evaluate_result import ESTIMATED
 from trynext.evaluation.figures import AfterTrial
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.intervals import clopper_pearson
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.messages.display import percent
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 
 FEWEST_SHOWN = 5
 # Among fewer subjects, hiding one side of a split would give the other side away.

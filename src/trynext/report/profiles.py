@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cells.text import number_text
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, Profile, Schema
+from trynext.evidence.evidence import Evidence
 from trynext.models.bins import UNKNOWN
 from trynext.models.records import Codes
-from trynext.policy.evidence.support import Evidence
+from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.report.privacy import is_small
 
 _MOST_PROFILES = 64

@@ -7,11 +7,11 @@ import numpy as np
 
 from trynext.data.cohort import Change, Cohort
 from trynext.data.schema import UNTRIED
-from trynext.display import counted
 from trynext.evaluation.checks.check_result import Check
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import REPLAY
 from trynext.evaluation.use import QuotaUse
+from trynext.messages.display import counted
 from trynext.report.privacy import in_fives, is_small, rounded_share
 
 _NOT_OF_PEOPLE = re.compile(r"(unnamed )?columns |treatments ")

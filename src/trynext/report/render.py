@@ -13,14 +13,14 @@ from markupsafe import Markup, escape
 from trynext import __version__
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Schema
-from trynext.display import counted, percent, printable
-from trynext.errors import InputError, listed
 from trynext.evaluation.checks.check_result import Check
 from trynext.evaluation.evaluate_result import Evaluation
-from trynext.policy.evidence.support import Evidence
+from trynext.evidence.evidence import Evidence
+from trynext.messages.display import counted, percent, printable
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
-from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.coverage import coverage
 from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged

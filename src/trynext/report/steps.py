@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Histories
 from trynext.data.schema import Profile
-from trynext.display import percent
-from trynext.errors import listed
+from trynext.evidence.wording import any_of
+from trynext.messages.display import percent
+from trynext.messages.errors import listed
+from trynext.numerics.arrays import Histories
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.planning.plan import STOP
 from trynext.planning.search import Search
 from trynext.policy import doubts
 from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor
-from trynext.policy.evidence.wording import any_of
 from trynext.policy.intervals import Drawn
 from trynext.policy.tree import Tree, place_of
-from trynext.rates import ENOUGH_SUBJECTS
 from trynext.report.gaps import UNNAMED, left_out_notes, unjudged, unjudged_in
 from trynext.report.privacy import (
     FEWEST_FOR_A_RATE,

@@ -12,18 +12,18 @@ from typing import Generic, NamedTuple, TypeVar
 
 from trynext.data.cells.text import number_text
 from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.display import printable
+from trynext.messages.display import printable
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
 from trynext.policy.growing import root_of
 from trynext.policy.population import hidden
 from trynext.policy.tree import Tree, place_of
-from trynext.progress import track
 from trynext.report.outline import WITHHELD, Marks, Outline, outline
 from trynext.report.paths import likeliest_paths
 from trynext.report.privacy import NOT_SHOWN
 from trynext.report.profiles import OfferedProfile
 from trynext.report.steps import Teller, Told
+from trynext.runtime.progress import track
 
 _MOST_BYTES = 1_600_000
 # For one profile and one advisor. Seven treatments with three levels fit whole. `lookahead` thinks anew at every node.

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arguments import whole_number
 from trynext.data.cells.text import DECIMAL_MARKS, number_in, number_text
 from trynext.data.cohort import Cohort
 from trynext.data.options import flag_of, joined_list
 from trynext.data.read import read
-from trynext.display import counted, percent
-from trynext.errors import InputError, unknown
+from trynext.messages.arguments import whole_number
+from trynext.messages.display import counted, percent
+from trynext.messages.errors import InputError, unknown
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.clinic import ClinicWorld
 from trynext.studies.worlds.hospital import HospitalWorld

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import polars as pl
 
 from trynext.data.write import csv_text
-from trynext.display import counted
-from trynext.files import check_output, write_files
+from trynext.messages.display import counted
+from trynext.runtime.files import check_output, write_files
 
 PANEL, LOG = "panel.csv", "log.csv"
 

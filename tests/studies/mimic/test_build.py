@@ -7,7 +7,7 @@ import pytest
 from mimic_tables import E_COLI, Release
 
 from trynext.cli.app import main
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.mimic import build_cohort
 from trynext.studies.mimic.cultures import DRUGS
 

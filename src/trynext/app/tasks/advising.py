@@ -9,7 +9,7 @@ from typing import Any
 import trynext
 from trynext.app.stored import Stored
 from trynext.app.tasks.reading import described
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 _DEPTHS = (6, 4, 2)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import trynext
 from trynext.app.stored import Stored
-from trynext.display import counted
+from trynext.messages.display import counted
 
 if TYPE_CHECKING:
     from trynext.data.scale import Scale

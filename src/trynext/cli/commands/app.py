@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 _EXTRA = ("fastapi", "psutil", "pydantic", "uvicorn")
 

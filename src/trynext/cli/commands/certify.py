@@ -6,7 +6,7 @@ import typer
 from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import PolicyArgument, flag, output_flag
 from trynext.cli.output import JsonFlag, show
-from trynext.files import check_output
+from trynext.runtime.files import check_output
 
 
 @data_flags

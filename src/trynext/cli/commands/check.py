@@ -3,7 +3,7 @@ from typing import Any
 from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import DataArgument
 from trynext.cli.output import JsonFlag, show
-from trynext.display import printable
+from trynext.messages.display import printable
 
 
 @data_flags

@@ -10,8 +10,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole job on a simulated hospital, and walk through one patient."""
-    from trynext.compiled import CompileNote, compiling_beside
     from trynext.demo import demo
+    from trynext.runtime.compiled import CompileNote, compiling_beside
 
     CompileNote.always = True
     with compiling_beside(rehearse_planning):

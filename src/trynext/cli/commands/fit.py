@@ -6,7 +6,7 @@ from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import DataArgument, output_flag
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
-from trynext.files import check_output
+from trynext.runtime.files import check_output
 
 if TYPE_CHECKING:
     from trynext.data.cohort import Cohort

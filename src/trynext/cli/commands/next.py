@@ -7,8 +7,8 @@ from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import ExcludeFlag, GivenFlag, PolicyArgument, flag, output_flag, pairs
 from trynext.cli.output import JsonFlag, show
 from trynext.data.cells.text import positions
-from trynext.errors import InputError
-from trynext.files import check_output
+from trynext.messages.errors import InputError
+from trynext.runtime.files import check_output
 
 # Endings of tables that are read, but would mislead on a CSV file.
 _UNWRITTEN = (".xlsx", ".xls", ".ods", ".parquet", ".jsonl", ".tsv", ".gz", ".zip")

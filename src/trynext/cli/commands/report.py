@@ -9,9 +9,9 @@ from trynext.cli.flags import DataArgument, output_flag
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
 from trynext.cli.run_flags import RunFlags, run_flags
-from trynext.display import printable
-from trynext.errors import InputError
-from trynext.files import check_output
+from trynext.messages.display import printable
+from trynext.messages.errors import InputError
+from trynext.runtime.files import check_output
 
 if TYPE_CHECKING:
     from trynext.data.options import ReadOptions

@@ -7,7 +7,7 @@ from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import flag, output_flag
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.run_flags import JobsFlag, SchedulerFlag
-from trynext.parallel import ALL_CORES
+from trynext.runtime.parallel import ALL_CORES
 
 _EXPERIMENTS = (
     "By name or number: 1 examples, 2 sample-size, 3 trade-off, 4 bounds, 5 models, 6 antibiotics. Default: all."

@@ -6,7 +6,7 @@ import typer
 from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import PolicyArgument, flag, number_list
 from trynext.cli.output import JsonFlag, show
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 
 @data_flags

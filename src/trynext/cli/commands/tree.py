@@ -7,9 +7,9 @@ import typer
 from trynext.cli.flags import ExcludeFlag, GivenFlag, PolicyArgument, output_flag, pairs
 from trynext.cli.output import JsonFlag, warn
 from trynext.data.cells.text import positions
-from trynext.display import printable
-from trynext.errors import InputError, unknown
-from trynext.files import check_output, write_file
+from trynext.messages.display import printable
+from trynext.messages.errors import InputError, unknown
+from trynext.runtime.files import check_output, write_file
 
 _FORMATS = {".txt": "text", ".json": "json", ".svg": "svg", ".dot": "dot", ".gv": "dot"}
 

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Ints
 from trynext.data.cells.text import FORMULA_START, fold, tidy
+from trynext.numerics.arrays import Flags, Ints
 
 Codes = NDArray[np.int32]
 Kind = Literal["text", "number", "duration", "category"]

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cells.text import DATE_ORDERS
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 DAY = 86_400e6  # in microseconds
 _EPOCH = date(2000, 1, 1).toordinal()

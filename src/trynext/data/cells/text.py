@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 _INVISIBLE = "\u00ad\u200b\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2060\ufeff"
 _UNSEEN = dict.fromkeys(map(ord, _INVISIBLE))

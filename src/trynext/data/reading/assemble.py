@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories, Ints, distinct_rows
 from trynext.data.cells.column import Codes, compacted
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_CELLS
@@ -17,8 +16,9 @@ from trynext.data.reading.subjects import Timeline, groups_of, identifiers
 from trynext.data.request import Notes, Request
 from trynext.data.scale import UNTRIED
 from trynext.data.schema import Schema
-from trynext.display import counted
-from trynext.errors import InputError, listed
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Floats, Histories, Ints, distinct_rows
 
 
 def cohort_of(timeline: Timeline, request: Request) -> Cohort:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories
 from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outcomes
 from trynext.data.cells.text import MISSING_WORDS, fold
 from trynext.data.cohort import Cohort
@@ -15,8 +14,9 @@ from trynext.data.reading.assemble import in_order_of_codes
 from trynext.data.reading.subjects import Timeline
 from trynext.data.request import Request
 from trynext.data.schema import Schema
-from trynext.display import counted
-from trynext.errors import listed, nearest
+from trynext.messages.display import counted
+from trynext.messages.errors import listed, nearest
+from trynext.numerics.arrays import Flags, Floats, Histories
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats
 from trynext.data.cells.codes import UNTRIED_WORDS
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import fold
@@ -14,8 +13,9 @@ from trynext.data.reading.outcomes import Outcomes
 from trynext.data.reading.roles import Roles, cost_pattern
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
-from trynext.display import counted
-from trynext.errors import InputError
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError
+from trynext.numerics.arrays import Flags, Floats
 
 _CURRENCY = r"^\p{Sc} ?| ?\p{Sc}$"
 

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.text import DECIMAL_MARKS, MISSING_WORDS, fold, lookalikes, number_pattern, whole
 from trynext.data.limits import MAX_CATEGORIES
@@ -16,8 +15,9 @@ from trynext.data.reading.subjects import Timeline, earliest, telling
 from trynext.data.request import Request
 from trynext.data.schema import MISSING, Schema
 from trynext.data.sources.table import Table
-from trynext.display import counted
-from trynext.errors import InputError, listed
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 _INFINITE = frozenset({"inf", "+inf", "-inf", "infinity", "-infinity"})
 _MANY_CATEGORIES = 50

@@ -10,7 +10,7 @@ from trynext.data.reading.outcomes import Outcomes, kind_of
 from trynext.data.reading.renaming import new_names
 from trynext.data.request import Request
 from trynext.data.sources.table import Source
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
 
 # The name of the treatment in each column, by the column's place.
 Named = dict[int, str]

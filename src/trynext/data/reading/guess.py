@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, distinct_rows
 from trynext.data.cells.column import Column
 from trynext.data.cells.headings import is_test_label, is_unnamed, mostly_suggest, suggests
 from trynext.data.cells.text import MISSING_WORDS, fold
@@ -23,8 +22,9 @@ from trynext.data.reading.roles import Roles
 from trynext.data.reading.rows import table_of
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
-from trynext.display import counted
-from trynext.errors import InputError, listed
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Flags, distinct_rows
 
 _STAGE = re.compile(r"[0-9]+|first|second|third|fourth|fifth", re.IGNORECASE)
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "fifth": 5}

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.cells.headings import is_measurement_name, mostly_suggest, names_a_bad_thing, suggests
 from trynext.data.cells.text import fold, number_text
 from trynext.data.reading.hints import tally
 from trynext.data.reading.levels import doubt_about
 from trynext.data.reading.outcomes import Outcomes, distinct_numbers, kind_of
+from trynext.numerics.arrays import Floats
 
 # Words for outcomes, each from worst to best.
 _RANKS = (

@@ -7,7 +7,6 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from trynext.arrays import Flags
 from trynext.data.cells import codes
 from trynext.data.cells.headings import mostly_suggest, names_a_bad_thing
 from trynext.data.cells.text import fold, number_text
@@ -16,8 +15,9 @@ from trynext.data.reading.numerals import likely_missing_codes
 from trynext.data.reading.outcomes import EXPORT_INTERPRETATIONS, UNKNOWN, Outcomes, distinct_numbers
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
-from trynext.errors import InputError, listed
-from trynext.naming import bare
+from trynext.messages.errors import InputError, listed
+from trynext.messages.naming import bare
+from trynext.numerics.arrays import Flags
 
 _MOST_LISTED = 40
 _MOST_CODES = 4

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from trynext.arrays import distinct_rows
 from trynext.data.cells.codes import UNTRIED_WORDS
 from trynext.data.cells.column import Column
 from trynext.data.cells.headings import suggests
@@ -14,6 +13,7 @@ from trynext.data.cells.text import fold
 from trynext.data.reading.roles import Roles
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
+from trynext.numerics.arrays import distinct_rows
 
 # Columns that are made here have places that no header has.
 _SUBJECT, _TREATMENT, _OUTCOME, _STEP, _COST = -1, -2, -3, -4, -5

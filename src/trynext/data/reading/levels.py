@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.cells import codes
 from trynext.data.cells.text import fold, number_in, number_text
 from trynext.data.options import ReadOptions
@@ -13,7 +12,8 @@ from trynext.data.reading.hints import unordered_words
 from trynext.data.reading.outcomes import EXPORT_INTERPRETATIONS, Outcomes, distinct_numbers, kind_of
 from trynext.data.request import Request
 from trynext.data.scale import Scale, cuts_between
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Floats
 
 _FEW_NUMBERS = 10
 _HIGHEST_SCORE = 20

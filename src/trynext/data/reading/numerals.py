@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Floats
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import DECIMAL_MARKS, number_pattern, number_text
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
+from trynext.numerics.arrays import Floats
 
 _MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
 _MOST_SCORES = 20

@@ -9,7 +9,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats
 from trynext.data.cells import codes
 from trynext.data.cells.column import Column
 from trynext.data.cells.headings import is_measurement_name, suggests
@@ -20,7 +19,8 @@ from trynext.data.reading.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
 from trynext.data.sources.table import Table
-from trynext.naming import bare
+from trynext.messages.naming import bare
+from trynext.numerics.arrays import Flags, Floats
 
 UNKNOWN = -2
 EXPORT_INTERPRETATIONS = (

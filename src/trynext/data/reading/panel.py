@@ -23,7 +23,7 @@ from trynext.data.reading.roles import Roles, wanted_treatments
 from trynext.data.request import Request
 from trynext.data.scale import Scale
 from trynext.data.sources.table import Table
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
 
 # Numbers under these names could pass for outcomes, but hardly ever are a treatment's.
 _NO_TREATMENT = re.compile(

@@ -5,7 +5,7 @@ from collections.abc import Container
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import fold, split_known, splits
 from trynext.data.request import Request
-from trynext.errors import listed
+from trynext.messages.errors import listed
 
 
 def new_names(known: Container[str], request: Request, place: str | None = None) -> dict[str, str]:

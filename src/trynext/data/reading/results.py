@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.text import MISSING_WORDS, fold, lookalikes, positions
 from trynext.data.reading.costs import long_costs, wide_costs
@@ -24,7 +23,8 @@ from trynext.data.reading.rows import chosen_treatments
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale
 from trynext.data.sources.table import Table
-from trynext.errors import listed
+from trynext.messages.errors import listed
+from trynext.numerics.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from trynext.data.options import columns_in, flag_of
 from trynext.data.reading.drug_columns import Headings
 from trynext.data.request import Request
 from trynext.data.sources.table import Source
-from trynext.errors import InputError, listed, nearest
+from trynext.messages.errors import InputError, listed, nearest
 
 _MOST_SPARE = 200
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Flags
 from trynext.data.cells.codes import standard_word
 from trynext.data.cells.column import Column
 from trynext.data.cells.headings import suggests
@@ -18,8 +17,9 @@ from trynext.data.reading.renaming import names_in, renamed
 from trynext.data.reading.roles import Roles, wanted_treatments
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
-from trynext.display import counted
-from trynext.errors import InputError, listed, nearest
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed, nearest
+from trynext.numerics.arrays import Flags
 
 _MOST_OFFERED = 5_000
 _ISO_DAY, _MIDNIGHT = "[0-9]{4}-[0-9]{2}-[0-9]{2}", r"(?:[ T]00:00(?::00(?:\.0+)?)?)?"

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Flags, Floats
 from trynext.data.cells.codes import UNTRIED_WORDS
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.dates import DAY, day_of_month, is_placeholder, moments_of, spreadsheet_moments
 from trynext.data.reading.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
+from trynext.numerics.arrays import Flags, Floats
 
 _NO_STEP = 'Write steps as numbers or as dates such as 2024-01-31, or give --step "" to read the data as unordered.'
 _DD, _MM = "(?:0[1-9]|[12][0-9]|3[01])", "(?:0[1-9]|1[0-2])"

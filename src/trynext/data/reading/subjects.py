@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Ints, distinct_rows
 from trynext.data.cells.column import Codes, Column, compacted, ranked
 from trynext.data.cells.text import MISSING_WORDS
 from trynext.data.reading.results import Results, without_idle_treatments
@@ -14,7 +13,8 @@ from trynext.data.reading.roles import Roles
 from trynext.data.reading.steps import Times, times_of
 from trynext.data.request import Notes, Request
 from trynext.data.sources.table import Table
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Flags, Ints, distinct_rows
 
 _ROUNDED = r"^[0-9](?:[.,][0-9]+[Ee]|E)\+[1-9][0-9]$"
 _LAST = np.iinfo(np.int64).max

@@ -9,7 +9,7 @@ import polars as pl
 from trynext.data.cells.column import Column, Kind, cell_text, coded
 from trynext.data.limits import check_unpacked_size
 from trynext.data.sources.table import Source
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 MARK = rb"(?i)(?:[ \t]*(?:%[^\n]*)?\n)*+[ \t]*@relation\s"
 

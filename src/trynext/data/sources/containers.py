@@ -30,9 +30,9 @@ from trynext.data.sources.json_lines import open_records
 from trynext.data.sources.statistical import open_statistical
 from trynext.data.sources.table import Source
 from trynext.data.sources.workbook import check_extent, open_workbook
-from trynext.errors import InputError, listed
-from trynext.forks import require_polars
-from trynext.naming import bare
+from trynext.messages.errors import InputError, listed
+from trynext.messages.naming import bare
+from trynext.runtime.forks import require_polars
 
 _CHUNK_BYTES = 1 << 24
 _HELD_UNMEASURED = 1 << 27

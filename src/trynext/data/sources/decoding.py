@@ -4,7 +4,7 @@ import codecs
 import re
 
 from trynext.data.request import Request
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -15,8 +15,8 @@ from trynext.data.request import Request
 from trynext.data.sources.header import header_of, likely_header, names_found, sample_size
 from trynext.data.sources.quotes import blocks, with_regular_quotes
 from trynext.data.sources.table import Source
-from trynext.display import counted
-from trynext.errors import InputError
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _SEPARATOR_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t|]*\n', re.IGNORECASE)

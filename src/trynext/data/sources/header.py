@@ -9,7 +9,7 @@ from trynext.data.cells.codes import SIGN, is_interpretation, standard_word
 from trynext.data.cells.headings import is_test_label, is_unnamed
 from trynext.data.cells.text import fold, number_in
 from trynext.data.request import Request
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 SAMPLE_ROWS = 200
 _FEW_ROWS = 10

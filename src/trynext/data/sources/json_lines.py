@@ -14,7 +14,7 @@ from trynext.data.cells.text import fold
 from trynext.data.limits import check_unpacked_size
 from trynext.data.sources.frames import plain_text
 from trynext.data.sources.table import Source
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 
 # Numbers stay as they are written, so that long identifiers keep every digit.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=tuple)

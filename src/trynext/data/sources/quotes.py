@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Ints
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
+from trynext.numerics.arrays import Ints
 
 _BLOCK_BYTES = 1 << 24
 _QUOTE, _NEWLINE = b'"\n'

@@ -22,7 +22,7 @@ from trynext.data.request import Request
 from trynext.data.sources import readstat_process
 from trynext.data.sources.frames import column_of_objects, open_pandas
 from trynext.data.sources.table import Source
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
 
 # Each kind's first bytes, and pyreadstat's function for it.
 _FORMATS = (

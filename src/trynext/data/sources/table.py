@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import fold
-from trynext.errors import InputError, nearest
+from trynext.messages.errors import InputError, nearest
+from trynext.numerics.arrays import Flags
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from trynext.arrays import Ints
 from trynext.data.cells.column import Column, cell_text
 from trynext.data.cells.text import fold
 from trynext.data.limits import check_unpacked_size
 from trynext.data.request import Request
 from trynext.data.sources.header import header_of, likely_header, names_found, sample_size
 from trynext.data.sources.table import Source
-from trynext.display import counted
-from trynext.errors import InputError, listed, nearest
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed, nearest
+from trynext.numerics.arrays import Ints
 
 # Cells that are only formatted close at once, and take no room.
 _CELL_COLUMN = re.compile(rb' r="([A-Z]{1,8})[0-9]+"[^>/]*>')

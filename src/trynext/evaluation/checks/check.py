@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.cohort import Cohort, require_cohort
-from trynext.display import counted
-from trynext.errors import InputError, listed
 from trynext.evaluation.checks.check_result import SUMMARY, Check, TreatmentCounts
 from trynext.evaluation.checks.overlap import overlap
 from trynext.evaluation.checks.stationarity import stationarity
-from trynext.policy.evidence.support import Evidence
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.evidence.evidence import Evidence
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed
+from trynext.numerics.arrays import Floats
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 
 
 def check(cohort: Cohort) -> Check:

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 from trynext.data.cohort import Reading
-from trynext.display import Rows, counted, html_table, percent, text_table
-from trynext.errors import listed
 from trynext.evaluation.checks.overlap import Overlap
 from trynext.evaluation.checks.stationarity import Stationarity
+from trynext.messages.display import Rows, counted, html_table, percent, text_table
+from trynext.messages.errors import listed
 
 UNCHECKABLE = (
     "Ignorability: no data can show that the covariates and earlier results were all that guided the choice of each "

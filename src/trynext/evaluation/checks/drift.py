@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints, distinct_rows, members
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.checks.step_regression import Regressors, StepRegression
+from trynext.numerics.arrays import Floats, Histories, Ints, distinct_rows, members
 
 _MOST_SUBJECTS = 40_000
 _MOST_STEPS = 4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.policy.evidence.support import Evidence
-from trynext.policy.evidence.wording import Gap, Uncovered, gap_warnings, gaps, uncovered, uncovered_warnings
+from trynext.evidence.evidence import Evidence
+from trynext.evidence.wording import Gap, Uncovered, gap_warnings, gaps, uncovered, uncovered_warnings
+from trynext.numerics.arrays import Ints, distinct_rows
 
 _LONGEST_HISTORY = 3
 _HISTORIES_KEPT = 20

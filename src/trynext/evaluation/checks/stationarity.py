@@ -8,9 +8,9 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.display import counted, percent
 from trynext.evaluation.checks.drift import drift
 from trynext.evaluation.estimate import Estimate
+from trynext.messages.display import counted, percent
 
 _SIGNIFICANCE = 0.02
 # A large log would otherwise flag drift too small to matter, or the test's own approximations.

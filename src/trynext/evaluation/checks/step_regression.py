@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Ints, distinct_rows, members
 from trynext.data.schema import MISSING
+from trynext.numerics.arrays import Floats, Histories, Ints, distinct_rows, members
 
 _MOST_INDICATORS = 80
 _LEAST_CELL_TRIALS = 4  # on average, for each cell and treatment

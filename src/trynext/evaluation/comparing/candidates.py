@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from trynext.arguments import choice, whole_number
-from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Schema
-from trynext.errors import InputError
+from trynext.messages.arguments import choice, whole_number
+from trynext.messages.errors import InputError
 from trynext.models.records import Practice
+from trynext.numerics.arrays import Floats
 from trynext.planning.baselines import RankedPlan
 from trynext.policy.quotas import QuotaError
 from trynext.policy.search_policy import SearchPolicy

@@ -8,13 +8,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from trynext.arguments import whole_number
-from trynext.arrays import Flags, Ints
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.scale import Scale
 from trynext.data.schema import Schema
-from trynext.display import counted
-from trynext.errors import InputError
 from trynext.evaluation.comparing.candidates import Candidate, Lineup
 from trynext.evaluation.comparing.compare_result import Comparison, Difference, Row
 from trynext.evaluation.comparing.verdict import EFFICACY, Point, Verdict, judge, regret_aim, with_better_delta
@@ -36,10 +32,14 @@ from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
+from trynext.messages.arguments import whole_number
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError
 from trynext.models.model import ModelChoice
-from trynext.parallel import run_all
+from trynext.numerics.arrays import Flags, Ints
 from trynext.planning.planners import Planner
 from trynext.policy.search_policy import SearchPolicy, advisor_of
+from trynext.runtime.parallel import run_all
 
 # A fold's fit has two chains at work, and its replay may be as wide.
 _THREADS = 2

@@ -3,13 +3,13 @@
 import textwrap
 from dataclasses import dataclass
 
-from trynext.display import Rows, counted, html_table, text_table
 from trynext.evaluation.comparing.verdict import Verdict
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style, method_text, regret_style
 from trynext.evaluation.figures import AfterTrial
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.use import QuotaUse, use_rows
+from trynext.messages.display import Rows, counted, html_table, text_table
 
 _WIDTH = 100
 _TRIALS_SHOWN = (1, 2, 3, 5, 10)

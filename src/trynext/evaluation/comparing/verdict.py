@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import NamedTuple
 
-from trynext.display import amount_style
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.intervals import Measure
+from trynext.messages.display import amount_style
 
 BETTER, WORSE, NO_BETTER, CHEAPER = "better", "worse", "no_better", "cheaper"
 # On measurements, a gain matters if it is this share of the regret after the list's first entry.

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from trynext.arrays import Flags
-from trynext.display import percent
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
+from trynext.messages.display import percent
+from trynext.numerics.arrays import Flags
 
 _EDGES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 1)
 _ROUNDING = 1e-6

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Ints, Outcomes, distinct_rows, members
 from trynext.data.cohort import Cohort
 from trynext.evaluation.scoring.replay import Replay, by_fit, follow, plans
 from trynext.models.caution import split
 from trynext.models.mixture import Mixture
 from trynext.models.model import Streaming
-from trynext.planning.horizon.horizon import Horizon
+from trynext.numerics.arrays import Ints, Outcomes, distinct_rows, members
 from trynext.planning.plan import Plan
+from trynext.planning.shortlist.shortlist import Horizon
 from trynext.policy.advisor import Advisor
 from trynext.policy.fitted import Fitted
-from trynext.progress import working
+from trynext.runtime.progress import working
 
 # The shortcut is taken for this many distinct subjects, or once their tables come to about two seconds.
 _MANY_KINDS, _MUCH_WORK = 150, 20_000_000

@@ -5,14 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Histories, Ints, Outcomes
 from trynext.data.cohort import Cohort
 from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
+from trynext.evidence.evidence import Evidence
 from trynext.models.bins import UNKNOWN
 from trynext.models.caution import BlindSpot
-from trynext.policy.evidence.support import Evidence
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.numerics.arrays import Flags, Histories, Ints, Outcomes
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 
 Support = NDArray[np.int32]
 KNOWN = np.iinfo(np.int32).max

@@ -21,8 +21,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, stdtrit
 
-from trynext.arrays import Floats, Ints
 from trynext.evaluation.estimate import Estimate
+from trynext.numerics.arrays import Floats, Ints
 
 _TAIL = 0.025
 _MOST_WEIGHT = 20

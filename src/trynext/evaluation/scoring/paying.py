@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from trynext.arrays import Floats, Outcomes, is_tried
 from trynext.data.cohort import Cohort
-from trynext.display import percent
 from trynext.evaluation.scoring.replay import same_covariates
+from trynext.messages.display import percent
 from trynext.models.costs import CostModel
+from trynext.numerics.arrays import Floats, Outcomes, is_tried
 from trynext.policy.fitted import Fitted
 
 # With fewer costs than this for each treatment, the policy's own model of them is the better guess at the others.

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, members
 from trynext.data.cohort import Cohort
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.model import Streaming
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, members
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import Search
 from trynext.policy.advisor import Advisor
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
-from trynext.progress import track
+from trynext.runtime.progress import track
 
 _PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.float64, "chance": np.float64, "missed": np.bool_}
 

@@ -9,18 +9,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.cohort import Cohort
 from trynext.evaluation.scoring.crowds import Searched, searches, suits_threads
 from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.replay import alike, by_step
 from trynext.evaluation.scoring.tables import Tables
-from trynext.parallel import cores_for, run_all
+from trynext.numerics.arrays import Flags, Floats, Ints
+from trynext.numerics.rates import FEW_SUBJECTS
 from trynext.planning.plan import STOP
 from trynext.policy.search_policy import SearchPolicy, advisor_of
-from trynext.rates import FEW_SUBJECTS
-from trynext.threads import serial_arithmetic
+from trynext.runtime.parallel import cores_for, run_all
+from trynext.runtime.threads import serial_arithmetic
 
 _PER_SUBJECT = (
     "trials",

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.errors import listed
 from trynext.evaluation.scoring.filling import draw_tables
 from trynext.evaluation.scoring.gaps import KNOWN, Gaps, Support
 from trynext.evaluation.scoring.paying import trial_costs
 from trynext.evaluation.scoring.replay import searched_outcomes
+from trynext.messages.errors import listed
 from trynext.models.latent.model import LatentModel
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 from trynext.policy.fitted import Fitted
 
 

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, distinct_rows, sums_by
 from trynext.data.schema import UNTRIED
 from trynext.models.latent.descent import minimum
 from trynext.models.records import Records
-from trynext.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, angles, contradicts
+from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows, sums_by
+from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, angles, contradicts
 
 _PRIOR_SUBJECTS = 2.0  # τ
 # λ. The bands are meant as constraints, but counts from different panels can contradict each other.

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats
-from trynext.compiled import helper
 from trynext.models.latent.lanes import CLASS_LANES, count_below, first_lane, put, row, running_sums, total
 from trynext.models.latent.state import Current, Data, Listed, signed, unsigned
 from trynext.models.latent.variates import Source, binomial, binomial_room, exponential, gamma, uniform
+from trynext.numerics.arrays import Floats
+from trynext.runtime.compiled import helper
 
 # Up to this many subjects of a pattern are drawn one by one, which is quicker than a binomial for each class.
 _FEW = 24

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trynext.arrays import Floats
-from trynext.compiled import kernel
 from trynext.models.latent.lanes import four, put
+from trynext.numerics.arrays import Floats
+from trynext.runtime.compiled import kernel
 
 
 def combined(theta: Floats, factors: Floats, doubt: float) -> Floats:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trynext.arrays import Floats
+from trynext.numerics.arrays import Floats
 
 _MEMORY, _MOST_HALVINGS = 5, 20
 # A step must give this share of the fall that the slope promises.

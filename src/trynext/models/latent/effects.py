@@ -23,8 +23,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats, Ints
-from trynext.compiled import helper
 from trynext.models.latent.lanes import CLASS_LANES, four, put, row
 from trynext.models.latent.state import (
     Current,
@@ -39,6 +37,8 @@ from trynext.models.latent.state import (
     unsigned,
 )
 from trynext.models.latent.variates import Source, exponential, gamma, uniform
+from trynext.numerics.arrays import Floats, Ints
+from trynext.runtime.compiled import helper
 
 # Off, then factors of mean 1 with a spread from 0.25 to 1.4: from a slight shift to one that rules a level out.
 _STRENGTHS = np.array([0.0, 16.0, 5.0, 1.5, 0.5])

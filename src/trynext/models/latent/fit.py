@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from trynext.arrays import Ints, distinct_rows, systematic_sample
 from trynext.data.cohort import Cohort
 from trynext.models.bins import Bins
 from trynext.models.canonical import canonical_order
@@ -10,6 +9,7 @@ from trynext.models.latent.posterior import CHAINS, Posterior, look_up
 from trynext.models.latent.sampler import Shape, sample
 from trynext.models.latent.state import Data, pack
 from trynext.models.repeats import shared_groups, thinned, worth
+from trynext.numerics.arrays import Ints, distinct_rows, systematic_sample
 
 # Covariate factors over all draws. Past this, the rarest categories share one code.
 _MOST_FACTORS = 30_000_000

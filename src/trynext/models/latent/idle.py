@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, distinct_rows, relative_exp, systematic_sample
 from trynext.data.schema import UNTRIED
 from trynext.models.latent.state import Data, Draw, Parameters, pack, subjects_by_result
-from trynext.rates import FEW_SUBJECTS
+from trynext.numerics.arrays import Flags, Floats, distinct_rows, relative_exp, systematic_sample
+from trynext.numerics.rates import FEW_SUBJECTS
 
 # The most that one idle covariate moves a chance, and that all of them do, as the root of their sum of squares.
 _MOST_EACH, _MOST_TOGETHER = 0.005, 0.01

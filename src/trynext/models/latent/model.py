@@ -8,10 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints, distinct_rows, relative_exp, systematic_sample
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.bins import UNKNOWN, Bins
 from trynext.models.caution import raised
 from trynext.models.latent.own_results import OwnResults, held_kinds
@@ -20,8 +19,9 @@ from trynext.models.mixture import Mixture
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.rates import ENOUGH_SUBJECTS
-from trynext.threads import serial_arithmetic
+from trynext.numerics.arrays import Floats, Ints, distinct_rows, relative_exp, systematic_sample
+from trynext.numerics.rates import ENOUGH_SUBJECTS
+from trynext.runtime.threads import serial_arithmetic
 
 # Intervals average an unknown covariate over this many donors in each draw, which bounds their work.
 _DONORS_PER_DRAW = 16

@@ -14,15 +14,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints, sums_by, systematic_sample
 from trynext.data.schema import MISSING, UNTRIED
 from trynext.models.caution import lowered, raised
 from trynext.models.latent.anchoring import anchoring_tilts
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.progress import working
-from trynext.rates import dependence, deviance, wilson
+from trynext.numerics.arrays import Floats, Ints, sums_by, systematic_sample
+from trynext.numerics.rates import dependence, deviance, wilson
+from trynext.runtime.progress import working
 
 # Values are different kinds if one's rate of success or testing lies this far from the rest's, by this G statistic.
 _KIND_GAP, _KIND_EVIDENCE = 0.5, 16.0

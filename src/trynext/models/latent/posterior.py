@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Ints, relative_exp
 from trynext.models.bins import Bins
+from trynext.numerics.arrays import Flags, Floats, Ints, relative_exp
 
 MEAN, DRAWN = 0, 1
 # Enough to show when chains disagree, and few enough that each is long.

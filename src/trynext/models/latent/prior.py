@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Floats
-from trynext.compiled import helper
 from trynext.models.latent.state import KAPPA, TAU, TRAITS, Parameters, Prior, Tally, signed
 from trynext.models.latent.variates import Source, exponential, gamma, normal, uniform
+from trynext.numerics.arrays import Floats
+from trynext.runtime.compiled import helper
 
 
 class _LogNormal(NamedTuple):

@@ -22,8 +22,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats
-from trynext.compiled import helper, kernel
 from trynext.models.latent.classes import ClassRoom, auxiliary, class_room, draw_classes
 from trynext.models.latent.effects import EffectRoom, draw_effects, effect_room, products
 from trynext.models.latent.idle import idle_numbers, turn_off, without
@@ -43,7 +41,9 @@ from trynext.models.latent.state import (
     unsigned,
 )
 from trynext.models.latent.variates import Source, source_of
-from trynext.progress import working
+from trynext.numerics.arrays import Flags, Floats
+from trynext.runtime.compiled import helper, kernel
+from trynext.runtime.progress import working
 
 # Work is in units of about a nanosecond. All chains together get a second, more for each covariate, and more for each
 # result and treatment, since those slow the mixing. Few treatments count as ten. The most keeps a fit near a minute.

@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
 
 # Unsigned, so that kernels need not allow for counting from the end.
 Indices = NDArray[np.uint32]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trynext.arrays import Flags, Floats, Ints, members, systematic_sample
 from trynext.models.costs import TrialCosts
 from trynext.models.measured.expert import Expert, Subject
+from trynext.numerics.arrays import Flags, Floats, Ints, members, systematic_sample
 
 _PRICED_DRAWS, _PRICED_CELLS = 64, 3000
 

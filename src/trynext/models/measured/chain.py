@@ -18,8 +18,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import log_softmax, logsumexp, ndtr, ndtri
 
-from trynext.arrays import Flags, Floats, Ints, distinct_rows, relative_exp
 from trynext.models.measured.warp import REACH, Warp
+from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows, relative_exp
 
 SCALES = 1.7 ** np.arange(-3.0, 4.0)
 MOST_FACTORS = 12

@@ -14,12 +14,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints, relative_exp
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.measured.chain import SCALES, WIDE, Draw, between
 from trynext.models.measured.expert import Drawn, Sampler, Subject
 from trynext.models.measured.warp import Warp
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats, Ints, relative_exp
 
 # For each posterior draw, the training subjects who lend their values of unknown covariates.
 _LENDERS = 32

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats
 from trynext.models.saved_arrays import Arrays
+from trynext.numerics.arrays import Flags, Floats
 
 
 class Drawn(NamedTuple):

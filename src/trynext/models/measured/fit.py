@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from trynext.arrays import Floats, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.models.features import Features
@@ -20,6 +19,7 @@ from trynext.models.measured.piles import Piles
 from trynext.models.measured.stacking import best_shares, error_products, questions_on, stacked
 from trynext.models.measured.warp import Warp, warps_for
 from trynext.models.repeats import shared_groups, thinned, worth
+from trynext.numerics.arrays import Floats, Ints, distinct_rows
 
 _MOST_CLASSES = 12
 _MOST_SUBJECTS = 30_000

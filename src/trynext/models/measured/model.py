@@ -5,11 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from trynext.arrays import Floats
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.features import Features
 from trynext.models.measured.belief import MeasuredBelief
 from trynext.models.measured.classes import Classes
@@ -17,6 +16,7 @@ from trynext.models.measured.expert import Expert, Subject
 from trynext.models.measured.neighbours import Neighbours
 from trynext.models.model import FittedModel
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

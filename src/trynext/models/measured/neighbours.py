@@ -12,11 +12,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.measured.expert import Drawn, Sampler, Subject
 from trynext.models.measured.warp import REACH, Warp
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats
 
 # Whether the covariates count in a variant's likeness, and its reaches, in multiples of the root of the number of rows.
 # It averages over them, since a few near rows alone would miss the rare large gains.

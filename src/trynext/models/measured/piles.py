@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.data.limits import MAX_AMOUNT
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 # A pile has this many of a treatment's results, and this share of them.
 _FEWEST, _LEAST_SHARE = 5, 0.04

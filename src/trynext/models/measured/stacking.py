@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from trynext.arrays import Flags, Floats, Ints
 from trynext.models.measured.expert import Expert, Subject
+from trynext.numerics.arrays import Flags, Floats, Ints
 
 _LENGTHS = (0, 1, 2, 3, 5, 8)
 _MOST_QUESTIONS = 700

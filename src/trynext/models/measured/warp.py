@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from trynext.arrays import Floats, Ints
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.measured.piles import Piles, piled_cells
 from trynext.models.saved_arrays import Arrays, stored
+from trynext.numerics.arrays import Floats, Ints
 
 # Latent values have a spread of about 1, and none lies beyond this.
 REACH = 16.0

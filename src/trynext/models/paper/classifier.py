@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.errors import InputError
-from trynext.memo import Memo
+from trynext.messages.errors import InputError
 from trynext.models.model import FittedModel
 from trynext.models.paper.features import FeatureRows, Features, Trials
 from trynext.models.stepwise import StepwiseBelief
+from trynext.numerics.arrays import Flags, Floats, Histories
+from trynext.runtime.memo import Memo
 
 # These bound memory: the clones that are kept, and the features that are classified at once.
 _MOST_FITS_KEPT, _BATCH_CELLS = 16, 5_000_000

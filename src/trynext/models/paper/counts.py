@@ -12,8 +12,6 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories, Ints
-from trynext.compiled import LateKernel
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.models.bins import Bins
@@ -23,7 +21,9 @@ from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays
 from trynext.models.stepwise import StepwiseBelief
 from trynext.models.table_size import TableSize
-from trynext.rates import ENOUGH_SUBJECTS
+from trynext.numerics.arrays import Floats, Histories, Ints
+from trynext.numerics.rates import ENOUGH_SUBJECTS
+from trynext.runtime.compiled import LateKernel
 
 # Every bin of every number multiplies the cells that share the subjects, so numbers are cut only into thirds.
 _BINS = 3

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.canonical import canonical_order
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.rates import FEW_SUBJECTS
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
+from trynext.numerics.rates import FEW_SUBJECTS
 
 FeatureRows = NDArray[np.float32]
 

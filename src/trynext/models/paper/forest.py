@@ -9,16 +9,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Ints
-from trynext.compiled import kernel
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.models.model import FittedModel
 from trynext.models.paper.classifier import ClassifierBelief
 from trynext.models.paper.features import LARGEST_NUMBER, FeatureRows, Features, Trials
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.progress import track
+from trynext.numerics.arrays import Floats, Ints
+from trynext.runtime.compiled import kernel
+from trynext.runtime.progress import track
 
 _TREES = 100  # scikit-learn's default
 _MOST_LEAVES = 4096  # bounds the policy file; the paper's experiments stay below it

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats
 from trynext.data.scale import Scale
 from trynext.models.caution import LEAST_KEPT, REACH, BlindSpot, shares_inside
 from trynext.models.costs import TrialCosts
 from trynext.models.measured.belief import MeasuredBelief
-from trynext.rates import wilson
+from trynext.numerics.arrays import Flags, Floats
+from trynext.numerics.rates import wilson
 
 # Each treatment's expected gain over the best so far, its chance of topping that by more than ε, and its cost.
 GAIN, CHANCE, PRICE = range(3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 from trynext.planning.baselines import LoggedPlan, PortfolioPlan, RankedPlan
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.measured.forecast import GAIN

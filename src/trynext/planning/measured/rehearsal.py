@@ -7,7 +7,7 @@ Among many treatments its small errors add up in ρ, so that is scaled down unti
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 from trynext.planning.measured.forecast import PRICE
 from trynext.planning.measured.search import MeasuredSearch
 from trynext.planning.plan import STOP, Plan, Remaining

@@ -5,8 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 from trynext.planning.measured.forecast import CHANCE, PRICE, Forecaster
 from trynext.planning.search import Outlook, Search
 

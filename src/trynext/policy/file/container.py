@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from trynext.data.limits import check_unpacked_size
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
+from trynext.messages.naming import bare
 from trynext.models.saved_arrays import Arrays
-from trynext.naming import bare
 
 FORMAT = "trynext policy"
 VERSION = 2

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from trynext import __version__
-from trynext.arguments import whole_number
 from trynext.data.options import ReadOptions
 from trynext.data.schema import Schema
-from trynext.errors import InputError
+from trynext.messages.arguments import whole_number
+from trynext.messages.errors import InputError
 from trynext.models.costs import CostModel
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from trynext.data.schema import MISSING, Schema
+from trynext.evidence.panels import Panels
+from trynext.evidence.strata import Strata
+from trynext.evidence.wording import uncovered
 from trynext.models.bins import Bins
 from trynext.models.latent.model import LatentModel
 from trynext.models.latent.own_results import OwnResults
 from trynext.models.latent.posterior import look_up
 from trynext.models.saved_arrays import Arrays
-from trynext.policy.evidence.panels import Panels
-from trynext.policy.evidence.strata import Strata
-from trynext.policy.evidence.wording import uncovered
 from trynext.policy.fitted import Fitted
 from trynext.policy.training import stored_records
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from trynext.display import amount, amount_style, percent
+from trynext.messages.display import amount, amount_style, percent
 from trynext.policy.advice import THIN, THIN_NOTE, Advice
 
 _UNCOVERED = " ?"

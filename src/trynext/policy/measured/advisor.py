@@ -5,7 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from trynext.arrays import Floats, Histories, Outcomes
+from trynext.evidence.wording import where_untried
+from trynext.numerics.arrays import Floats, Histories, Outcomes
 from trynext.planning.greedy import most_promising
 from trynext.planning.measured.forecast import CHANCE, GAIN
 from trynext.planning.measured.plans import GainPlan
@@ -16,7 +17,6 @@ from trynext.policy.advice import Best, Interval
 from trynext.policy.advisor import Advisor
 from trynext.policy.backing import Backing
 from trynext.policy.doubts import LIKELY, Extrapolation, LikelyMiss
-from trynext.policy.evidence.wording import where_untried
 from trynext.policy.intervals import Drawn
 from trynext.policy.measured.advice import MeasuredAdvice
 

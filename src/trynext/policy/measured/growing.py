@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.arrays import Outcomes
 from trynext.data.scale import round_between
-from trynext.display import amount
-from trynext.errors import InputError
+from trynext.messages.display import amount
+from trynext.messages.errors import InputError
+from trynext.numerics.arrays import Outcomes
 from trynext.planning.measured.search import MeasuredSearch
 from trynext.planning.plan import STOP, Plan
 from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor, is_capped
 from trynext.policy.tree import Place, Range, Tree, place_of
-from trynext.progress import track
+from trynext.runtime.progress import track
 
 _USUAL_DEPTH, _MOST_TRIALS = 3, 400
 # The decision is looked at for these shares of a trial's results, and then this many more times near each change.

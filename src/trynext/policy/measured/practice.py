@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from trynext.arrays import Flags, Floats, Ints, Outcomes
 from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
 from trynext.models.examples import Examples
 from trynext.models.records import Practice
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from trynext.display import counted, text_table
-from trynext.errors import InputError, listed, unknown
+from trynext.messages.display import counted, text_table
+from trynext.messages.errors import InputError, listed, unknown
 from trynext.studies.mimic.covariates import COVARIATES, MIMIC_III, admissions, release_of, with_diagnoses
 from trynext.studies.mimic.cultures import (
     SUBJECT,

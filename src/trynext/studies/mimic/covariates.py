@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.mimic.tables import ORIGINALS, Folder, MimicTable, integer
 
 MIMIC_III, MIMIC_IV = "MIMIC-III", "MIMIC-IV"

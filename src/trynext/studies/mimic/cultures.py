@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import polars as pl
 
-from trynext.errors import unknown
+from trynext.messages.errors import unknown
 from trynext.studies.mimic.covariates import MIMIC_III
 from trynext.studies.mimic.drug_names import ingredients
 from trynext.studies.mimic.tables import Folder

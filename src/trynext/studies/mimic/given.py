@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from trynext.errors import InputError
+from trynext.messages.errors import InputError
 from trynext.studies.mimic.covariates import MIMIC_III
 from trynext.studies.mimic.drug_names import ingredients, mention_pattern, why_not_systemic, words
 from trynext.studies.mimic.tables import Folder, integer

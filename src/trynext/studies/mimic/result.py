@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from trynext.display import Rows, counted, html_table, text_table
+from trynext.messages.display import Rows, counted, html_table, text_table
 from trynext.studies.mimic.covariates import COVARIATES
 from trynext.studies.mimic.cultures import LEVELS
 from trynext.studies.written import Written, write_tables

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import polars as pl
 
-from trynext.errors import InputError, listed
+from trynext.messages.errors import InputError, listed
 
 _DEPTH = 3  # reaches mimiciv/3.1/hosp/ from the folder above it
 _GZIP_MAGIC = b"\x1f\x8b"

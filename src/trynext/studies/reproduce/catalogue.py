@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 from matplotlib.figure import Figure
 
-from trynext.errors import InputError, nearest
+from trynext.messages.errors import InputError, nearest
 from trynext.studies.reproduce.claims import antibiotics as antibiotics_claims
 from trynext.studies.reproduce.claims import examples as example_claims
 from trynext.studies.reproduce.claims import sample_size as size_claims

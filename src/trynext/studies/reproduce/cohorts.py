@@ -15,8 +15,8 @@ from trynext.data.reading.stages import read_cohort
 from trynext.data.request import Request
 from trynext.data.schema import UNTRIED
 from trynext.data.sources.containers import open_source
-from trynext.display import counted
-from trynext.errors import InputError
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError
 from trynext.studies.mimic.covariates import COVARIATES
 from trynext.studies.mimic.cultures import LEVELS
 from trynext.studies.worlds.chance import generator

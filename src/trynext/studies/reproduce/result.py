@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from trynext.display import Rows, counted, html_table, text_table
+from trynext.messages.display import Rows, counted, html_table, text_table
 from trynext.studies.reproduce.claims.judging import MARGINS, Claim, ClaimVerdict
 from trynext.studies.reproduce.cohorts import Cohorts
 

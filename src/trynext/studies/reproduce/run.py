@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from trynext.arguments import whole_number
 from trynext.data.write import csv_text
-from trynext.errors import InputError
-from trynext.files import check_output, write_file, write_files
-from trynext.parallel import ALL_CORES, check_jobs
+from trynext.messages.arguments import whole_number
+from trynext.messages.errors import InputError
 from trynext.plotting import image_bytes
+from trynext.runtime.files import check_output, write_file, write_files
+from trynext.runtime.parallel import ALL_CORES, check_jobs
 from trynext.studies.reproduce.catalogue import ANTIBIOTICS, EXAMPLES, Experiment, chosen
 from trynext.studies.reproduce.claims.judging import ClaimVerdict
 from trynext.studies.reproduce.cohorts import given_flags, load_cohorts

@@ -11,8 +11,8 @@ from typing import Any
 
 import trynext
 from trynext.data.cohort import Cohort
-from trynext.files import write_file
-from trynext.parallel import run_each
+from trynext.runtime.files import write_file
+from trynext.runtime.parallel import run_each
 
 TaskRows = list[dict[str, Any]]
 

@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arguments import whole_number
+from trynext.messages.arguments import whole_number
 
 
 def generator(seed: int, purpose: str) -> np.random.Generator:

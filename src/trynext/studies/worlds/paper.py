@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from trynext.arguments import number, whole_number
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile
-from trynext.errors import InputError
-from trynext.naming import either
+from trynext.messages.arguments import number, whole_number
+from trynext.messages.errors import InputError
+from trynext.messages.naming import either
 from trynext.studies.worlds.chance import draw, generator
 from trynext.studies.worlds.prescriber import Habits, run_trials
 from trynext.studies.worlds.world import World, numbered, numbered_schema

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arrays import Floats, Histories
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
+from trynext.numerics.arrays import Floats, Histories
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.prescriber import Habits, run_trials
 

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from trynext.arguments import number
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED
-from trynext.errors import InputError
+from trynext.messages.arguments import number
+from trynext.messages.errors import InputError
 from trynext.studies.worlds.chance import draw, generator
 
 # From rows of the panel and their results so far (rows, k) to the weights of the next treatment, 0 for those tried.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from trynext.arguments import number, whole_number
 from trynext.data.cohort import Cohort
-from trynext.naming import either
+from trynext.messages.arguments import number, whole_number
+from trynext.messages.naming import either
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.world import World, numbered, numbered_schema
 

@@ -7,11 +7,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.arguments import whole_number
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS
 from trynext.data.schema import Scale, Schema
-from trynext.naming import either
+from trynext.messages.arguments import whole_number
+from trynext.messages.naming import either
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.prescriber import prescribe
 

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from trynext.arrays import Floats
+from trynext.numerics.arrays import Floats
 from trynext.studies.reproduce.design import error_factor
 
 # The paper calls 1.26 and 1.28 trials comparable, and 1.38 worse. It gives no such figures for efficacy.

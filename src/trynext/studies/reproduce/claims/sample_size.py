@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from trynext.arrays import Floats
+from trynext.numerics.arrays import Floats
 from trynext.studies.reproduce.claims.judging import MARGINS, Claim, Runs, all_of, size_of
 from trynext.studies.reproduce.design import Design, Tables
 from trynext.studies.reproduce.experiments.sample_size import SETTINGS

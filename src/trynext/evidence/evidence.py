@@ -1,0 +1,258 @@
+"""What a cohort shows about subjects like a given one."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+
+from trynext.data.cohort import Cohort
+from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.evidence.panels import Panels
+from trynext.evidence.positivity import blind_spots
+from trynext.evidence.strata import Strata
+from trynext.models.bins import UNKNOWN, Bins, category_cell
+from trynext.models.caution import BlindSpot
+from trynext.models.model import Failing
+from trynext.models.records import Codes, Records
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
+from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS
+from trynext.runtime.memo import Memo
+
+# Quarters can show that a drug is seldom given to the young or the old, and still hold enough subjects each.
+_NUMBER_BINS = 4
+# From this share on, even a few blanks are common.
+_COMMON_SHARE = 0.05
+# A stratum with a smaller share of the subjects who are pooled moves no chance by more than two points.
+_SMALLEST_SHARE = 0.02
+_MOST_KEPT = 256
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`records` have the categorical covariates as cells, and lie in the `segments` (r,) of the `strata`.
+
+    Here a subject's *cell* holds its categories, the bins of its numbers and then its segment. Wherever subjects are
+    counted, a group counts once.
+    """
+
+    schema: Schema
+    records: Records
+    segments: Ints
+    strata: Strata
+    panels: Panels
+    _kept: dict[str, Memo[Any]] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> Self:
+        bins, strata = Bins.of(cohort.numbers, _NUMBER_BINS), Strata.of(cohort)
+        segments = strata.segments(cohort.categories, cohort.numbers)
+        records = binned = Records.of(cohort, np.column_stack([cohort.categories, segments]))
+        if cohort.schema.numeric:
+            binned = Records.of(cohort, np.column_stack([bins.cells(cohort.categories, cohort.numbers), segments]))
+        panels, own = Panels.of(binned, bins, cohort.schema, len(strata.of_segment)), records.cells[:, -1]
+        return cls(cohort.schema, replace(records, cells=records.cells[:, :-1]), own.astype(np.int64), strata, panels)
+
+    @cached_property
+    def record_cells(self) -> Codes:
+        numbers = np.full((len(self.segments), len(self.schema.numeric)), UNKNOWN)
+        return np.column_stack([self.records.cells, numbers, self.segments]).astype(np.int32)
+
+    @cached_property
+    def results(self) -> Ints:
+        return np.asarray(self.records.count_groups(self.records.outcomes != UNTRIED)[0])
+
+    @cached_property
+    def common_blanks(self) -> Flags:
+        """The covariates for which a blank is a value of its own."""
+        blanks = self.panels.subjects[self.panels.starts[1:-1] - 1]
+        return np.asarray(blanks >= np.clip(_COMMON_SHARE * self.records.support, FEW_SUBJECTS, ENOUGH_SUBJECTS))
+
+    def known_part(self, profile: Profile) -> Profile:
+        """The profile without the values that no subject has, and without the blanks that few have."""
+
+        def find() -> Profile:
+            known = Profile(*self._known(profile.categories, profile.numbers, profile.blank))
+            return self._keep("known", profile_key(known), lambda: known)
+
+        return self._keep("known", profile_key(profile), find)
+
+    def known_parts(self, cohort: Cohort) -> Cohort:
+        """The cohort whose profiles are the `known_part` of this one's, which is in this schema."""
+        recorded = cohort.unknown is None or ~cohort.unknown
+        categories, numbers, blank = self._known(cohort.categories, cohort.numbers, recorded)
+        unknown = np.hstack([categories == MISSING, np.isnan(numbers)]) & ~blank
+        return replace(cohort, categories=categories, numbers=numbers, unknown=unknown)
+
+    def _known(self, categories: Codes, numbers: Floats, blank: Flags | bool) -> tuple[Codes, Floats, Flags]:
+        cells, count = self.panels.bins.cells(categories, numbers), categories.shape[-1]
+        lacking = cells == MISSING
+        seen = ~lacking & (self.panels.subjects[self.panels.rows(cells)] > 0)
+        return (
+            np.where(seen[..., :count], categories, MISSING).astype(np.int32),
+            np.where(seen[..., count:], numbers, np.nan),
+            lacking & blank & self.common_blanks,
+        )
+
+    def cell(self, profile: Profile) -> Codes:
+        def find() -> Codes:
+            known = self.known_part(profile)
+            possible = np.flatnonzero(self.strata.possible(known))
+            return np.append(self.panels.bins.cell(known), possible[0] if len(possible) == 1 else UNKNOWN)
+
+        return self._keep("cell", profile_key(profile), find).astype(np.int32)
+
+    def cells(self, cohort: Cohort) -> Codes:
+        """`cell` for every subject of a cohort in this schema."""
+        known = self.known_parts(cohort)
+        segments = self.strata.segments(known.categories, known.numbers, known.unknown)
+        return np.column_stack([self.panels.bins.cells_of(known), np.where(segments < 0, UNKNOWN, segments)])
+
+    def kinds(self, cohort: Cohort) -> Ints:
+        """A number for each subject. Those who share one have the same categories and the same possible segments.
+
+        So their known parts have the same `left_out`, `failing`, `spots_for` and `alike`.
+        """
+        known, cells = self.known_parts(cohort), self.cells(cohort)
+        segments, ranges = cells[:, -1], dict[bytes, int]()
+        for row in np.flatnonzero(segments == UNKNOWN).tolist():
+            segments[row] = -1 - ranges.setdefault(self.strata.possible(known.profile(row)).tobytes(), len(ranges))
+        return distinct_rows(cells[:, : len(self.schema.categorical)], segments[:, None])[1]
+
+    def left_out(self, cells: Codes) -> Flags:
+        """The treatments (..., k) that lack evidence for the subjects in these cells."""
+        return np.asarray(self.panels.off_for(cells) | (self.results == 0))
+
+    def fewest_results(self, cells: Codes) -> Ints:
+        """Each treatment's results among those who share whichever known value of these cells has the fewest."""
+        fewest, rows = np.tile(self.results, (*cells.shape[:-1], 1)), self.panels.rows(cells)
+        for covariate in range(cells.shape[-1]):
+            own = np.minimum(fewest, self.panels.results[rows[..., covariate]])
+            fewest = np.where(cells[..., covariate, None] == UNKNOWN, fewest, own)
+        return fewest
+
+    def own_results(self, profile: Profile) -> Ints:
+        """`fewest_results` by the profile's categories and segment."""
+        cell = self.cell(profile)
+        cell[len(profile.categories) : -1] = UNKNOWN
+        return self.fewest_results(cell)
+
+    def results_by_level(self, treatment: int) -> Ints:
+        """For each level (m, k) that this treatment gave, the results of every treatment among those subjects."""
+        records = self.records.take(self.records.outcomes[:, treatment] != UNTRIED)
+        levels = records.outcomes[:, treatment]
+        return records.count_groups(records.outcomes != UNTRIED, levels, len(self.schema.scale.levels))
+
+    def failing(self, profile: Profile) -> Failing | None:
+        """What would be left out for some of the subjects over whom this one's unknown covariates are pooled."""
+        if not self.panels.deciding:
+            return None
+        return self._keep("failing", self._kind(profile), lambda: self._failing(profile))
+
+    def _failing(self, profile: Profile) -> Failing | None:
+        cell, count = self.cell(profile), len(profile.categories)
+        unknown = [place for place in self.panels.deciding if cell[place] == UNKNOWN]
+        if not unknown:
+            return None
+        rows = self._pooled_rows(profile)
+        cells, weights = np.where(cell == UNKNOWN, self.record_cells[rows], UNKNOWN), self.records.weights[rows]
+        shares, by_category = (weights @ self.panels.off_for(own) / weights.sum() for own in (cells, cells[:, :count]))
+        by_value = {place: self.panels.off[self.panels.of_covariate(place)] for place in unknown if place < count}
+        return Failing(
+            by_value, shares.clip(0, 1), ((shares - by_category) / np.maximum(1 - by_category, 1e-9)).clip(0, 1)
+        )
+
+    def alike(self, profile: Profile) -> Records:
+        """The subjects who share the profile's known categories."""
+        return self.records.matching(category_cell(profile))
+
+    def treated_alike(self, profile: Profile) -> Records:
+        """Those of them who were treated under a practice that such a subject may be."""
+        strata = self.strata.of_segment
+        same = np.isin(strata, strata[self.strata.possible(profile)])
+        if same.all():
+            return self.alike(profile)
+        return self.records.take(self.records.matches(category_cell(profile)) & same[self.segments])
+
+    def pooled(self, profile: Profile) -> Records:
+        """The subjects who show what the profile's unknown covariates may be."""
+        return self.records.take(self._pooled_rows(profile))
+
+    def _pooled_rows(self, profile: Profile) -> Flags:
+        possible = self.strata.possible(profile)[self.segments]
+        alike = self.records.matches(category_cell(profile)) & possible
+        return alike if self.records.take(alike).support >= ENOUGH_SUBJECTS else possible | ~possible.any()
+
+    def stratum_shares(self, profile: Profile) -> dict[int, float]:
+        """The strata in which such a subject may lie, each with its share of those who are pooled."""
+        strata = self.strata.of_segment
+        possible = set(strata[self.strata.possible(profile)].tolist())
+        if len(possible) == 1:
+            return dict.fromkeys(possible, 1.0)
+        rows = self._pooled_rows(profile)
+        weights = np.bincount(strata[self.segments[rows]], self.records.weights[rows])
+        shares = (weights / weights.sum()).tolist()
+        return {stratum: share for stratum, share in enumerate(shares) if share >= _SMALLEST_SHARE}
+
+    @property
+    def stratum_count(self) -> int:
+        return int(self.strata.of_segment.max()) + 1
+
+    @cached_property
+    def _stratum_sizes(self) -> Floats:
+        return np.asarray(np.bincount(self.strata.of_segment[self.segments], self.records.counts, self.stratum_count))
+
+    def rows_of(self, stratum: int) -> Flags:
+        return np.asarray(self.strata.of_segment[self.segments] == stratum)
+
+    def records_of(self, stratum: int) -> Records:
+        return self.records.take(self.rows_of(stratum))
+
+    def blind_spots(self, stratum: int) -> tuple[BlindSpot, ...]:
+        def find() -> tuple[BlindSpot, ...]:
+            on_panel = ~self.left_out(self.record_cells[self.rows_of(stratum)])
+            return blind_spots(self.records_of(stratum), on_panel, len(self.schema.scale.levels))
+
+        return self._keep("spots", stratum, find)
+
+    def spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
+        """The blind spots of every stratum in which such a subject may lie."""
+        return self._keep("spots for", self._kind(profile), lambda: self._spots_for(profile))
+
+    def _spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
+        spots = []
+        for stratum, share in self.stratum_shares(profile).items():
+            size = self._stratum_sizes[stratum]
+            own = [
+                spot
+                for spot in self.blind_spots(stratum)
+                if share == 1 or share * spot.subjects >= _SMALLEST_SHARE * size
+            ]
+            spots += [replace(spot, stratum=stratum, share=share) for spot in own]
+        return tuple(spots)
+
+    def _kind(self, profile: Profile) -> bytes:
+        return self._keep(
+            "kind",
+            profile_key(profile),
+            lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes(),
+        )
+
+    def _keep(self, question: str, key: Hashable, make: Callable[[], Answer]) -> Answer:
+        """Each question has a store of its own, so that many subjects' cheap answers push out no dear one."""
+        if question not in self._kept:
+            self._kept[question] = Memo(_MOST_KEPT)
+        return cast(Answer, self._kept[question].get(key, make))
+
+
+def profile_key(profile: Profile) -> bytes:
+    return profile.categories.tobytes() + profile.numbers.tobytes() + np.asarray(profile.blank).tobytes()
+
+
+def next_results(records: Records, history: Histories, levels: int) -> Floats:
+    """Each treatment's results by level (k, m) straight after this history, in independent subjects."""
+    trials = records.next_trials(history)
+    return np.column_stack([records.weights @ (trials & (records.outcomes == level)) for level in range(levels)])

@@ -1,0 +1,137 @@
+"""Finding the results after which a treatment is hardly ever tried.
+
+Under a guideline, the second line is tried only once the first has failed, and a laboratory may test a reserve drug
+only after resistance. No data then show how that treatment does for the others. For each treatment we grow a short
+list of conditions on the other results, each time taking the one that best explains who went without it.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from trynext.data.schema import UNTRIED
+from trynext.models.caution import BlindSpot, Condition
+from trynext.models.records import Records
+from trynext.numerics.arrays import Flags, Floats, systematic_sample
+from trynext.numerics.rates import deviance
+
+# A spot's subjects have evidence for at most this share of them, and the others are tested this many times as often.
+_MOST_COVERAGE, _LEAST_CONTRAST = 0.1, 2.5
+# The G statistic that a condition needs: about 3.5 standard errors, since many are tried.
+_LEAST_EVIDENCE = 12.0
+# With this many results behind it, a spot's chance is known to a few points, however small their share.
+_PLENTY = 300
+# A smaller spot cannot move a treatment's chance by more than two points.
+_SMALLEST_SHARE = 0.02
+# These bound the work: for one spot, for one treatment, and for a large cohort.
+_MOST_CONDITIONS, _MOST_SPOTS = 4, 12
+_MOST_RESULTS = 200_000
+
+
+def blind_spots(records: Records, on_panel: Flags, levels: int) -> tuple[BlindSpot, ...]:
+    """`on_panel` (r, k) marks the subjects who could have had each treatment."""
+    lacking = ((records.outcomes == UNTRIED) & on_panel).any(axis=0) & (records.results > 0)
+    if levels < 2 or not lacking.any():
+        return ()
+    results = _Results(records, levels)
+    return tuple(
+        spot for treatment in np.flatnonzero(lacking).tolist() for spot in _spots(results, treatment, on_panel)
+    )
+
+
+class _Results:
+    """The records as a list of single results. Very many records are thinned to a sample that stands in for them."""
+
+    def __init__(self, records: Records, levels: int) -> None:
+        most = _MOST_RESULTS * len(records.counts) // max(int((records.outcomes != UNTRIED).sum()), 1)
+        self.kept, self.subjects = systematic_sample(records.counts.astype(np.float64), most)
+        self.records, self.levels = records.take(self.kept), levels
+        self.worth = self.records.weights / self.records.counts
+        self.rows, self.treatments = np.nonzero(self.records.outcomes != UNTRIED)
+        self.keys = self.treatments * levels + self.records.outcomes[self.rows, self.treatments]
+
+    @cached_property
+    def sides(self) -> Flags:
+        """The sets of levels (sides, m) that a condition may name: those from a cut upward, or those below it."""
+        upward = np.arange(self.levels) >= np.arange(1, self.levels)[:, None]
+        return np.concatenate([upward[::-1], ~upward])
+
+    @cached_property
+    def least_evidence(self) -> float:
+        """Among many treatments, some pair looks like a spot by chance alone."""
+        pairs = np.count_nonzero(self.records.results) ** 2
+        return max(_LEAST_EVIDENCE, 2 * float(np.log(pairs * len(self.sides))))
+
+    def known_before(self, treatment: int) -> Flags:
+        """The results that were in hand when this treatment was chosen, or when the search ended without it."""
+        steps, others = self.records.steps, self.treatments != treatment
+        if steps is None:
+            return others
+        own = steps[self.rows, treatment]
+        return np.asarray(others & ((own == UNTRIED) | (steps[self.rows, self.treatments] < own)))
+
+    def by_level(self, weights: Floats, known: Flags) -> np.ndarray:
+        """The weights (r,) summed by each known result, as (k, m)."""
+        size = self.records.outcomes.shape[1] * self.levels
+        return np.bincount(self.keys, weights[self.rows] * known, size).reshape(-1, self.levels)
+
+    def rate(self, treatment: int) -> float:
+        outcomes = self.records.outcomes[:, treatment]
+        return float(self.subjects @ (outcomes == self.levels - 1) / max(self.subjects @ (outcomes != UNTRIED), 1))
+
+    def level_of(self, treatment: int, known: Flags) -> np.ndarray:
+        levels, own = np.full(len(self.kept), UNTRIED), known & (self.treatments == treatment)
+        levels[self.rows[own]] = self.keys[own] % self.levels
+        return levels
+
+
+def _spots(results: _Results, treatment: int, on_panel: Flags) -> Iterator[BlindSpot]:
+    left = results.subjects * on_panel[results.kept, treatment]
+    everyone, known = left.sum(), results.known_before(treatment)
+    tested = results.records.outcomes[:, treatment] != UNTRIED
+    for _ in range(_MOST_SPOTS):
+        found = _grow(results, treatment, left, tested, known, everyone)
+        if found is None:
+            return
+        spot, inside = found
+        yield spot
+        left = left - inside
+
+
+def _grow(
+    results: _Results, treatment: int, left: Floats, tested: Flags, known: Flags, everyone: float
+) -> tuple[BlindSpot, Floats] | None:
+    """One spot among the subjects who are `left` (r,), and those of them who lie in it.
+
+    A subject who had the treatment before the conditions were known is *undecided*. It lies in the spot as often as
+    any subject does, so it counts as that share of a result there.
+    """
+    inside, undecided, conditions = left, np.zeros(len(left)), list[Condition]()
+    for _ in range(_MOST_CONDITIONS):
+        subjects, seen = (results.by_level(part, known) for part in (inside, inside * tested))
+        met, met_seen = subjects @ results.sides.T, seen @ results.sides.T
+        unmet, unmet_seen = subjects.sum(axis=1, keepdims=True) - met, seen.sum(axis=1, keepdims=True) - met_seen
+        early = (inside @ tested - seen.sum(axis=1, keepdims=True) + undecided.sum()) * met / everyone
+        coverage = (met_seen + early) / np.maximum(met + early, 1e-12)
+        evidence = deviance(met_seen + unmet_seen, met + unmet) - deviance(met_seen, met) - deviance(unmet_seen, unmet)
+        rate = unmet_seen / np.maximum(unmet, 1e-12)
+        telling = (evidence >= results.least_evidence) & (met >= _SMALLEST_SHARE * everyone) & (rate > coverage)
+        blind = telling & (coverage <= _MOST_COVERAGE) & (rate >= _LEAST_CONTRAST * coverage)
+        if not telling.any():
+            return None
+        # The spot that leaves most in doubt, or else the condition that goes furthest toward one. Taking the largest
+        # would let its few results vouch for a part of it that has none.
+        merit = blind * met / np.sqrt(1 + met_seen + early) if blind.any() else telling * evidence
+        other, side = np.unravel_index(merit.argmax(), merit.shape)
+        levels, share = results.level_of(int(other), known), met[other, side] / (met + unmet)[other, side]
+        conditions.append(Condition(int(other), results.sides[side], float(share)))
+        undecided = undecided + inside * tested * (levels == UNTRIED)
+        inside = inside * np.append(results.sides[side], False)[levels]
+        if blind.any():
+            backing = (inside * tested + undecided * inside.sum() / everyone) @ results.worth
+            if backing >= _PLENTY:
+                return None
+            counts = round(inside.sum()), round(inside @ tested)
+            return BlindSpot(treatment, tuple(conditions), *counts, float(backing), results.rate(treatment)), inside
+    return None

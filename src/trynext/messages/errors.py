@@ -1,0 +1,48 @@
+"""The one error that bad input raises, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+from trynext.messages.naming import worded
+
+
+class InputError(ValueError):
+    """The data, a setting or a file cannot be used. The message names the cause.
+
+    It is a `ValueError`, and the only error that bad input raises.
+
+    Examples
+    --------
+    >>> try:
+    ...     trynext.SearchPolicy(delta=2).fit(trynext.HospitalWorld().log(100, seed=0))
+    ... except trynext.InputError as error:
+    ...     print(error)
+    delta must be a number from 0 to 1, not 2.
+    """
+
+    def __str__(self) -> str:
+        # Only now is it known who reads it: the error may have come from a worker process.
+        return worded(super().__str__())
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    """Quote the first few names and count the rest."""
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def nearest(value: object, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid names closest to `value`."""
+    by_folded = {name.casefold(): name for name in valid}
+    if not by_folded:
+        return "There are none."
+    close = difflib.get_close_matches(str(value).casefold(), by_folded, n=3, cutoff=0.6)
+    choices = f"Choose from {listed(list(by_folded.values()), 12)}."
+    if not close:
+        return choices
+    guess = f"Did you mean {' or '.join(repr(by_folded[name]) for name in close)}?"
+    return guess if len(close) == len(by_folded) else f"{guess} {choices}"
+
+
+def unknown(kind: str, value: object, valid: Iterable[str]) -> InputError:
+    return InputError(f"Unknown {kind} {str(value)!r}. {nearest(value, valid)}")

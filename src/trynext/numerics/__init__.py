@@ -1,0 +1,1 @@
+"""Array types, and the small operations and statistics that every layer shares."""

@@ -1,0 +1,1 @@
+"""The machine: files, processes, threads, compiling, progress and caches."""

@@ -1,0 +1,153 @@
+"""A message names the argument in Python, and the flag on the command line."""
+
+import ast
+import inspect
+import pickle
+import re
+from pathlib import Path
+
+import pytest
+
+import trynext
+from trynext.messages.naming import PLURALS, naming_flags, worded
+
+SOURCE = Path(trynext.__file__).parent
+# Urine is never tested on c, and the last row holds a code that some readers leave out.
+TABLE = "site,a,b,c\n" + "urine,R,S,\nurine,S,R,\nblood,R,R,S\nblood,S,R,R\n" * 40 + "blood,S,9,R\n"
+
+
+@pytest.mark.parametrize(
+    ("message", "in_python"),
+    [
+        ("Give --levels or --cuts, not both.", "Give `levels` or `cuts`, not both."),
+        ("--max-miss must be small (see --by).", "max_miss must be small (see `by`)."),
+        ("The policy's --where on the subjects' site.", "The policy's `where` on the subjects' site."),
+        ('Give --step "" or --header-row 2.', "Give step='' or header_row=2."),
+        ("Give --decimal point or --dates day-first.", "Give decimal='point' or dates='day-first'."),
+        ("Use --levels R,I,S, or --cuts=-1,0.5.", "Use levels='R,I,S', or cuts='-1,0.5'."),
+        ("Give --recode '>5 s=R' --recode U=S to go on.", "Give recode={'>5 s': 'R', 'U': 'S'} to go on."),
+        ("Give --subject=007 --group='it'\"'\"'s'", "Give subject='007', group=\"it's\""),
+    ],
+)
+def test_flags_become_arguments(message, in_python):
+    assert worded(message) == worded(in_python) == in_python
+    with naming_flags():
+        assert worded(message) == message
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "Unknown treatment 'gcc --fast'. Choose from \"it's --slow\", 'a\\' --b'.",
+        "Cannot read runs/--all or my --data.csv.",
+        "This command reads it.\n\ntrynext check a.csv --subject id",
+        "Run `trynext tree --format svg`.",
+    ],
+)
+def test_names_from_the_data_and_whole_commands_stay(message):
+    assert worded(message) == message
+
+
+def test_an_error_from_a_worker_is_worded_for_its_reader():
+    error = pickle.loads(pickle.dumps(trynext.InputError("Give --header-row.")))
+    assert str(error) == "Give `header_row`."
+    with naming_flags():
+        assert str(error) == "Give --header-row."
+
+
+@pytest.fixture
+def table(command_line):
+    Path("t.csv").write_text(TABLE)
+    return "t.csv"
+
+
+def fit(table, **settings):
+    return trynext.SearchPolicy("smoothed", **settings).fit(trynext.read(table, covariates="site", untried="9"))
+
+
+FIT = "fit t.csv -o p.trynext --model smoothed --covariates site --untried 9"
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "call", "argument"),
+    [
+        ("check t.csv --header-row 0", "--header-row is", lambda t: trynext.read(t, header_row=0), "`header_row` is"),
+        (f"{FIT} --max-trials 0", "--max-trials must", lambda t: fit(t, max_trials=0), "max_trials must"),
+        (
+            "simulate -o s --n-hidden 99",
+            "--n-hidden must",
+            lambda _: trynext.PaperWorld(0, moderators=99),
+            "moderators",
+        ),
+    ],
+)
+def test_errors_on_both_sides(command_line, table, command, flag, call, argument):
+    assert command_line(command, status=2).startswith(f"Error: {flag}")
+    with pytest.raises(trynext.InputError, match=f"^{argument}"):
+        call(table)
+
+
+def test_warnings_on_both_sides(command_line, table):
+    assert "fitted with --allow-unobserved" in command_line(f"{FIT} --json")
+    assert "fit with --allow-unobserved" in command_line("next p.trynext --given site=urine --json")
+    checked = command_line("check t.csv --covariates site --untried 9,I --where a=S --json")
+    assert "rows outside --where on" in checked
+
+    policy, urine = trynext.load("p.trynext"), {"site": "urine"}
+    cohort = trynext.read(table, covariates="site", untried="9")
+    batch = policy.next_many(cohort)["warnings"].drop_nulls()
+    for warnings in (policy.warnings, policy.next(urine).warnings, policy.tree(urine).warnings, batch):
+        assert "with `allow_unobserved`" in " ".join(warnings)
+    assert "with `allow_unobserved`" in " ".join(trynext.check(cohort).warnings)
+    assert "rows outside `where` on" in str(trynext.read(table, covariates="site", untried="9", where={"a": "S"}))
+
+
+def test_reading_warnings_on_both_sides(command_line, table):
+    flags = "--covariates site --untried 9 --rename z=y --json"
+    assert "--rename found no" in command_line(f"check t.csv {flags}")
+    cohort = trynext.read(table, covariates="site", untried="9", rename={"z": "y"})
+    assert "`rename` found no" in " ".join(cohort.warnings)
+    with pytest.warns(UserWarning, match="`rename` found no"):
+        fit(table).next_many(table, rename={"z": "y"})
+
+
+@pytest.mark.parametrize("name", ["gcc --where x", "--max-trials 3", "a 'b --by c", "x `y --by z"])
+def test_names_that_look_like_flags_are_never_reworded(tmp_path, name):
+    path = tmp_path / f"my {name}.csv"
+    path.write_text(TABLE.replace("site,a,b,c", f"{name} site,a,b,{name}"))
+    site = f"{name} site"
+    cohort = trynext.read(path, covariates=[site], untried="9")
+    policy = trynext.SearchPolicy("smoothed").fit(cohort)
+    other = tmp_path / "other.csv"
+    other.write_text(path.read_text().replace("blood", "skin"))
+    with pytest.warns(UserWarning, match=re.escape(site)):
+        policy.next_many(other)
+    for warnings in (policy.warnings, policy.next({site: "urine"}).warnings):
+        assert site in " ".join(warnings)
+
+    for fail in (lambda: trynext.load(path), lambda: policy.save(path / "p"), lambda: trynext.read(path, group="g")):
+        with pytest.raises(trynext.InputError, match=re.escape(path.name)) as raised:
+            fail()
+    assert "no column 'g' (`group`)" in str(raised.value)
+
+
+def written_texts():
+    """Every text in the code that Python users reach, but for docstrings and the command's side of `either`."""
+    for room in ("data", "models", "planning", "policy", "evaluation", "report", "studies/worlds"):
+        for path in (SOURCE / room).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+            skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            calls = (node for node in nodes if isinstance(node, ast.Call))
+            skipped |= {call.args[0] for call in calls if getattr(call.func, "id", None) == "either"}
+            constants = (node for node in nodes if isinstance(node, ast.Constant) and node not in skipped)
+            yield from (node.value for node in constants if isinstance(node.value, str))
+
+
+def test_every_flag_in_a_message_stands_for_a_real_argument():
+    public = (getattr(trynext, name) for name in trynext.__all__ if name != "InputError")
+    takers = [*public, trynext.SearchPolicy.next, trynext.SearchPolicy.tree, trynext.studies.worlds.prescriber.Habits]
+    arguments = {name for taker in takers for name in inspect.signature(taker).parameters}
+    texts = [re.sub("`trynext [^`]*`", "", text) for text in written_texts()]
+    flags = {flag for text in texts for flag in re.findall(r"(?<![^\s(])--([a-z][a-z-]+)", text)}
+    assert {"where", "max-miss", "allow-unobserved"} <= flags
+    assert {flag for flag in flags if PLURALS.get(flag, flag.replace("-", "_")) not in arguments} == set()

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import trynext
-from trynext.messages.naming import naming_flags
+from trynext.messages.audience import Audience, speaking_to
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +32,7 @@ def test_clients_at_once_each_get_their_own_answer_from_the_present_policy(advis
     for policy in (first, second):
         with ThreadPoolExecutor(2) as clients:
             answers = list(clients.map(lambda case: advising.send("POST", "/api/next", case).json, cases))
-        with naming_flags():
+        with speaking_to(Audience.COMMAND):
             assert answers == [policy.next(**case).to_dict() for case in cases]
         advising.upload((tmp_path / "second").read_bytes(), kind="policy")
 

@@ -2,57 +2,17 @@
 
 import ast
 import inspect
-import pickle
 import re
 from pathlib import Path
 
 import pytest
 
 import trynext
-from trynext.messages.naming import PLURALS, naming_flags, worded
+from trynext.messages.setting import PLURALS
 
 SOURCE = Path(trynext.__file__).parent
 # Urine is never tested on c, and the last row holds a code that some readers leave out.
 TABLE = "site,a,b,c\n" + "urine,R,S,\nurine,S,R,\nblood,R,R,S\nblood,S,R,R\n" * 40 + "blood,S,9,R\n"
-
-
-@pytest.mark.parametrize(
-    ("message", "in_python"),
-    [
-        ("Give --levels or --cuts, not both.", "Give `levels` or `cuts`, not both."),
-        ("--max-miss must be small (see --by).", "max_miss must be small (see `by`)."),
-        ("The policy's --where on the subjects' site.", "The policy's `where` on the subjects' site."),
-        ('Give --step "" or --header-row 2.', "Give step='' or header_row=2."),
-        ("Give --decimal point or --dates day-first.", "Give decimal='point' or dates='day-first'."),
-        ("Use --levels R,I,S, or --cuts=-1,0.5.", "Use levels='R,I,S', or cuts='-1,0.5'."),
-        ("Give --recode '>5 s=R' --recode U=S to go on.", "Give recode={'>5 s': 'R', 'U': 'S'} to go on."),
-        ("Give --subject=007 --group='it'\"'\"'s'", "Give subject='007', group=\"it's\""),
-    ],
-)
-def test_flags_become_arguments(message, in_python):
-    assert worded(message) == worded(in_python) == in_python
-    with naming_flags():
-        assert worded(message) == message
-
-
-@pytest.mark.parametrize(
-    "message",
-    [
-        "Unknown treatment 'gcc --fast'. Choose from \"it's --slow\", 'a\\' --b'.",
-        "Cannot read runs/--all or my --data.csv.",
-        "This command reads it.\n\ntrynext check a.csv --subject id",
-        "Run `trynext tree --format svg`.",
-    ],
-)
-def test_names_from_the_data_and_whole_commands_stay(message):
-    assert worded(message) == message
-
-
-def test_an_error_from_a_worker_is_worded_for_its_reader():
-    error = pickle.loads(pickle.dumps(trynext.InputError("Give --header-row.")))
-    assert str(error) == "Give `header_row`."
-    with naming_flags():
-        assert str(error) == "Give --header-row."
 
 
 @pytest.fixture

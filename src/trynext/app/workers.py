@@ -20,8 +20,8 @@ import psutil
 
 from trynext.app import faults
 from trynext.app.limits import MEMORY_VARIABLE, SECONDS_VARIABLE, Limits, Refused
+from trynext.messages.audience import Audience, speaking_to
 from trynext.messages.errors import InputError
-from trynext.messages.naming import naming_flags
 from trynext.runtime.progress import told_to
 
 Result = TypeVar("Result")
@@ -162,7 +162,11 @@ def _work(pipe: Connection, folder: Path, environment: Mapping[str, str]) -> Non
     os.environ.update(environment)
     tempfile.tempdir = str(folder)
     threading.Thread(target=_end_with_the_app, args=(folder,), daemon=True).start()
-    with suppress(EOFError, OSError), naming_flags(), told_to(lambda *progress: pipe.send(("progress", progress))):
+    with (
+        suppress(EOFError, OSError),
+        speaking_to(Audience.COMMAND),
+        told_to(lambda *progress: pipe.send(("progress", progress))),
+    ):
         while True:
             pipe.send(_outcome(*pipe.recv()))
     _end_with_the_app(folder)

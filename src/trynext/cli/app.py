@@ -9,9 +9,9 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from trynext import __version__
+from trynext.messages.audience import Audience, speaking_to
 from trynext.messages.display import printable
 from trynext.messages.errors import InputError
-from trynext.messages.naming import naming_flags
 from trynext.runtime.compiled import LateKernel
 
 _COMMANDS = (
@@ -40,7 +40,7 @@ def _root(
     """Learn from past cases what to try next and when to stop. Start with `trynext demo`."""
 
 
-@naming_flags()
+@speaking_to(Audience.COMMAND)
 def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         # Files and pipes get UTF-8. A console in a legacy code page must not turn a Greek letter into a crash.

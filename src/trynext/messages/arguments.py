@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 
 from trynext.messages.errors import InputError, unknown
+from trynext.messages.notice import Notice, Share
+from trynext.messages.setting import SHARES, setting_or_words
 
 
 def choice(name: str, value: object, valid: Iterable[str]) -> str:
@@ -19,15 +21,22 @@ def choice(name: str, value: object, valid: Iterable[str]) -> str:
 
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number {_span(least, most)}, not {value!r}.")
+        raise _outside(name, "a whole number", value, least, most)
     return int(value)
 
 
 def number(name: str, value: object, least: float, most: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= value <= min(most, 1e100):  # type: ignore[operator]
-        raise InputError(f"{name} must be a number {_span(least, most)}, not {value!r}.")
+        raise _outside(name, "a number", value, least, most)
     return float(value)
 
 
-def _span(least: float, most: float) -> str:
-    return f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
+def _outside(name: str, what: str, value: object, least: float, most: float) -> InputError:
+    span, given = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}", repr(value)
+    if name in SHARES and isinstance(value, float):
+        span = Notice("{span}", app="from {least} to {most}", span=span, least=Share(least), most=Share(most))
+        given = Notice("{given}", app="{share:g}", given=given, share=Share(value))
+    named = setting_or_words(name)
+    return InputError(
+        Notice("{name} must be {what} {span}, not {given}.", name=named, what=what, span=span, given=given)
+    )

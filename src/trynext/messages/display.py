@@ -24,6 +24,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
 
 
+def typed_percent(share: float) -> str:
+    """A share that the user gave or is to give, with all its digits."""
+    return f"{100 * share:g}%"
+
+
 def amount(number: float) -> str:
     """A measurement as it was given."""
     return f"{number + 0.0:.15g}"

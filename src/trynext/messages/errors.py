@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Iterable, Sequence
 
 from trynext.messages.naming import worded
+from trynext.messages.notice import Names, Notice
 
 
 class InputError(ValueError):
@@ -20,15 +21,21 @@ class InputError(ValueError):
     delta must be a number from 0 to 1, not 2.
     """
 
+    @property
+    def notice(self) -> Notice:
+        """The message with its kind and figures. One that names no setting may be raised as plain text."""
+        message = self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
+        message = worded(message)
+        return message if isinstance(message, Notice) else Notice("{text}", text=message)
+
     def __str__(self) -> str:
         # Only now is it known who reads it: the error may have come from a worker process.
-        return worded(super().__str__())
+        return self.notice.words()
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
     """Quote the first few names and count the rest."""
-    shown = ", ".join(repr(str(name)) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    return str(Names(names, most))
 
 
 def nearest(value: object, valid: Iterable[str]) -> str:

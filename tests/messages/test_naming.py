@@ -4,11 +4,12 @@ import ast
 import inspect
 import re
 from pathlib import Path
+from string import Formatter
 
 import pytest
 
 import trynext
-from trynext.messages.setting import PLURALS
+from trynext.messages.setting import FIELDS, FLAG, Setting
 
 SOURCE = Path(trynext.__file__).parent
 # Urine is never tested on c, and the last row holds a code that some readers leave out.
@@ -91,16 +92,54 @@ def test_names_that_look_like_flags_are_never_reworded(tmp_path, name):
     assert "no column 'g' (`group`)" in str(raised.value)
 
 
-def written_texts():
-    """Every text in the code that Python users reach, but for docstrings and the command's side of `either`."""
-    for room in ("data", "models", "planning", "policy", "evaluation", "report", "studies/worlds"):
+def code_in(*rooms):
+    for room in rooms:
         for path in (SOURCE / room).rglob("*.py"):
-            nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-            skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
-            calls = (node for node in nodes if isinstance(node, ast.Call))
-            skipped |= {call.args[0] for call in calls if getattr(call.func, "id", None) == "either"}
-            constants = (node for node in nodes if isinstance(node, ast.Constant) and node not in skipped)
-            yield from (node.value for node in constants if isinstance(node.value, str))
+            yield path, list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+
+
+def sentences_of(node):
+    """Those of a call that makes a notice, by their audience."""
+    if not (isinstance(node, ast.Call) and re.fullmatch(r"Notice|refusal|.*notes\.warn", ast.unparse(node.func))):
+        return {}
+    return {"all": node.args[0]} | {one.arg: one.value for one in node.keywords if one.arg in ("python", "app", "page")}
+
+
+def test_a_notice_has_a_literal_sentence_and_a_figure_for_each_field():
+    """An f-string would put the user's text where flags are looked for, and a count where the page cannot judge it."""
+    checked = 0
+    for path, nodes in code_in(""):
+        for node in nodes if path.parent.name != "messages" and path.name != "request.py" else ():
+            for sentence in sentences_of(node).values():
+                assert isinstance(sentence, ast.Constant), f"{path}:{node.lineno}"
+                fields = {field for _, field, _, _ in Formatter().parse(sentence.value) if field is not None}
+                assert fields <= {one.arg for one in node.keywords}, f"{path}:{node.lineno}"
+                checked += 1
+    assert checked > 100
+
+
+def test_a_flag_is_written_only_in_a_notice():
+    """Anywhere else, Python and the app would show it as it is."""
+    strays = []
+    for path, nodes in code_in("data", "evaluation", "evidence", "report", "runtime", "studies/worlds"):
+        allowed = {sentence for node in nodes for sentence in sentences_of(node).values()}
+        allowed |= {node.value for node in nodes if isinstance(node, ast.Expr)}
+        texts = [node.value for node in nodes if isinstance(node, ast.Constant) and node not in allowed]
+        strays += [
+            (path.name, text) for text in texts if isinstance(text, str) and re.search(r" --[a-z]|^--\S+ ", text)
+        ]
+    assert strays == [("parallel.py", " --nthreads 1")]
+
+
+def written_texts():
+    """Every text in the code that Python users reach, but for docstrings and what has other words for Python."""
+    for _, nodes in code_in("data", "models", "planning", "policy", "evaluation", "report", "studies/worlds"):
+        skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        skipped |= {own["all"] for own in map(sentences_of, nodes) if "python" in own}
+        calls = (node for node in nodes if isinstance(node, ast.Call))
+        skipped |= {call.args[0] for call in calls if getattr(call.func, "id", None) == "either"}
+        constants = (node for node in nodes if isinstance(node, ast.Constant) and node not in skipped)
+        yield from (node.value for node in constants if isinstance(node.value, str))
 
 
 def test_every_flag_in_a_message_stands_for_a_real_argument():
@@ -110,4 +149,16 @@ def test_every_flag_in_a_message_stands_for_a_real_argument():
     texts = [re.sub("`trynext [^`]*`", "", text) for text in written_texts()]
     flags = {flag for text in texts for flag in re.findall(r"(?<![^\s(])--([a-z][a-z-]+)", text)}
     assert {"where", "max-miss", "allow-unobserved"} <= flags
-    assert {flag for flag in flags if PLURALS.get(flag, flag.replace("-", "_")) not in arguments} == set()
+    assert {flag for flag in flags if Setting(flag).argument not in arguments} == set()
+
+
+def test_the_app_has_each_field_that_a_message_names():
+    files = [*(SOURCE / "app/templates").glob("*.html"), *(SOURCE / "app/assets").glob("*.js")]
+    page = "".join(path.read_text(encoding="utf-8") for path in files)
+    for_app = (sentences_of(node).get("app") for _, nodes in code_in("") for node in nodes)
+    texts = [*FIELDS.values(), *(sentence.value for sentence in for_app if sentence)]
+    labels = {label for text in texts for label in re.findall("“(.*?)”", text)}
+    assert "Reverse the order" in labels
+    assert {label for label in labels if label not in page} == set()
+    templates = "".join(path.read_text(encoding="utf-8") for path in files if path.suffix == ".html")
+    assert set(FLAG.findall(templates)) <= FIELDS.keys()

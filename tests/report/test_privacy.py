@@ -10,7 +10,6 @@ from pages import cards, embedded, table, words
 
 import trynext
 from trynext.evidence.evidence import Evidence
-from trynext.report.cautions import harmless
 from trynext.report.gaps import unjudged
 from trynext.report.privacy import Rate, split_texts
 from trynext.report.profiles import menu
@@ -146,39 +145,3 @@ def test_the_large_parts_of_a_whole_do_not_give_back_a_small_one():
     assert split_texts([0.54, 0.38, 0.08], 50) == ["56%", "44%", "<10%"]
     assert split_texts([0, 0.04, 0.96], 50) == ["<10%", "<10%", ">80%"]
     assert split_texts([0.4, 0.6], 9) == ["?", "?"]
-
-
-@pytest.mark.parametrize(
-    "warning",
-    [
-        "The covariate 'ward' changes within 1 subject.",
-        "Repeated results differ for 3 pairs of subject and treatment.",
-        "Subjects without a value in 'ward' (2) each count as a group.",
-        "Found 12 rows with fewer cells than the header, first row 17.",
-        "The covariate 'ward' has 'icu', 'Ann Example' as separate categories.",
-        "The covariate 'ward' holds -999, far from its other values.",
-        "It changed for 99% of them.",
-        "Poor overlap: none of the 412 subjects with a=R has a result for 'a'.",
-    ],
-)
-def test_a_warning_that_may_tell_of_a_few_is_not_quoted(warning):
-    assert list(harmless([warning], {"ward", "icu", "a"}, 500)) == []
-
-
-@pytest.mark.parametrize(
-    "warning",
-    [
-        "The covariate 'ward' changes within 1,204 subjects.",
-        "Rates are unreliable with fewer than 30 results, as for 'a' and 2 more.",
-        "The text is not UTF-8, so it was read as cp1252.",
-        "3 counts as best, since it is the highest number. If it is a code for the worst, give --levels 3,2,1",
-        "ε = 1 spans all levels.",
-    ],
-)
-def test_other_warnings_are(warning):
-    assert list(harmless([warning], {"ward", "a"}, 5000)) == [warning]
-
-
-@pytest.mark.parametrize(("count", "told"), [(42, "about 40"), (96, "all or nearly all"), (100, "all or nearly all")])
-def test_a_part_of_the_subjects_does_not_give_away_the_rest(count, told):
-    assert list(harmless([f"For {count} of the subjects, no."], set(), 100)) == [f"For {told} of the subjects, no."]

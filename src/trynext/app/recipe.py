@@ -4,7 +4,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from trynext.data.options import flag_of, joined_list, typed_flag
+from trynext.data.options import flag_of, joined_list
+from trynext.messages.setting import typed_flag
 
 POLICY_NAME, REPORT_NAME = "policy.trynext", "report.html"
 

@@ -164,7 +164,7 @@ def _work(pipe: Connection, folder: Path, environment: Mapping[str, str]) -> Non
     threading.Thread(target=_end_with_the_app, args=(folder,), daemon=True).start()
     with (
         suppress(EOFError, OSError),
-        speaking_to(Audience.COMMAND),
+        speaking_to(Audience.APP),
         told_to(lambda *progress: pipe.send(("progress", progress))),
     ):
         while True:

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from trynext.data.cells.text import fold, number_in, number_text, positions, typed_number
 from trynext.data.schema import MISSING, UNTRIED, Scale, Schema
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed, nearest
-from trynext.messages.naming import bare
+from trynext.messages.errors import InputError, listed, nearest, refusal
+from trynext.messages.notice import Count, Name, Names, Notice, joined
 from trynext.numerics.arrays import Flags, Floats, Histories
 
 
@@ -22,7 +21,9 @@ def refuse_misfit(own: Schema, schema: Schema) -> None:
         )
     for name in schema.covariates:
         if fold(name) not in positions(own.covariates):
-            raise InputError(f"The policy uses the covariate {name!r}, which the data lack. Add it to --covariates.")
+            raise refusal(
+                "The policy uses the covariate {name!r}, which the data lack. Add it to --covariates.", name=name
+            )
 
 
 def aligned_outcomes(
@@ -32,7 +33,7 @@ def aligned_outcomes(
     places = positions(own.treatments)
     sources = np.array([places.get(fold(name), -1) for name in schema.treatments])
     if extra := [name for place, name in enumerate(own.treatments) if place not in sources]:
-        warnings.append(f"Left out treatments that the policy does not know: {listed(extra)}.")
+        warnings.append(Notice("Left out treatments that the policy does not know: {names}.", names=Names(extra)))
     if own.scale.continuous or schema.scale.continuous:
         _refuse_other_scale(own.scale, schema.scale)
     if (moved := aligned_amounts(measurements, sources)) is not None:
@@ -52,11 +53,15 @@ def _refuse_other_scale(own: Scale, scale: Scale) -> None:
     if (own.continuous, own.lower_is_better) != (scale.continuous, scale.lower_is_better):
         direction = "and" if scale.lower_is_better else "and without"
         flags = (
-            f"--continuous, {direction} --lower-is-better" if scale.continuous else "the policy's --levels or --cuts"
+            Notice("--continuous, {direction} --lower-is-better", direction=direction)
+            if scale.continuous
+            else Notice("the policy's --levels or --cuts")
         )
-        raise InputError(
-            f"The data's outcomes are {own.describe()}, but the policy's are {scale.describe()}. Read the data with "
-            f"{flags}."
+        raise refusal(
+            "The data's outcomes are {data}, but the policy's are {policy}. Read the data with {flags}.",
+            data=own.describe(),
+            policy=scale.describe(),
+            flags=flags,
         )
 
 
@@ -88,9 +93,14 @@ def _known_codes(
     unseen = [place for place, code in enumerate(found) if code is None and counts[place]]
     if unseen:
         warnings.append(
-            f"No training subject has {bare(name)} {listed([labels[place] for place in unseen], 5)}, so the policy "
-            f"falls back on the pooled subjects for {counted(int(counts[unseen].sum()), 'subject')}. "
-            f"{nearest(labels[unseen[0]], schema.categorical[name])}"
+            Notice(
+                "No training subject has {name} {names}, so the policy falls back on the pooled subjects for "
+                "{subjects}. {offer}",
+                name=Name(name),
+                names=Names([labels[place] for place in unseen], 5),
+                subjects=Count(int(counts[unseen].sum()), "subject"),
+                offer=nearest(labels[unseen[0]], schema.categorical[name]),
+            )
         )
     return np.array([*(MISSING if code is None else code for code in found), MISSING], np.int32)[codes]
 
@@ -98,20 +108,20 @@ def _known_codes(
 def _level_map(own: Scale, scale: Scale, used: NDArray[np.bool_]) -> NDArray[np.int8]:
     """Each own level's place in `scale`, followed by `UNTRIED` so that the index -1 maps to itself."""
     clash = f"The data's levels are {own.describe()}, but the policy's are {scale.describe()}."
-    advice = "Read the data with the policy's --levels or --cuts."
+    advice = Notice(" Read the data with the policy's --levels or --cuts.")
     # A label such as "<5" would pass for a reading of just under 5, so cut scales must match outright.
     if own.cuts and scale.cuts and own.cuts != scale.cuts:
-        raise InputError(f"{clash} {advice}")
+        raise InputError(joined([clash, advice]))
     places = []
     for level, is_used in zip(own.levels, used, strict=True):
         place = scale.level_of_word(fold(level))
         if place is None and (number := number_in(level, "point")) is not None:
             place = scale.level_of_number(number)
         if is_used and place in (None, UNTRIED):
-            raise InputError(f"{clash} {level!r} is not among them. {advice}")
+            raise InputError(joined([f"{clash} {level!r} is not among them.", advice]))
         places.append(UNTRIED if place is None else place)
     if any(low > high for low, high in pairwise(place for place in places if place != UNTRIED)):
-        raise InputError(f"{clash} Their order differs. {advice}")
+        raise InputError(joined([f"{clash} Their order differs.", advice]))
     return np.array([*places, UNTRIED], np.int8)
 
 

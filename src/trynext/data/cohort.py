@@ -10,8 +10,8 @@ from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outc
 from trynext.data.options import ReadOptions
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.messages.display import counted, html_table
-from trynext.messages.errors import InputError, listed
-from trynext.messages.naming import worded
+from trynext.messages.errors import InputError, listed, refusal
+from trynext.messages.notice import Count, Names, Notice
 from trynext.runtime.forks import require_polars
 
 if TYPE_CHECKING:
@@ -23,13 +23,13 @@ _AMOUNTS = ("measurements", "costs")
 
 @dataclass(frozen=True)
 class Change:
-    """`count` things were dropped or recoded. `what` says which, as a plural phrase."""
+    """`count` things were dropped or recoded. `what` says which, as a plural phrase.
+
+    It is `Public` if those things are not subjects or their results, and a `Notice` if it has a name or a flag.
+    """
 
     count: int
     what: str
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "what", worded(self.what))
 
     def __str__(self) -> str:
         return f"{self.what}: {self.count:,}"
@@ -117,7 +117,7 @@ class Cohort:
     costs: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(map(worded, self.warnings)))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
 
     def __len__(self) -> int:
         return len(self.outcomes)
@@ -139,7 +139,7 @@ class Cohort:
         :meta private:
         """
         if self.measurements is None:
-            raise InputError("These outcomes are levels, but measurements are needed. Read them with --continuous.")
+            raise refusal("These outcomes are levels, but measurements are needed. Read them with --continuous.")
         return self.measurements * self.schema.scale.sign + 0.0
 
     def take(self, which: ArrayLike) -> "Cohort":
@@ -189,7 +189,7 @@ class Cohort:
         refuse_misfit(own, schema)
         outcomes, sources = aligned_outcomes(own, self.outcomes, self.measurements, schema, warnings)
         if absent := [name for name, source in zip(schema.treatments, sources, strict=True) if source < 0]:
-            warnings.append(f"The data hold no result for {listed(absent)}.")
+            warnings.append(Notice("The data hold no result for {names}.", names=Names(absent)))
         steps = None if self.steps is None else self.steps[:, sources]
         if steps is not None and not np.array_equal(sources, np.arange(len(own.treatments))):
             steps = renumbered(steps, outcomes != UNTRIED)
@@ -201,7 +201,12 @@ class Cohort:
                 f"The data hold no result for any of the policy's treatments: {listed(schema.treatments)}."
             )
         if left_out := int((~kept).sum()):
-            warnings.append(f"Left out {counted(left_out, 'subject')} with no result for the policy's treatments.")
+            warnings.append(
+                Notice(
+                    "Left out {subjects} with no result for the policy's treatments.",
+                    subjects=Count(left_out, "subject"),
+                )
+            )
         moved = replace(self, outcomes=outcomes, steps=steps, categories=categories, numbers=numbers, unknown=unknown)
         amounts: dict[str, Any] = {name: aligned_amounts(getattr(self, name), sources) for name in _AMOUNTS}
         return replace(moved, schema=schema, warnings=tuple(warnings), **amounts).take(kept)

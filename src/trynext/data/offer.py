@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from trynext.data.cohort import Cohort
-from trynext.data.options import ReadOptions, flag_of, joined_list, typed_flag
+from trynext.data.options import ReadOptions, flag_of, joined_list
 from trynext.data.reading.guess import guess_for
 from trynext.data.reading.stages import read_cohort
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
 from trynext.data.sources.table import Source
 from trynext.messages.errors import InputError
+from trynext.messages.setting import typed_flag
 
 # These say how to open a table, and nothing about its columns.
 OPENING_OPTIONS = frozenset({"sheet", "header_row", "encoding", "decimal", "dates", "transposed"})

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import shlex
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -20,8 +19,9 @@ from trynext.data.cells.text import (
     typed_number,
 )
 from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS, require, stored_record
-from trynext.messages.errors import InputError, unknown
-from trynext.messages.naming import either
+from trynext.messages.errors import refusal, unknown
+from trynext.messages.notice import Notice
+from trynext.messages.setting import Setting
 
 Pairs = tuple[tuple[str, str], ...]
 
@@ -68,10 +68,12 @@ class ReadOptions:
             **{name: _CONVERTERS[name](value, flag_of(name)) for name, value in given.items() if value is not None}
         )
         if options.levels and options.cuts:
-            raise InputError("Give --levels or --cuts, not both: cut points make their own levels.")
+            raise refusal("Give --levels or --cuts, not both: cut points make their own levels.")
         for name in ("levels", "cuts", "intermediate") if options.continuous else ():
             if getattr(options, name) != getattr(cls, name):
-                raise InputError(f"Give --continuous or {flag_of(name)}, not both: measurements have no levels.")
+                raise refusal(
+                    "Give --continuous or {flag}, not both: measurements have no levels.", flag=Setting(flag_of(name))
+                )
         return options
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,7 +101,7 @@ def split_list(text: str, flag: str) -> list[str]:
     try:
         return [item for item in next(csv.reader([tidy(text)], skipinitialspace=True), []) if item.strip()]
     except csv.Error as error:
-        raise InputError(f"{flag} is not a comma-separated list: {error}.") from error
+        raise refusal("{flag} is not a comma-separated list: {error}.", flag=Setting(flag), error=str(error)) from error
 
 
 def columns_in(given: str | tuple[str, ...] | None, flag: str) -> list[str]:
@@ -114,18 +116,13 @@ def joined_list(items: Iterable[str]) -> str:
     return text.getvalue()
 
 
-def typed_flag(flag: str, value: str) -> str:
-    """A flag with its value, ready to paste into a shell."""
-    return f"{flag}{'=' if value.startswith('-') else either(' ', '=')}{shlex.quote(value)}"
-
-
 def _is_collection(value: Any) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
 def _name(value: Any, flag: str) -> str:
     if _is_collection(value):
-        raise InputError(f"{flag} takes one name, not {value!r}.")
+        raise refusal("{flag} takes one name, not {value!r}.", flag=Setting(flag), value=value)
     return tidy(as_text(value))
 
 
@@ -134,20 +131,36 @@ def _columns(value: Any, flag: str) -> str | tuple[str, ...]:
     if not _is_collection(value):
         return _name(value, flag)
     if isinstance(value, Set | Mapping):
-        raise InputError(f"{flag} takes a name or a list of names in order, not {value!r}.")
+        raise refusal(
+            "{flag} takes a name or a list of names in order, not {value!r}.", flag=Setting(flag), value=value
+        )
     names = tuple(_name(item, flag) for item in value)
     return names if len(names) > 1 else "".join(names)
 
 
 def _pairs(value: Any, flag: str) -> Pairs:
     if not isinstance(value, Mapping):
-        raise InputError(f"{flag} takes a mapping from what the data hold to what it stands for, not {value!r}.")
+        raise refusal(
+            "{flag} takes a mapping from what the data hold to what it stands for, not {value!r}.",
+            flag=Setting(flag),
+            value=value,
+        )
     pairs: dict[str, tuple[str, str]] = {}
     for old, new in ((_name(old, flag), _name(new, flag)) for old, new in value.items()):
         if fold(earlier := pairs.setdefault(fold(old), (old, new))[1]) != fold(new):
-            raise InputError(f"{flag} gives {old!r} twice, as {earlier!r} and as {new!r}. Keep one.")
+            raise refusal(
+                "{flag} gives {old!r} twice, as {earlier!r} and as {new!r}. Keep one.",
+                flag=Setting(flag),
+                old=old,
+                earlier=earlier,
+                new=new,
+            )
         if not old or not (new or flag == "--recode"):
-            raise InputError(f"{flag} takes FROM=TO with a name on both sides, but has {f'{old}={new}'!r}.")
+            raise refusal(
+                "{flag} takes FROM=TO with a name on both sides, but has {value!r}.",
+                flag=Setting(flag),
+                value=f"{old}={new}",
+            )
     return tuple(pairs[key] for key in sorted(pairs))
 
 
@@ -170,20 +183,30 @@ def _names(value: Any, flag: str) -> tuple[str, ...]:
 def _treatments(value: Any, flag: str) -> tuple[str, ...]:
     names = _names(value, flag)
     if len(names) > MAX_TREATMENTS:
-        raise InputError(f"{flag} names {len(names):,} treatments, and the limit is {MAX_TREATMENTS:,}.")
+        raise refusal(
+            "{flag} names {count:,} treatments, and the limit is {limit:,}.",
+            flag=Setting(flag),
+            count=len(names),
+            limit=MAX_TREATMENTS,
+        )
     return names
 
 
 def _levels(value: Any, flag: str) -> tuple[str, ...]:
     if isinstance(value, Set):
-        raise InputError(f"{flag} needs a list from worst to best; a set has no order.")
+        raise refusal("{flag} needs a list from worst to best; a set has no order.", flag=Setting(flag))
     levels = tuple(_name(item, flag) for item in _items(value, flag))
     if levels and not (2 <= len(levels) <= MAX_LEVELS and all(levels)):
-        raise InputError(f"{flag} needs 2 to {MAX_LEVELS} names from worst to best, such as R,I,S; it has {levels}.")
+        raise refusal(
+            "{flag} needs 2 to {limit} names from worst to best, such as R,I,S; it has {levels}.",
+            flag=Setting(flag),
+            limit=MAX_LEVELS,
+            levels=levels,
+        )
     keys = [fold(level) if (number := number_in(level, "point")) is None else number_text(number) for level in levels]
     for place, key in enumerate(keys):
         if key in keys[:place]:
-            raise InputError(f"{flag} has the level {levels[place]!r} twice.")
+            raise refusal("{flag} has the level {level!r} twice.", flag=Setting(flag), level=levels[place])
     return levels
 
 
@@ -192,21 +215,28 @@ def _cuts(value: Any, flag: str) -> tuple[float, ...]:
     for item in _items(value, flag):
         number = typed_number(item)
         if number is None:
-            raise InputError(f"{flag} takes finite numbers, such as 1,10, but has {item!r}.")
+            raise refusal("{flag} takes finite numbers, such as 1,10, but has {item!r}.", flag=Setting(flag), item=item)
         cuts.append(number)
     if len(cuts) >= MAX_LEVELS:
-        raise InputError(f"{flag} makes {len(cuts) + 1} levels, and the limit is {MAX_LEVELS}.")
+        raise refusal(
+            "{flag} makes {count} levels, and the limit is {limit}.",
+            flag=Setting(flag),
+            count=len(cuts) + 1,
+            limit=MAX_LEVELS,
+        )
     if any(low >= high for low, high in pairwise(cuts)):
-        raise InputError(
-            f"{flag} must rise, but is {','.join(map(number_text, cuts))}. Write decimals with a point, and add "
-            "--lower-is-better if small outcomes are the good ones."
+        raise refusal(
+            "{flag} must rise, but is {cuts}. Write decimals with a point, and add --lower-is-better if small outcomes "
+            "are the good ones.",
+            flag=Setting(flag),
+            cuts=",".join(map(number_text, cuts)),
         )
     return tuple(cuts)
 
 
 def _switch(value: Any, flag: str) -> bool:
     if _is_collection(value) or value not in (True, False):
-        raise InputError(f"{flag} is True or False, not {value!r}.")
+        raise refusal("{flag} is True or False, not {value!r}.", flag=Setting(flag), value=value)
     return bool(value)
 
 
@@ -214,7 +244,7 @@ def _one_of(choices: Iterable[str]) -> Any:
     def choose(value: Any, flag: str) -> str:
         choice = fold(_name(value, flag))
         if choice not in choices:
-            raise unknown(f"{flag} choice", value, choices)
+            raise unknown(Notice("{flag} choice", flag=Setting(flag)), value, choices)
         return choice
 
     return choose
@@ -222,7 +252,11 @@ def _one_of(choices: Iterable[str]) -> Any:
 
 def _where(value: Any, flag: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
     if not isinstance(value, Mapping):
-        raise InputError(f"{flag} takes a mapping from a column to a value or a list of values, not {value!r}.")
+        raise refusal(
+            "{flag} takes a mapping from a column to a value or a list of values, not {value!r}.",
+            flag=Setting(flag),
+            value=value,
+        )
     return tuple(
         (_name(column, flag), tuple(_name(item, flag) for item in (wanted if _is_collection(wanted) else [wanted])))
         for column, wanted in value.items()
@@ -232,7 +266,7 @@ def _where(value: Any, flag: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
 def _row_number(value: Any, flag: str) -> int:
     text = _name(value, flag)
     if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) > 0):
-        raise InputError(f"{flag} is a row number from 1, not {value!r}.")
+        raise refusal("{flag} is a row number from 1, not {value!r}.", flag=Setting(flag), value=value)
     return int(text)
 
 

@@ -12,7 +12,8 @@ from trynext.data.request import Request
 from trynext.data.schema import Schema
 from trynext.data.sources.containers import open_source
 from trynext.data.types import Data, Names, Translation, Value
-from trynext.messages.errors import InputError
+from trynext.messages.errors import refusal
+from trynext.messages.setting import Setting
 from trynext.runtime.forks import require_polars
 
 _SCALE_OPTIONS = ("levels", "cuts", "lower_is_better", "intermediate", "untried", "recode", "continuous")
@@ -156,13 +157,15 @@ def read_cases(source: Any, schema: Schema, options: ReadOptions, **overrides: A
         return cases_of(source, schema)
     request = replace(_request(schema, options, overrides), cases=True)
     if request.options.first_per:
-        raise InputError("--first-per is for past cases. Advice is given for every subject, so leave it out.")
+        raise refusal("--first-per is for past cases. Advice is given for every subject, so leave it out.")
     return cases_in(read_timeline(open_source(source, request), request), schema, request)
 
 
 def _refuse_overrides(overrides: Mapping[str, Any]) -> None:
     for name in (name for name, value in overrides.items() if value is not None):
-        raise InputError(f"The cohort is already read, so {flag_of(name)} cannot apply. Give it to `read`.")
+        raise refusal(
+            "The cohort is already read, so {flag} cannot apply. Give it to `read`.", flag=Setting(flag_of(name))
+        )
 
 
 def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, Any]) -> Request:
@@ -171,9 +174,13 @@ def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, An
     scale = schema.scale
     if scale.continuous and (options.levels or options.cuts):
         flag = "--levels" if options.levels else "--cuts"
-        raise InputError(f"The policy was fitted with --continuous, so it takes measurements. Leave out {flag}.")
+        raise refusal(
+            "The policy was fitted with --continuous, so it takes measurements. Leave out {flag}.", flag=Setting(flag)
+        )
     if options.continuous and not scale.continuous:
-        raise InputError(f"The policy has the levels {scale.describe()}. Leave out --continuous, or fit again with it.")
+        raise refusal(
+            "The policy has the levels {levels}. Leave out --continuous, or fit again with it.", levels=scale.describe()
+        )
     if not given:
         return Request(replace(options, untried=scale.untried, recode=scale.recode), remembered, schema, scale)
     # The table is read on a scale of its own, which aligning then checks against the policy's.

@@ -8,6 +8,7 @@ from trynext.data.cohort import Change, Reading
 from trynext.data.options import Pairs, ReadOptions, columns_in
 from trynext.data.scale import Scale
 from trynext.data.schema import Schema
+from trynext.messages.notice import Notice
 
 DEFAULT_COLUMNS = ("subject", "treatment", "outcome", "step")
 
@@ -28,8 +29,9 @@ class Notes:
     def recode(self, count: Any, what: str) -> None:
         self.recoded[what] = self.recoded.get(what, 0) + int(count)
 
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings:
+    def warn(self, kind: str, /, **figures: Any) -> None:
+        """Takes the arguments of a `Notice`."""
+        if (warning := Notice(kind, **figures)) not in self.warnings:
             self.warnings.append(warning)
 
     def reading(self, layout: str, rows: int, repeats: int, conflicts: int) -> Reading:

@@ -24,6 +24,8 @@ from trynext.data.limits import (
 )
 from trynext.messages.errors import InputError, unknown
 from trynext.messages.naming import bare
+from trynext.messages.notice import Notice, joined
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Floats, Histories
 
 UNTRIED = -1
@@ -148,7 +150,8 @@ class Scale:
         if level is None and (number := typed_number(digits)) is not None:
             level = self.level_of_number(math.nextafter(number, -math.inf) if re.match(codes.BELOW, key) else number)
         if level is None:
-            raise InputError(f"{unknown('level', value, self.levels)}{self.advice_on(key)}")
+            error, advice = unknown("level", value, self.levels), self.advice_on(key)
+            raise InputError(joined([error.notice, advice], " ")) if advice else error
         return level
 
     def level_of_word(self, key: str) -> int | None:
@@ -176,9 +179,14 @@ class Scale:
     def advice_on(self, key: str) -> str:
         """A sentence to follow the refusal of an outcome, where there is more to say than the valid levels."""
         if self.cuts:
-            return " A number will do too."
+            return "A number will do too."
         if self.is_susceptibility and codes.standard_word(key) == "I":
-            return " To allow for it, fit with --levels R,I,S, or with --intermediate susceptible or resistant."
+            return Notice(
+                "To allow for it, fit with {levels}, or with {counting} or resistant.",
+                app="To allow for it, make the policy with I among the levels, or choose --intermediate.",
+                levels=Setting("--levels", "R,I,S"),
+                counting=Setting("--intermediate", "susceptible"),
+            )
         return ""
 
     def describe(self) -> str:

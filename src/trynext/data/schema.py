@@ -21,13 +21,13 @@ from trynext.data.limits import (
 )
 from trynext.data.scale import UNTRIED, Scale
 from trynext.messages.errors import InputError, nearest, unknown
-from trynext.messages.naming import bare
+from trynext.messages.notice import Name, Names, Notice, Public
 
 __all__ = ["MISSING", "UNTRIED", "Profile", "Scale", "Schema"]
 
 MISSING = -1
 
-_POOLED = "the advice falls back on the pooled subjects"
+_POOLED = Public("the advice falls back on the pooled subjects")
 
 
 @dataclass(frozen=True)
@@ -84,25 +84,39 @@ class Schema:
         """Typed covariates as codes and numbers, with a warning for each that is unseen, or not given or `awaited`."""
         values = self._by_covariate(given)
         blank = {name: name in values and _is_missing(values[name]) for name in self.covariates}
-        warnings = []
+        warnings: list[str] = []
         categories = np.full(len(self.categorical), MISSING, np.int32)
         for place, (name, known) in enumerate(self.categorical.items()):
             value = values.get(name)
             code = self.category_index(name, value)
             if code is None:
                 warnings.append(
-                    f"No training subject has {bare(name)} {as_text(value)!r}, so {_POOLED}. {nearest(value, known)}"
+                    Notice(
+                        "No training subject has {name} {value!r}, so {pooled}. {offer}",
+                        name=Name(name),
+                        value=Name(as_text(value)),
+                        pooled=_POOLED,
+                        offer=nearest(value, known),
+                    )
                 )
             elif name not in values:
-                warnings += [f"No value is given for {name!r}, so {_POOLED}. {nearest('', known)}"] * (
-                    name not in awaited
-                )
+                if name not in awaited:
+                    warnings.append(
+                        Notice(
+                            "No value is given for {name!r}, so {pooled}. {offer}",
+                            name=Name(name),
+                            pooled=_POOLED,
+                            offer=nearest("", known),
+                        )
+                    )
             else:
                 categories[place] = code
                 blank[name] = code == MISSING
         numbers = np.array([_number(name, values.get(name)) for name in self.numeric], np.float64)
-        if absent := [repr(name) for name in self.numeric if name not in values and name not in awaited]:
-            warnings.append(f"No value is given for {', '.join(absent)}, so {_POOLED}.")
+        if absent := [name for name in self.numeric if name not in values and name not in awaited]:
+            warnings.append(
+                Notice("No value is given for {names}, so {pooled}.", names=Names(absent, len(absent)), pooled=_POOLED)
+            )
         return Profile(categories, numbers, np.array(list(blank.values()), bool)), warnings
 
     def given(self, profile: Profile) -> dict[str, str | float]:

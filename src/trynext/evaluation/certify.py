@@ -22,9 +22,9 @@ from trynext.data.schema import UNTRIED
 from trynext.evaluation.certify_result import Certification, Misses
 from trynext.evaluation.scoring.replay import Replay, replay
 from trynext.messages.arguments import number
-from trynext.messages.display import counted, percent
-from trynext.messages.errors import InputError, listed, unknown
-from trynext.messages.naming import bare, worded
+from trynext.messages.display import counted
+from trynext.messages.errors import InputError, listed, refusal, unknown
+from trynext.messages.notice import Count, Name, Names, Notice, Share, joined
 from trynext.numerics.arrays import Flags, Ints, members
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
@@ -126,7 +126,7 @@ def certification(
     sequence = _replay_each(policy, held_out, [*(delta for delta in DELTAS if delta < max_delta), max_delta])
     first = next(sequence)
     for category, rows in failures(first[1])[:1]:
-        who = counted(len(rows), unit) + (f" with {bare(by)} {category!r}" if category else "")
+        who = counted(len(rows), unit) + (f" with {by} {category!r}" if category else "")
         raise InputError(_why_none_passes(advisor, first[0], first[1].missed[rows], who, unit, max_miss, confidence))
     delta, played = [first, *takewhile(lambda tested: not failures(tested[1]), sequence)][-1]
     rows, promised = everyone.rows, tuple(str(sample.category) for sample in samples[1:])
@@ -150,9 +150,11 @@ def certification(
 
 def require_delta(advisor: Advisor, consequence: str) -> None:
     if not advisor.settings.plans.obeys_stop_rule:
-        raise InputError(
-            f"The planner {advisor.settings.planner_name!r} ignores --delta, so {consequence}. Use auto, exact, "
-            "lookahead or greedy, or measure this policy with evaluate."
+        raise refusal(
+            "The planner {planner!r} ignores --delta, so {consequence}. Use auto, exact, lookahead or greedy, or "
+            "measure this policy with evaluate.",
+            planner=advisor.settings.planner_name,
+            consequence=consequence,
         )
 
 
@@ -171,7 +173,7 @@ def _categorical(cohort: Cohort, by: str) -> str:
     schema = cohort.schema
     place = positions(schema.covariates).get(fold(str(by)))
     if place is None:
-        raise InputError(f"{unknown('covariate', by, schema.covariates)} Add it to --covariates.")
+        raise refusal("{unknown} Add it to --covariates.", unknown=unknown("covariate", by, schema.covariates).notice)
     if place >= len(schema.categorical):
         numbers = cohort.numbers[:, place - len(schema.categorical)]
         if len(np.unique(numbers[~np.isnan(numbers)])) > _MOST_CODES:
@@ -206,13 +208,18 @@ def _require_enough(samples: list[_Sample], by: str | None, unit: str, max_miss:
         f"confidence needs at least {counted(needed, unit)} even if none is missed"
     )
     if small[0].category is None:
-        raise InputError(
-            f"{need}, and the data hold {len(small[0].rows):,}. Add subjects, raise --max-miss or lower --confidence."
+        raise refusal(
+            "{need}, and the data hold {count:,}. Add subjects, raise --max-miss or lower --confidence.",
+            need=need,
+            count=len(small[0].rows),
         )
-    raise InputError(
-        f"{need}, and there are fewer with {bare(by)} {listed([str(sample.category) for sample in small], 5)} (at most "
-        f"{max(len(sample.rows) for sample in small):,}). Add subjects, raise --max-miss, lower --confidence, or keep "
-        "only the other categories with --where."
+    raise refusal(
+        "{need}, and there are fewer with {by} {names} (at most {most:,}). Add subjects, raise --max-miss, lower "
+        "--confidence, or keep only the other categories with --where.",
+        need=need,
+        by=Name(by),
+        names=Names([str(sample.category) for sample in small], 5),
+        most=max(len(sample.rows) for sample in small),
     )
 
 
@@ -265,8 +272,13 @@ def _stop_warnings(played: Replay, delta: float) -> list[str]:
     """A stop above δ is for the cap, which no δ would change."""
     if not (likely := int(((played.chance > 0.5) & (played.chance <= delta + 1e-9)).sum())):
         return []
-    subjects = counted(likely, "subject")
-    return [worded(f"The policy stopped for {subjects} although better was likelier than not. Lower --max-delta.")]
+    subjects = Count(likely, "subject")
+    return [
+        Notice(
+            "The policy stopped for {subjects} although better was likelier than not. Lower --max-delta.",
+            subjects=subjects,
+        )
+    ]
 
 
 def _why_none_passes(
@@ -274,38 +286,53 @@ def _why_none_passes(
 ) -> str:
     misses, size = int(missed.sum()), len(missed)
     bound = 1.0 if misses == size else float(bdtri(misses, size, 1 - confidence))
-    message = (
-        f"No δ can be certified. Even at δ = {delta:g} the policy missed for {misses:,} of {who} "
-        f"({percent(misses / size)}), which supports a --max-miss of {math.ceil(1000 * bound) / 1000:g} but not "
-        f"{max_miss:g}."
+    message = Notice(
+        "No δ can be certified. Even at δ = {delta:g} the policy missed for {misses:,} of {who} ({share}), which "
+        "supports a --max-miss of {bound:g} but not {max_miss:g}.",
+        delta=delta,
+        misses=misses,
+        who=who,
+        share=Share(misses / size),
+        bound=math.ceil(1000 * bound) / 1000,
+        max_miss=max_miss,
     )
     sizes = np.ceil(size * 1.02 ** np.arange(1, 350)).astype(np.int64).clip(max=2**31 - 1)
     enough = sizes[bdtr(np.ceil(sizes * misses / size), sizes, max_miss) <= 1 - confidence]
     if len(enough):
-        message += f" At that rate, about {counted(int(enough[0]), unit)} would be needed."
+        message = joined([message, f"At that rate, about {counted(int(enough[0]), unit)} would be needed."], " ")
     if delta > 0:
-        return f"{message} At a lower δ, the quotas cannot be met."
+        return Notice("{message} At a lower δ, the quotas cannot be met.", message=message)
     if advisor.settings.max_trials:
-        return f"{message} The cap stops searches whatever δ is, so raise --max-trials."
+        return Notice("{message} The cap stops searches whatever δ is, so raise --max-trials.", message=message)
     if advisor.settings.budget:
-        return f"{message} The budget stops searches whatever δ is, so raise --budget."
+        return Notice("{message} The budget stops searches whatever δ is, so raise --budget.", message=message)
     evidence = advisor.fitted.evidence
     if not advisor.settings.allow_unobserved and (evidence.panels.deciding or not evidence.results.all()):
-        return (
-            f"{message} The policy leaves out treatments that similar training subjects lacked; see --allow-unobserved."
+        return Notice(
+            "{message} The policy leaves out treatments that similar training subjects lacked; see --allow-unobserved.",
+            message=message,
         )
-    return f"{message} The model rules out outcomes that do occur, so fit it on subjects more like these."
+    return Notice(
+        "{message} The model rules out outcomes that do occur, so fit it on subjects more like these.", message=message
+    )
 
 
 def _group_warnings(advisor: Advisor, held_out: Cohort, size: int) -> list[str]:
     if size < len(held_out):
         return [
-            f"The {len(held_out):,} subjects form {counted(size, 'group')}. One subject of each was drawn by lot, so "
-            "the certificate weighs every group alike."
+            Notice(
+                "The {subjects} form {groups}. One subject of each was drawn by lot, so the certificate weighs every "
+                "group alike.",
+                subjects=Count(len(held_out), "subject"),
+                groups=Count(size, "group"),
+            )
         ]
     if (group := advisor.fitted.options.group) and held_out.group_labels is None:
         return [
-            f"The training data were grouped by {group!r}, but these were read without a group. The certificate holds "
-            "only if no two of these subjects share one."
+            Notice(
+                "The training data were grouped by {group!r}, but these were read without a group. The certificate "
+                "holds only if no two of these subjects share one.",
+                group=Name(group),
+            )
         ]
     return []

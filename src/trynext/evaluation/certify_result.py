@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from trynext.evaluation.scoring.replay import Replay
 from trynext.messages.display import counted, percent, text_table
+from trynext.messages.notice import Notice, Share
 from trynext.numerics.arrays import Ints
 from trynext.policy.certificate import Certificate
 from trynext.policy.search_policy import SearchPolicy
@@ -64,7 +65,7 @@ class Certification:
 
     def __str__(self) -> str:
         found, early = self.certificate, self.overall.early_stops
-        limit = ", the most that --max-delta allows" if found.delta == self.max_delta else ""
+        limit = Notice(", the most that --max-delta allows") if found.delta == self.max_delta else ""
         lines = [
             f"The largest δ that passed is {found.delta:g}{limit}, and the policy now uses it.",
             f"It missed for {found.misses:,} of {found.subjects:,} subjects ({percent(found.misses / found.subjects)}),"
@@ -76,8 +77,11 @@ class Certification:
         lines.append(str(found))
         if found.delta > found.max_miss:
             lines.append(
-                f"One subject may now be stopped with a chance of better of up to {percent(found.delta)}. "
-                "If that is too much, lower --max-delta."
+                Notice(
+                    "One subject may now be stopped with a chance of better of up to {delta}. If that is too much, "
+                    "lower --max-delta.",
+                    delta=Share(found.delta),
+                )
             )
         return "\n\n".join(["\n".join(lines), *self._tables()])
 

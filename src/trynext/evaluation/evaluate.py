@@ -17,6 +17,7 @@ from trynext.evaluation.scoring.paying import cost_warnings
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
+from trynext.messages.notice import Notice
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
 from trynext.policy.settings import Settings
@@ -120,6 +121,8 @@ def _reuse_warnings(fitted: Fitted, cohort: Cohort) -> list[str]:
     if not fitted.is_learned or not fitted.training.saw(cohort):
         return []
     return [
-        "These are the policy's training data, so the figures are likely too good. "
-        "Evaluate on other subjects, or cross-validate with `compare`."
+        Notice(
+            "These are the policy's training data, so the figures are likely too good. Evaluate on other subjects, or "
+            "cross-validate with `compare`."
+        )
     ]

@@ -9,6 +9,7 @@ from trynext.evaluation.figures import AfterTrial, outcome_values
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.use import QuotaUse, use_rows
 from trynext.messages.display import Rows, amount, amount_style, counted, html_table, percent, text_table
+from trynext.messages.notice import Notice, Public, Share
 from trynext.numerics.rates import FEW_SUBJECTS
 
 REPLAY, ESTIMATED = "replay", "estimated"
@@ -191,7 +192,12 @@ def coverage_warnings(poorly_covered: float) -> list[str]:
     if poorly_covered < _NOTABLE_SHARE:
         return []
     return [
-        f"For {percent(poorly_covered)} of the subjects, the figures need the outcome of a treatment that fewer than "
-        f"{FEW_SUBJECTS} subjects with a like history had. That part is the model's guess, and the intervals are "
-        "wider for it. `trynext check` shows what the data cover."
+        Notice(
+            "For {share} of the subjects, the figures need the outcome of a treatment that fewer than {few} subjects "
+            "with a like history had. That part is the model's guess, and the intervals are wider for it. {check} "
+            "shows what the data cover.",
+            share=Share(poorly_covered),
+            few=Public(FEW_SUBJECTS),
+            check=Notice("`trynext check`", app="Step 2"),
+        )
     ]

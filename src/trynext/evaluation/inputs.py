@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.messages.display import counted
 from trynext.messages.errors import InputError
+from trynext.messages.notice import Count, Notice
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
@@ -31,4 +31,9 @@ def size_warnings(cohort: Cohort) -> list[str]:
     groups = len(np.unique(cohort.groups))
     if groups >= ENOUGH_SUBJECTS:
         return []
-    return [f"With only {counted(groups, 'subject' if groups == len(cohort) else 'group')}, the intervals are rough."]
+    return [
+        Notice(
+            "With only {subjects}, the intervals are rough.",
+            subjects=Count(groups, "subject" if groups == len(cohort) else "group"),
+        )
+    ]

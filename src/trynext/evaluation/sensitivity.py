@@ -19,6 +19,7 @@ from trynext.evaluation.inputs import read_for
 from trynext.messages.arguments import number
 from trynext.messages.display import Rows, html_table, text_table
 from trynext.messages.errors import InputError
+from trynext.messages.notice import Notice, Public
 from trynext.numerics.arrays import distinct_rows
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
 from trynext.runtime.progress import track
@@ -140,7 +141,7 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
     require_delta(advisor, "it has no guarantee for alpha to protect")
     if isinstance(alphas, str) or not np.iterable(alphas):
         raise InputError(f"alphas must be a list of numbers, not {alphas!r}.")
-    rule, alphas = advisor.settings.rule, [number("Each of --alphas", alpha, 1) for alpha in alphas]
+    rule, alphas = advisor.settings.rule, [number(Notice("Each of --alphas"), alpha, 1) for alpha in alphas]
     by_alpha = {float(one.alpha): one for one in (policy.with_settings(alpha=a) for a in (*alphas, rule.alpha))}
     strengths = sorted(by_alpha)
     variants = [by_alpha[alpha] for alpha in strengths]
@@ -148,7 +149,9 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
     method, warnings = MODEL, list(advisor.settings.warnings)
     if advisor.settings.max_trials or advisor.settings.budget:
         limit = "at the cap on trials" if advisor.settings.max_trials else "for the budget"
-        warnings.append(f"The guarantee covers only the stops that δ allows, not those {limit}.")
+        warnings.append(
+            Notice("The guarantee covers only the stops that δ allows, not those {limit}.", limit=Public(limit))
+        )
     if cohort is None:
         with lock_of(policy):
             forecasts = list(track(map(_forecast_trials, variants), "Varying α", len(variants)))
@@ -161,8 +164,10 @@ def sensitivity(policy: SearchPolicy, cohort: Cohort | None = None, alphas: Sequ
         method, warnings = own.method, warnings + own.warnings
     if method == ESTIMATED:
         warnings.append(
-            "Estimates from incomplete outcomes assume that there is no hidden confounding. If there is, the efficacy "
-            "shown may be too high. Only complete outcomes can settle that."
+            Notice(
+                "Estimates from incomplete outcomes assume that there is no hidden confounding. If there is, the "
+                "efficacy shown may be too high. Only complete outcomes can settle that."
+            )
         )
     return Sensitivity(rule.delta, rule.alpha, method, tuple(rows), list(dict.fromkeys(warnings)))
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from trynext.data.schema import Schema
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
-from trynext.messages.display import Rows
-from trynext.messages.errors import listed
+from trynext.messages.display import Rows, typed_percent
+from trynext.messages.notice import Names, Notice, Public
 from trynext.policy.constraints import Quota
 
 _MOST_SHOWN = 12
@@ -38,8 +38,13 @@ def quota_use(scores: Scores, quotas: Sequence[Quota], schema: Schema) -> tuple[
 
 def quota_warnings(quotas: Sequence[QuotaUse]) -> list[str]:
     return [
-        f"The quota of {100 * one.share:g}% on {listed(one.treatments)} does not hold for these subjects: "
-        f"{one.use.text('.1%')} get it. They differ from the training subjects, or the model is wrong about them."
+        Notice(
+            "The quota of {quota} on {names} does not hold for these subjects: {use} get it. They differ from the "
+            "training subjects, or the model is wrong about them.",
+            quota=Public(typed_percent(one.share)),
+            names=Names(one.treatments),
+            use=one.use.text(".1%"),
+        )
         for one in quotas
         if one.use.low > one.share
     ]

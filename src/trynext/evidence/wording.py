@@ -10,7 +10,7 @@ from trynext.data.schema import UNTRIED, Schema
 from trynext.evidence.evidence import Evidence
 from trynext.messages.display import counted, percent
 from trynext.messages.errors import listed
-from trynext.messages.naming import worded
+from trynext.messages.notice import Name, Names, Notice, Public
 from trynext.models.bins import UNKNOWN
 from trynext.models.caution import BlindSpot
 from trynext.models.records import Codes
@@ -158,10 +158,12 @@ def gap_warnings(found: list[Gap]) -> Iterator[str]:
     if found:
         gap = found[0]
         others = f" Such gaps affect {counted(len(found) - 1, 'other value')}." if len(found) > 1 else ""
-        yield (
-            f"Poor overlap: subjects with {gap.who} have no result, or only strays, for "
-            f"{listed(gap.treatments, _MOST_NAMED)}.{others} A policy leaves such treatments out for such subjects, "
-            + worded("unless it is fitted with --allow-unobserved.")
+        yield Notice(
+            "Poor overlap: subjects with {who} have no result, or only strays, for {treatments}.{others} A policy "
+            "leaves such treatments out for such subjects, unless it is fitted with --allow-unobserved.",
+            who=gap.who,
+            treatments=Names(gap.treatments, _MOST_NAMED),
+            others=others,
         )
 
 
@@ -217,10 +219,14 @@ def uncovered_warnings(found: list[Uncovered]) -> Iterator[str]:
     first = min((one for one in found if one.among == found[0].among), key=lambda one: (one.high or 0) - (one.low or 0))
     others = [name for name in names if name != first.treatment]
     likewise = f" There are such gaps for {listed(others, 5)} too." if others else ""
-    yield (
-        f"Poor overlap: {first}{likewise} A policy moves such a treatment earlier only if its low end is better. "
-        f"To settle it, get results for {first.treatment!r} from {ENOUGH_SUBJECTS} or more subjects who are chosen by "
-        "lot, whatever their other results."
+    yield Notice(
+        "Poor overlap: {gap}{likewise} A policy moves such a treatment earlier only if its low end is better. To "
+        "settle it, get results for {treatment!r} from {enough} or more subjects who are chosen by lot, whatever their "
+        "other results.",
+        gap=first,
+        likewise=likewise,
+        treatment=Name(first.treatment),
+        enough=Public(ENOUGH_SUBJECTS),
     )
 
 

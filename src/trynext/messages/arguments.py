@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
-from trynext.messages.errors import InputError, unknown
+from trynext.messages.errors import InputError, refusal, unknown
 from trynext.messages.notice import Notice, Share
 from trynext.messages.setting import SHARES, setting_or_words
 
@@ -37,6 +37,4 @@ def _outside(name: str, what: str, value: object, least: float, most: float) -> 
         span = Notice("{span}", app="from {least} to {most}", span=span, least=Share(least), most=Share(most))
         given = Notice("{given}", app="{share:g}", given=given, share=Share(value))
     named = setting_or_words(name)
-    return InputError(
-        Notice("{name} must be {what} {span}, not {given}.", name=named, what=what, span=span, given=given)
-    )
+    return refusal("{name} must be {what} {span}, not {given}.", name=named, what=what, span=span, given=given)

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from trynext.messages.naming import worded
 from trynext.messages.notice import Names, Notice
@@ -33,6 +34,11 @@ class InputError(ValueError):
         return self.notice.words()
 
 
+def refusal(kind: str, /, **figures: Any) -> InputError:
+    """The error for a `Notice` with these arguments."""
+    return InputError(Notice(kind, **figures))
+
+
 def listed(names: Sequence[object], most: int = 8) -> str:
     """Quote the first few names and count the rest."""
     return str(Names(names, most))
@@ -52,4 +58,4 @@ def nearest(value: object, valid: Iterable[str]) -> str:
 
 
 def unknown(kind: str, value: object, valid: Iterable[str]) -> InputError:
-    return InputError(f"Unknown {kind} {str(value)!r}. {nearest(value, valid)}")
+    return refusal("Unknown {what} {value!r}. {offer}", what=kind, value=str(value), offer=nearest(value, valid))

@@ -6,7 +6,7 @@
 import re
 
 from trynext.messages.audience import Audience, present_audience
-from trynext.messages.notice import Notice
+from trynext.messages.notice import Notice, joined
 from trynext.messages.setting import Setting
 
 _KEPT = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|`[^`]*`|(?:^ *trynext|\bdask worker) .*"""
@@ -31,5 +31,4 @@ def worded(message: str) -> str:
         if found[1]:
             figures += [message[end : found.start()], Setting(found[1], found[2])]
             end = found.end()
-    named = {f"part{place}": figure for place, figure in enumerate([*figures, message[end:]])}
-    return Notice("".join(f"{{{name}}}" for name in named), **named)  # type: ignore[arg-type]
+    return joined([*figures, message[end:]])

@@ -8,12 +8,12 @@ To add one, write its sentence for the command line, with a field for each figur
         subjects=Count(changed, "subject"),
     )
 
-Append that to a list of warnings, or raise `InputError` with it. Python then reads `subject` for the flag, and the
-app its field's name. Only the sentence is searched for flags, so it is a literal and never an f-string. A flag with a
-value is a `Setting` figure, and a figure may be another notice. Where an audience needs another sentence, give it as
-`python=`, `app=` or `page=`.
+Append that to a list of warnings. For an error, `raise refusal(...)` takes the same arguments. Python then reads
+`subject` for the flag, and the app its field's name. Only the sentence is searched for flags, so it is a literal and
+never an f-string. A flag with a value is a `Setting` figure, and a figure may be another notice. Where an audience
+needs another sentence, give it as `python=`, `app=` or `page=`.
 
-A figure's type says what it could tell of a person, and `report/cautions.py` judges it by that. A figure of any other
+A figure's type says what it could tell of a person, and `report/disclosure.py` judges it by that. A figure of any other
 type, such as plain text or a number, keeps the whole notice off the report's page.
 """
 
@@ -142,10 +142,23 @@ class Notice(str):
             figure = judge(figure) if judge else figure
             if isinstance(figure, Setting):
                 yield figure
+            elif isinstance(self.figures[field], Share) and not isinstance(figure, Share):
+                yield str(figure)
             elif isinstance(figure, Share) and spec:
                 yield typed_percent(figure.share) if audience is Audience.APP else format(figure.share, spec)
             else:
                 yield format(repr(figure) if conversion else figure, spec or "")
+
+
+def joined(parts: Iterable[object], separator: str = "") -> Notice:
+    """Several figures or notices as one, where `str.join` would leave only their words."""
+    figures: dict[str, Any] = {f"part{place}": part for place, part in enumerate(parts)}
+    between = separator if isinstance(separator, Notice) else Public(separator)
+    return Notice("{between}".join(f"{{{name}}}" for name in figures), between=between, **figures)
+
+
+def settings_to_paste(settings: Iterable[Setting]) -> Notice:
+    return joined(settings, Notice(" ", python=", ", app=" and "))
 
 
 def _made(cls: type[Notice], words: str, state: dict[str, Any]) -> Any:

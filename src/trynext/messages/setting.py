@@ -19,7 +19,7 @@ FIELDS = {
     "--encoding": "“Code page”",
     "--decimal": "“Decimal mark”",
     "--dates": "“Dates”",
-    "--transposed": "“Treatments in”",
+    "--transposed": "“Rows” under “Treatments in”",
     "--subject": "“The subject's ID”",
     "--treatment": "“What was tried”",
     "--treatments": "“A treatment's results”",

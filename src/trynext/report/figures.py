@@ -14,7 +14,7 @@ from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import Evaluation
 from trynext.evidence.evidence import Evidence
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
 from trynext.plotting import COLOURS, series_style
 from trynext.report.escalation import escalations
 from trynext.report.headline import BASELINE_NAMES, Finding, exact_percent
@@ -203,7 +203,7 @@ def plot_escalation(cohort: Cohort, ax: Axes, *, epsilon: float = 0) -> Axes:
     """
     require_cohort(cohort, "plot_escalation")
     if cohort.schema.scale.continuous:
-        raise InputError("An escalation table counts failures, so it does not go with --continuous. Use --cuts.")
+        raise refusal("An escalation table counts failures, so it does not go with --continuous. Use --cuts.")
     _, table = next(escalations(Evidence.of(cohort), epsilon))
     places, names = range(len(table.treatments)), [_short(name, 26) for name in table.treatments]
     depths = np.full((len(names), len(names)), np.nan)

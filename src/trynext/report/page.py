@@ -13,7 +13,7 @@ from trynext.evidence.evidence import Evidence
 from trynext.messages.display import html_table, text_table
 from trynext.messages.errors import InputError
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
-from trynext.report.cautions import harmless, page_warnings, public_names
+from trynext.report.cautions import page_warnings, public_names
 from trynext.report.headline import Finding
 from trynext.report.privacy import FEWEST_FOR_A_RATE
 from trynext.report.record import recorded_use
@@ -191,8 +191,7 @@ def fitted_report(
     finding = Finding(shown.comparison, recorded_use(cohort, comparison.policy.quotas, groups))
     warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
     names = public_names(cohort, evidence, advisor.fitted.model.name, advisor.settings.planner_name)
-    quoted = harmless(warnings, names, len(cohort))
-    cautions = page_warnings(finding.comparison, advisor.settings, evidence, checked.stationarity, quoted)
+    cautions = page_warnings(finding.comparison, advisor.settings, evidence, checked.stationarity, warnings, names)
     with lock_of(policy):
         html = render(Material(cohort, evidence, policy, shown, finding, checked, direct, cautions, simulated, command))
     return Report(html, str(finding), policy, comparison, warnings, finding)

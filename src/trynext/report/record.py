@@ -1,6 +1,5 @@
 """What was read, dropped and given, as the page may tell it."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,9 +11,9 @@ from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import REPLAY
 from trynext.evaluation.use import QuotaUse
 from trynext.messages.display import counted
+from trynext.messages.notice import Name, Names, Notice, Public
+from trynext.report.disclosure import from_shown_figures
 from trynext.report.privacy import in_fives, is_small, rounded_share
-
-_NOT_OF_PEOPLE = re.compile(r"(unnamed )?columns |treatments ")
 
 
 def facts(cohort: Cohort, checked: Check, groups: int) -> list[tuple[str, str]]:
@@ -51,7 +50,15 @@ def shown_changes(cohort: Cohort) -> dict[str, list[str]]:
     return {label: list(filter(None, map(_change_text, changes))) for label, changes in every.items()}
 
 
+def names_in_shown_changes(cohort: Cohort) -> set[str]:
+    changes = (*cohort.reading.dropped, *cohort.reading.recoded) if cohort.reading else ()
+    notices = [change.what for change in changes if isinstance(change.what, Notice) and _change_text(change)]
+    figures = [figure for notice in notices for figure in notice.figures.values()]
+    listed = {name for figure in figures if isinstance(figure, Names) for name in figure.shown}
+    return listed | {figure for figure in figures if isinstance(figure, Name)}
+
+
 def _change_text(change: Change) -> str | None:
-    if _NOT_OF_PEOPLE.match(change.what):
+    if isinstance(change.what, Public):
         return str(change)
-    return None if is_small(change.count) else f"{change.what}: about {in_fives(change.count):,}"
+    return None if is_small(change.count) else f"{from_shown_figures(change.what)}: about {in_fives(change.count):,}"

@@ -16,7 +16,7 @@ from functools import cache, partial
 from numbers import Integral
 from typing import Any, TypeVar
 
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
 from trynext.runtime.progress import track
 from trynext.runtime.threads import serial_arithmetic
 
@@ -77,7 +77,11 @@ def cores_for(jobs: int) -> int:
 
 def check_jobs(jobs: int) -> None:
     if not isinstance(jobs, Integral) or (jobs < 1 and jobs != ALL_CORES):
-        raise InputError(f"--jobs must be a whole number of 1 or more, or {ALL_CORES} for every core, not {jobs!r}.")
+        raise refusal(
+            "--jobs must be a whole number of 1 or more, or {all_cores} for every core, not {jobs!r}.",
+            all_cores=ALL_CORES,
+            jobs=jobs,
+        )
 
 
 def _numbered(function: Callable[[Task], Result], index: int, task: Task) -> tuple[int, Result]:
@@ -187,7 +191,9 @@ def _await_worker(client: Any, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
     except TimeoutError as error:
-        raise InputError(
-            f"The Dask scheduler at {address} had no worker for {_FIRST_WORKER_SECONDS} seconds. "
-            f"Start one with: dask worker {address} --nthreads 1"
+        raise refusal(
+            "The Dask scheduler at {address} had no worker for {seconds} seconds. Start one with: {command}",
+            address=address,
+            seconds=_FIRST_WORKER_SECONDS,
+            command=f"dask worker {address} --nthreads 1",
         ) from error

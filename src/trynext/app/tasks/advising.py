@@ -9,7 +9,8 @@ from typing import Any
 import trynext
 from trynext.app.stored import Stored
 from trynext.app.tasks.reading import described
-from trynext.messages.errors import InputError
+from trynext.messages.audience import Audience, speaking_to
+from trynext.messages.errors import InputError, refusal
 
 _DEPTHS = (6, 4, 2)
 
@@ -38,7 +39,11 @@ def description(file: Stored) -> dict[str, Any]:
 
 def as_json(file: Stored, case: str) -> str:
     """Just what `trynext next --json` prints."""
-    return json.dumps(policy_in(file).next(**json.loads(case)).to_dict(), allow_nan=False)
+    with speaking_to(Audience.COMMAND):
+        try:
+            return json.dumps(policy_in(file).next(**json.loads(case)).to_dict(), allow_nan=False)
+        except InputError as error:
+            raise refusal("{in_flags}", in_flags=str(error)) from error
 
 
 def in_words(file: Stored, case: str) -> dict[str, Any]:

@@ -16,8 +16,9 @@ from trynext.data.reading.subjects import Timeline, groups_of, identifiers
 from trynext.data.request import Notes, Request
 from trynext.data.scale import UNTRIED
 from trynext.data.schema import Schema
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Count, Name, Names, Notice, Public
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Floats, Histories, Ints, distinct_rows
 
 
@@ -41,8 +42,12 @@ def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
     if roles.layout == "wide" and len(table) > n:
         notes.recode(len(table) - n, "rows merged with another of the same subject")
         notes.warn(
-            f"Merged {counted(len(table) - n, 'row')} with another of the same subject. If each row is a subject, "
-            'add the columns that tell them apart to --subject, or give --subject "" and name that column with --group.'
+            "Merged {rows} with another of the same subject. If each row is a subject, add the columns that tell them "
+            "apart to --subject, or give {no_subject} and name that column with --group.",
+            app="Merged {rows} with another of the same subject. If each row is a subject, make the columns that tell "
+            "them apart part of the ID, or mark the ID's column as --group instead.",
+            rows=Count(len(table) - n, "row"),
+            no_subject=Setting("--subject", ""),
         )
     groups, labels = np.full(n, -1), None
     if roles.group is not None:
@@ -74,8 +79,10 @@ def _without_identifiers(timeline: Timeline, request: Request) -> ReadOptions:
     if not (request.options.where and table.personal):
         return request.options
     if not request.schema:
-        names = listed([table[place].name for place in sorted(table.personal)])
-        request.notes.warn(f"The values of --where on {names} may identify somebody, so a policy will not keep them.")
+        names = Names([table[place].name for place in sorted(table.personal)])
+        request.notes.warn(
+            "The values of --where on {names} may identify somebody, so a policy will not keep them.", names=names
+        )
     kept = tuple((table[place].name, values) for place, values in where.items() if place not in table.personal)
     return replace(request.options, where=kept)
 
@@ -94,13 +101,20 @@ def _is_ordered(timeline: Timeline, request: Request) -> bool:
     column, row = timeline.table[timeline.roles.step], timeline.results.row
     undated = timeline.times.missing[row]
     if undated.all():
-        request.notes.warn(f"The step column {column.name!r} is empty, so the data count as unordered.")
+        request.notes.warn(
+            "The step column {column!r} is empty, so the data count as unordered.", column=Name(column.name)
+        )
         return False
     if undated.any():
         unplaced = np.zeros(len(timeline.table), bool)
         unplaced[row[undated]] = np.bincount(timeline.subject[row])[timeline.subject[row[undated]]] > 1
         if unplaced.any():
-            problem = 'leaves the order of a subject\'s results open. Fill it in, or give --step "" for unordered data.'
+            problem = Notice(
+                "leaves the order of a subject's results open. Fill it in, or give {no_step} for unordered data.",
+                app="leaves the order of a subject's results open. Fill it in, or mark no column as --step for "
+                "unordered data.",
+                no_step=Setting("--step", ""),
+            )
             raise timeline.table.fault(column, unplaced, problem)
     return True
 
@@ -125,9 +139,12 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     n, k = int(subject.max()) + 1, len(results.treatments)
     times, levels = int(time.max()) + 1, len(results.scale.levels)
     if n * k > MAX_CELLS:
-        raise InputError(
-            f"{n:,} subjects by {k:,} treatments is over the limit of {MAX_CELLS:,} pairs. Is an identifier given as "
-            "--treatment? If not, choose some with --treatments or --where."
+        raise refusal(
+            "{n:,} subjects by {k:,} treatments is over the limit of {limit:,} pairs. Is an identifier given as "
+            "--treatment? If not, choose some with --treatments or --where.",
+            n=n,
+            k=k,
+            limit=MAX_CELLS,
         )
     # Packing each result into one integer makes a plain sort do the work, in place.
     packed = subject[results.row].astype(np.int64)
@@ -156,8 +173,12 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     if conflicts:
         rule = "the earliest, or the worst at one step" if times > 1 else "the worst"
         notes.warn(
-            f"Repeated results differ for {counted(conflicts, 'pair')} of subject and treatment. Kept {rule}. If they "
-            "are of different isolates, add the columns that tell those apart to --subject."
+            "Repeated results differ for {pairs} of subject and treatment. Kept {rule}. If they are of different "
+            "isolates, add the columns that tell those apart to --subject.",
+            app="Repeated results differ for {pairs} of subject and treatment. Kept {rule}. If they are of different "
+            "isolates, tick “Also part of the ID” under the columns that tell those apart.",
+            pairs=Count(conflicts, "pair"),
+            rule=Public(rule),
         )
 
     pair, packed = pair[first], packed[first]

@@ -15,7 +15,8 @@ from trynext.data.reading.subjects import Timeline
 from trynext.data.request import Request
 from trynext.data.schema import Schema
 from trynext.messages.display import counted
-from trynext.messages.errors import listed, nearest
+from trynext.messages.errors import nearest
+from trynext.messages.notice import Names
 from trynext.numerics.arrays import Flags, Floats, Histories
 
 
@@ -70,7 +71,8 @@ def _warn_of_unused_columns(timeline: Timeline, request: Request) -> None:
     unused = [name for place, name in enumerate(timeline.table.source.header) if name and place not in used]
     if unused:
         request.notes.warn(
-            f"Ignored the columns {listed(unused)}, which are not the policy's treatments or covariates, nor 'exclude'."
+            "Ignored the columns {names}, which are not the policy's treatments or covariates, nor 'exclude'.",
+            names=Names(unused),
         )
 
 

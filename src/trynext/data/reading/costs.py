@@ -13,8 +13,8 @@ from trynext.data.reading.outcomes import Outcomes
 from trynext.data.reading.roles import Roles, cost_pattern
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Count
 from trynext.numerics.arrays import Flags, Floats
 
 _CURRENCY = r"^\p{Sc} ?| ?\p{Sc}$"
@@ -76,6 +76,8 @@ def _checked(costs: Floats, table: Table, request: Request) -> Floats:
     blank = int(np.isnan(costs).sum())
     if blank and not request.cases:
         if blank == len(costs) and request.options.cost_column:
-            raise InputError(f"No trial in {table.source.name} has a cost. Check --cost-column.")
-        request.notes.warn(f"The cost is blank for {counted(blank, 'trial')}. It counts as unknown, not as 0.")
+            raise refusal("No trial in {source} has a cost. Check --cost-column.", source=table.source.name)
+        request.notes.warn(
+            "The cost is blank for {trials}. It counts as unknown, not as 0.", trials=Count(blank, "trial")
+        )
     return costs

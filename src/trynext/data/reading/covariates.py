@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.text import DECIMAL_MARKS, MISSING_WORDS, fold, lookalikes, number_pattern, whole
 from trynext.data.limits import MAX_CATEGORIES
-from trynext.data.options import joined_list, typed_flag
+from trynext.data.options import joined_list
 from trynext.data.reading.numerals import likely_missing_codes, numbers_of
 from trynext.data.reading.subjects import Timeline, earliest, telling
 from trynext.data.request import Request
 from trynext.data.schema import MISSING, Schema
 from trynext.data.sources.table import Table
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Count, Name, Names, Notice, Public, settings_to_paste
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags, Floats, Ints
 
 _INFINITE = frozenset({"inf", "+inf", "-inf", "infinity", "-infinity"})
@@ -41,7 +42,10 @@ def covariates_of(timeline: Timeline, request: Request) -> Covariates:
     for column in (table[place] for place in timeline.roles.covariates):
         known = _known(column, request)
         for place in np.flatnonzero(~known & (column.counts > 0) & (column.values != "").to_numpy()).tolist():
-            request.notes.recode(column.counts[place], f"{column.keys[place]!r} in {column.name!r} read as missing")
+            request.notes.recode(
+                column.counts[place],
+                Notice("{key!r} in {column!r} read as missing", key=Name(column.keys[place]), column=Name(column.name)),
+            )
         values = _numbers(table, column, known, request)
         if values is None:
             names, codes = _categories(table, column, known, request)
@@ -49,8 +53,11 @@ def covariates_of(timeline: Timeline, request: Request) -> Covariates:
             used = np.unique(baseline[baseline != MISSING])
             if len(used) > max(_MANY_CATEGORIES, n / 2) and not request.schema:
                 request.notes.warn(
-                    f"The covariate {column.name!r} has {len(used):,} categories for {n:,} subjects, so little can be "
-                    "learnt from it. Is it an identifier, a date or a number with a unit?"
+                    "The covariate {column!r} has {categories} categories for {subjects}, so little can be learnt from "
+                    "it. Is it an identifier, a date or a number with a unit?",
+                    column=Name(column.name),
+                    categories=Count(len(used)),
+                    subjects=Count(n, "subject"),
                 )
             labels[column.name] = tuple(names[code] for code in used)
             categories.append(np.where(baseline == MISSING, MISSING, np.searchsorted(used, baseline)))
@@ -58,8 +65,10 @@ def covariates_of(timeline: Timeline, request: Request) -> Covariates:
             distinct = np.unique(values[~np.isnan(values)])
             for code in likely_missing_codes(distinct):
                 request.notes.warn(
-                    f"The covariate {column.name!r} holds {code}, far from its other values. It counts as a number. "
-                    "If it means missing, empty those cells."
+                    "The covariate {column!r} holds {code}, far from its other values. It counts as a number. If it "
+                    "means missing, empty those cells.",
+                    column=Name(column.name),
+                    code=code,
                 )
             ranks = np.where(np.isnan(values), MISSING, np.searchsorted(distinct, values)).astype(np.int32)
             baseline = _baseline(column, ranks[column.codes], timeline, request, is_number=True)
@@ -96,7 +105,9 @@ def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Fl
     if column.kind == "category" and not schema:
         return None
     if column.kind == "duration":
-        request.notes.recode(column.counts[known].sum(), f"durations in {column.name!r} read as days")
+        request.notes.recode(
+            column.counts[known].sum(), Notice("durations in {column!r} read as days", column=Name(column.name))
+        )
     infinite = known & column.among(_INFINITE)
     words = known & ~infinite & column.matching(_NO_NUMBER)
     if words.any():
@@ -108,13 +119,17 @@ def _numbers(table: Table, column: Column, known: Flags, request: Request) -> Fl
         table.refuse(column, words, "is not a number, but the policy has this covariate as numeric.")
     elif words.any() or column.matching(_PADDED_CODE)[known].any():
         if 2 * column.counts[words].sum() < column.counts[known].sum():
-            cause = (
-                listed(column.values.filter(words).head(3).to_list()) if words.any() else "numbers with leading zeros"
+            cause = Names(column.values.filter(words).head(3)) if words.any() else Public("numbers with leading zeros")
+            request.notes.warn(
+                "The covariate {column!r} counts as categorical, since it holds {cause}.",
+                column=Name(column.name),
+                cause=cause,
             )
-            request.notes.warn(f"The covariate {column.name!r} counts as categorical, since it holds {cause}.")
         return None
     if infinite.any():
-        request.notes.warn(f"The covariate {column.name!r} holds infinite values, which count as missing.")
+        request.notes.warn(
+            "The covariate {column!r} holds infinite values, which count as missing.", column=Name(column.name)
+        )
     return np.where(known, values, np.nan)
 
 
@@ -122,10 +137,14 @@ def _categories(table: Table, column: Column, known: Flags, request: Request) ->
     count = column.keys.filter(known).n_unique()
     if count > MAX_CATEGORIES:
         example = column.values.filter(known & ~column.matching("^[-+0-9.,]+$")).head(1).to_list()
-        raise InputError(
-            f"The covariate {column.name!r} of {table.source.name} has {count:,} categories, and the limit is "
-            f"{MAX_CATEGORIES:,}. Is it an identifier, a date or free text? Then leave it out of --covariates."
-            + (f" If it is meant as numbers, correct values such as {example[0]!r}." if example else "")
+        raise refusal(
+            "The covariate {column!r} of {source} has {count:,} categories, and the limit is {limit:,}. Is it an "
+            "identifier, a date or free text? Then leave it out of --covariates.{more}",
+            column=column.name,
+            source=table.source.name,
+            count=count,
+            limit=MAX_CATEGORIES,
+            more=f" If it is meant as numbers, correct values such as {example[0]!r}." if example else "",
         )
     # A category such as 1,5 or 2.0 gets the name that it has in a file with other habits.
     if column.matching(r"^-?[0-9]+[.,][0-9]+$")[known].any():
@@ -135,10 +154,12 @@ def _categories(table: Table, column: Column, known: Flags, request: Request) ->
     names, codes = column.labelled(known)
     if alike := lookalikes(names):
         request.notes.warn(
-            f"The covariate {column.name!r} has {listed(alike)} as separate categories. --rename merges them."
+            "The covariate {column!r} has {names} as separate categories. --rename merges them.",
+            column=Name(column.name),
+            names=Names(alike),
         )
     respelled = column.counts[known & ~column.values.is_in(names).to_numpy()].sum()
-    request.notes.recode(respelled, f"values of {column.name!r} in another spelling")
+    request.notes.recode(respelled, Notice("values of {column!r} in another spelling", column=Name(column.name)))
     return names, codes
 
 
@@ -154,24 +175,35 @@ def _baseline(column: Column, codes: Codes, timeline: Timeline, request: Request
     known = telling(codes, codes != MISSING, subject, tried, is_number)
     baseline = earliest(subject, time, codes, known)
     if changed := len(np.unique(subject[known & (codes != baseline[subject])])):
-        request.notes.recode(changed, f"subjects whose {column.name!r} changes, taken at baseline")
+        request.notes.recode(
+            changed, Notice("subjects whose {column!r} changes, taken at baseline", column=Name(column.name))
+        )
         rule = "its baseline value" if time.any() else "the lowest value, since no step says which was the baseline"
         offer = "" if is_number or request.schema else _finer_key(column, timeline)
         request.notes.warn(
-            f"The covariate {column.name!r} changes within {counted(changed, 'subject')}. Kept {rule}.{offer}"
+            "The covariate {column!r} changes within {subjects}. Kept {rule}.{offer}",
+            column=Name(column.name),
+            subjects=Count(changed, "subject"),
+            rule=Public(rule),
+            offer=offer,
         )
     missing = int((baseline == MISSING).sum())
-    request.notes.recode(missing, f"subjects whose {column.name!r} is missing")
+    request.notes.recode(missing, Notice("subjects whose {column!r} is missing", column=Name(column.name)))
     if missing == len(baseline) and not request.schema:
-        request.notes.warn(f"The covariate {column.name!r} has no value for any subject.")
+        request.notes.warn("The covariate {column!r} has no value for any subject.", column=Name(column.name))
     return baseline
 
 
 def _finer_key(column: Column, timeline: Timeline) -> str:
     roles = timeline.roles
     key = [timeline.table[place].name for place in roles.key or [roles.subject] if place is not None]
-    flags = typed_flag("--subject", joined_list([*key, column.name]))
+    flags = [Setting("--subject", Public(joined_list([*key, column.name])))]
     # The new subjects of one stay are not independent.
     if roles.group is None and len(key) == 1:
-        flags += " " + typed_flag("--group", key[0])
-    return f" If each value is a subject of its own, as two organisms in one stay are, separate them with {flags}"
+        flags.append(Setting("--group", Public(key[0])))
+    return Notice(
+        " If each value is a subject of its own, as two organisms in one stay are, separate them with {flags}",
+        app=" If each value is a subject of its own, as two organisms in one stay are, tick “Also part of the ID” "
+        "under it.",
+        flags=settings_to_paste(flags),
+    )

@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence, Set
 
 from trynext.data.cells.headings import is_test_label, is_unnamed, suggests, without_shared_word, without_test_label
 from trynext.data.cells.text import fold, wildcards
-from trynext.data.options import joined_list, typed_flag
+from trynext.data.options import joined_list
 from trynext.data.reading.outcomes import Outcomes, kind_of
 from trynext.data.reading.renaming import new_names
 from trynext.data.request import Request
 from trynext.data.sources.table import Source
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Names, Public, joined
+from trynext.messages.setting import Setting
 
 # The name of the treatment in each column, by the column's place.
 Named = dict[int, str]
@@ -141,9 +143,9 @@ class Headings:
         bare = [place for kinds in lone for place, kind in kinds.items() if "words" not in kinds.values()]
         if bare := [place for place in bare if place in counted and beside]:
             drugs = list(dict.fromkeys(self._drugs[place] for place in bare))
-            self._request.notes.warn(f"Left out {listed(drugs)}, which have measurements but no S, I or R.")
+            self._request.notes.warn("Left out {names}, which have measurements but no S, I or R.", names=Names(drugs))
         beside = beside.union(bare) & counted
-        self._request.notes.drop(len(beside), "columns of measurements and remarks beside the interpretations")
+        self._request.notes.drop(len(beside), Public("columns of measurements and remarks beside the interpretations"))
         return interpreted, beside
 
     def _several(self, interpreted: Named) -> list[int]:
@@ -158,13 +160,17 @@ class Headings:
         if all(self._keys[place] in self._new for place in several):
             rest = self._one_each({place: drug for place, drug in interpreted.items() if place not in several})
             return rest | {place: self._source.header[place] for place in several}
-        choices = " or ".join(dict.fromkeys(self._choice(place, interpreted) for place in several))
-        raise InputError(
-            f"{self._source.name} has several interpreted columns for {self._drugs[several[0]]!r}: "
-            f"{listed([self._names[place] for place in several])}. Choose one kind with {choices}."
+        choices = joined(dict.fromkeys(self._choice(place, interpreted) for place in several), " or ")
+        raise refusal(
+            "{source} has several interpreted columns for {drug!r}: {names}. Choose one kind with {choices}.",
+            app="{source} has several interpreted columns for {drug!r}: {names}. Mark only one kind as --treatments.",
+            source=self._source.name,
+            drug=self._drugs[several[0]],
+            names=Names([self._names[place] for place in several]),
+            choices=choices,
         )
 
-    def _choice(self, place: int, interpreted: Named) -> str:
+    def _choice(self, place: int, interpreted: Named) -> Setting:
         """The flag for the columns that are named like this one, and for the drugs that have only another."""
         shapes = {at: self._names[at].replace(self._drugs[at], "*", 1) for at in sorted(self._names)}
         alike = [at for at in interpreted if fold(shapes[at]) == fold(shapes[place])]
@@ -172,4 +178,4 @@ class Headings:
         others = [self._drugs[at] for at in interpreted if fold(self._drugs[at]) not in covered]
         is_exact = all(fold(shapes[at]) == fold(shapes[place]) for at in self._matching(shapes[place]))
         names = [shapes[place]] if is_exact else [self._names[at] for at in alike]
-        return typed_flag("--treatments", joined_list(dict.fromkeys([*names, *others])))
+        return Setting("--treatments", joined_list(dict.fromkeys([*names, *others])))

@@ -10,17 +10,19 @@ import numpy as np
 from trynext.data.cells import codes
 from trynext.data.cells.headings import mostly_suggest, names_a_bad_thing
 from trynext.data.cells.text import fold, number_text
-from trynext.data.options import joined_list, typed_flag
+from trynext.data.options import joined_list
 from trynext.data.reading.numerals import likely_missing_codes
 from trynext.data.reading.outcomes import EXPORT_INTERPRETATIONS, UNKNOWN, Outcomes, distinct_numbers
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
 from trynext.messages.errors import InputError, listed
-from trynext.messages.naming import bare
+from trynext.messages.notice import Name, Names, Notice, Public, joined
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags
 
 _MOST_LISTED = 40
 _MOST_CODES = 4
+_ANY_CODE = Setting("--recode", (("CODE", "LEVEL"),))
 
 
 class UnknownCodes(InputError):
@@ -53,7 +55,14 @@ def _as_worst(texts: Sequence[str], columns: Sequence[Outcomes], scale: Scale) -
     """The flags that count these codes as the worst outcome, for either direction unless the user has chosen one."""
 
     def recoded(outcome: str) -> str:
-        return " ".join(typed_flag("--recode", f"{text}={outcome}") for text in texts[:_MOST_LISTED])
+        pairs = tuple((text, outcome) for text in texts[:_MOST_LISTED])
+        return Notice(
+            "{flags}",
+            app="{codes} the meaning {outcome}",
+            flags=Setting("--recode", pairs),
+            codes=Names(texts),
+            outcome=outcome,
+        )
 
     request, numbers = columns[0].request, distinct_numbers(columns)
     if scale.continuous:
@@ -68,9 +77,12 @@ def _as_worst(texts: Sequence[str], columns: Sequence[Outcomes], scale: Scale) -
         return recoded(largest)
     if request.schema:
         return recoded(scale.levels[0])
-    return (
-        f"--lower-is-better {recoded(largest)} if small numbers are good, as run times are, or "
-        f"{recoded(scale.levels[0])} if large ones are"
+    return Notice(
+        "--lower-is-better {as_largest} if small numbers are good, as run times are, or {as_lowest} if large ones are",
+        app="{as_largest}, with --lower-is-better, if small numbers are good, as run times are, or {as_lowest} if "
+        "large ones are",
+        as_largest=recoded(largest),
+        as_lowest=recoded(scale.levels[0]),
     )
 
 
@@ -85,16 +97,20 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
     text, listing = each.column.values[place], f"The unknown codes, with their counts: {with_counts(counts)}."
     if scale.continuous:
         problem = _no_measurement(text, bool(each.is_reading[place]), [text for text, _ in counts], columns, scale)
-        problem += f" {listing}" if sum(count for _, count in counts) > 1 else ""
+        problem = joined([problem, listing], " ") if sum(count for _, count in counts) > 1 else problem
     elif each.is_reading[place] or (scale.is_susceptibility and each.is_number[place]):
         are_codes = each.is_number[place] and len(counts) <= _MOST_CODES
-        other_way = " If they are codes and not measurements, give --recode CODE=LEVEL for each." if are_codes else ""
-        problem = f"{EXPORT_INTERPRETATIONS} {listing}{other_way}"
+        other_way = Notice(
+            " If they are codes and not measurements, give {each} for each.",
+            app=" If they are codes and not measurements, give each its meaning.",
+            each=_ANY_CODE,
+        )
+        problem = joined([EXPORT_INTERPRETATIONS, " ", listing, other_way if are_codes else ""])
     elif scale.cuts and band_of(fold(text)):
-        problem = "spans one of the cuts. Give the --cuts that made these levels."
+        problem = Notice("spans one of the cuts. Give the --cuts that made these levels.")
     else:
         cause = "is not a number." if scale.cuts else f"is not a known level. {_choices(text, scale, each.request)}"
-        problem = f"{cause} {listing} {_what_to_do([text for text, _ in counts], columns, scale)}"
+        problem = joined([cause, listing, _what_to_do([text for text, _ in counts], columns, scale)], " ")
     raise UnknownCodes(each.table.fault(each.column, rows, problem), counts, _possible_levels(scale, each.request))
 
 
@@ -106,14 +122,25 @@ def _possible_levels(scale: Scale, request: Request) -> Sequence[str]:
 
 def _no_measurement(text: str, is_reading: bool, texts: list[str], columns: Sequence[Outcomes], scale: Scale) -> str:
     if is_reading and (limit := re.sub(codes.SIGN, "", text)) != text:
-        flag = typed_flag("--recode", f"{text}={limit}")
-        return f"is a limit, not a measurement. To count it as a number, give that with --recode, as in {flag}."
+        flag = Setting("--recode", ((text, limit),))
+        return Notice(
+            "is a limit, not a measurement. To count it as a number, give that with --recode, as in {flag}.",
+            app="is a limit, not a measurement. To count it as a number, give it that number as its meaning.",
+            flag=flag,
+        )
     failures = [each for each in texts if codes.is_failure(fold(each))] or [text]
-    direction = "" if scale.lower_is_better else " (or the largest number and --lower-is-better, if small is good)"
-    return (
+    direction = (
+        "" if scale.lower_is_better else Notice(" (or the largest number and --lower-is-better, if small is good)")
+    )
+    return Notice(
         "is not a finite number, which --continuous needs. Correct it. If it marks a failure, such as a time-out, "
-        f"count it as the worst with {_as_worst(failures, columns, scale)}{direction}. Use --untried only for a code "
-        "that means that no trial was made."
+        "count it as the worst with {as_worst}{direction}. Use --untried only for a code that means that no trial was "
+        "made.",
+        app="is not a finite number, which --continuous needs. Correct it. If it marks a failure, such as a time-out, "
+        "count it as the worst: give {as_worst}{direction}. Use --untried only for a code that means that no trial was "
+        "made.",
+        as_worst=_as_worst(failures, columns, scale),
+        direction=direction,
     )
 
 
@@ -128,15 +155,26 @@ def _choices(text: str, scale: Scale, request: Request) -> str:
 def _what_to_do(texts: list[str], columns: Sequence[Outcomes], scale: Scale) -> str:
     failures = [text for text in texts if codes.is_failure(fold(text))]
     if failures == texts:
-        return f"Such a failure is a result, and the worst, so give {_as_worst(failures, columns, scale)}"
+        return Notice(
+            "Such a failure is a result, and the worst, so give {flags}",
+            app="Such a failure is a result, and the worst, so give {flags}.",
+            flags=_as_worst(failures, columns, scale),
+        )
     if scale.cuts or failures:
         flags = _as_worst(failures or texts, columns, scale)
-        how = f"For a failure, such as a time-out, give {flags} (the worst level)."
+        how: str = Notice("For a failure, such as a time-out, give {flags} (the worst level).", flags=flags)
     elif advice := scale.advice_on(fold(texts[0])):
-        how = advice.strip()
+        how = advice
     else:
-        how = "Say what each means with --recode CODE=LEVEL, or list all the levels with --levels."
-    return f"{how} Use --untried only for a code that means that no trial or test was made: it leaves those cells out."
+        how = Notice(
+            "Say what each means with {each}, or list all the levels with --levels.",
+            app="Say what each means, or make it a new level.",
+            each=_ANY_CODE,
+        )
+    return Notice(
+        "{how} Use --untried only for a code that means that no trial or test was made: it leaves those cells out.",
+        how=how,
+    )
 
 
 def unordered_words(columns: Sequence[Outcomes]) -> InputError:
@@ -145,9 +183,13 @@ def unordered_words(columns: Sequence[Outcomes]) -> InputError:
         return InputError(f"{columns[0].table.source.name} holds no result: every outcome is empty or untried.")
     is_signed = any(each.cells(each.column.among({"+"})) for each in columns)
     counts = tally([(each, each.filled | (each.column.among({"-"}) & is_signed)) for each in columns])
-    problem = (
-        f"is an outcome whose rank is not known. The outcomes, with their counts: {with_counts(counts)}. Put them in "
-        "order from worst to best with --levels, or say what each means with --recode CODE=LEVEL."
+    problem = Notice(
+        "is an outcome whose rank is not known. The outcomes, with their counts: {counts}. Put them in order from "
+        "worst to best with --levels, or say what each means with {each}.",
+        app="is an outcome whose rank is not known. The outcomes, with their counts: {counts}. Use them as the levels "
+        "and put them in order, or say what each means.",
+        counts=with_counts(counts),
+        each=_ANY_CODE,
     )
     return UnknownCodes(
         filled[0].table.fault(filled[0].column, filled[0].filled[filled[0].column.codes], problem), counts
@@ -161,8 +203,12 @@ def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale
         return
     if failures := [code for code in options.untried if codes.is_failure(fold(code))]:
         notes.warn(
-            f"--untried leaves out {listed(failures)}. If those are failures, the treatments now look better than they "
-            f"are: give instead {_as_worst(failures, columns, scale)}"
+            "--untried leaves out {names}. If those are failures, the treatments now look better than they are: give "
+            "instead {as_worst}",
+            app="--untried leaves out {names}. If those are failures, the treatments now look better than they are: "
+            "instead, give {as_worst}.",
+            names=Names(failures),
+            as_worst=_as_worst(failures, columns, scale),
         )
     if options.levels or scale.is_susceptibility:
         return
@@ -172,24 +218,45 @@ def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale
     are_codes = 0 < len(numbers) <= _MOST_CODES
     are_codes = are_codes and (mostly_suggest(treatments, "antibiotic") or (len(columns) > 1 and numbers[0] == 1))
     if names and not options.lower_is_better:
-        best = "The highest number" if scale.continuous else repr(scale.levels[-1])
+        best = Public("The highest number" if scale.continuous else repr(scale.levels[-1]))
         notes.warn(
-            f"{best} counts as the best outcome in {listed(names, 3)}. If it is the worst, give --lower-is-better."
+            "{best} counts as the best outcome in {names}. If it is the worst, give --lower-is-better.",
+            app="{best} counts as the best outcome in {names}. If it is the worst, choose --lower-is-better under "
+            "“Better is”.",
+            best=best,
+            names=Names(names, 3),
         )
     elif are_codes and not (scale.takes_any_number or options.lower_is_better):
         notes.warn(
-            f"{bare(scale.levels[-1])} counts as best, since it is the highest number. If it is a code for the worst, "
-            f"such as resistant, give {typed_flag('--levels', joined_list(scale.levels[::-1]))}"
+            "{level} counts as best, since it is the highest number. If it is a code for the worst, such as resistant, "
+            "give {reverse}",
+            app="{level} counts as best, since it is the highest number. If it is a code for the worst, such as "
+            "resistant, choose “Reverse the order”.",
+            level=Name(scale.levels[-1]),
+            reverse=Setting("--levels", Public(joined_list(scale.levels[::-1]))),
         )
     for code in likely_missing_codes(numbers):
         notes.warn(
-            f"The number {code} counts as an outcome. If it marks a failure, such as a time-out, make it the worst "
-            f"with --recode. Only if no trial was made, give --untried={code}."
+            "The number {code} counts as an outcome. If it marks a failure, such as a time-out, make it the worst with "
+            "--recode. Only if no trial was made, give {untried}.",
+            app="The number {code} counts as an outcome. If it marks a failure, such as a time-out, or a trial that "
+            "was not made, correct those cells.",
+            code=code,
+            untried=Setting("--untried=", code),
         )
     if scale.cuts and len(numbers) > 1 and scale.level_of_number(numbers[0]) == scale.level_of_number(numbers[-1]):
-        notes.warn(f"No cut lies among the outcomes, which run from {numbers[0]:g} to {numbers[-1]:g}. Check --cuts.")
+        notes.warn(
+            "No cut lies among the outcomes, which run from {low:g} to {high:g}. Check --cuts.",
+            low=numbers[0],
+            high=numbers[-1],
+        )
     if scale.takes_any_number and scale.lower_is_better:
         untried = [(each, (each.levels(scale) == UNTRIED) & each.column.among({"-", "--", "?"})) for each in columns]
         if marks := [text for text, _ in tally(untried) if text not in options.untried]:
             how = _as_worst(marks, columns, scale)
-            notes.warn(f"{listed(marks)} counts as untried. If it marks a time-out, give {how}")
+            notes.warn(
+                "{names} counts as untried. If it marks a time-out, give {how}",
+                app="{names} counts as untried. If it marks a time-out, give {how}.",
+                names=Names(marks),
+                how=how,
+            )

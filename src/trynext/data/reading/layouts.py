@@ -13,6 +13,7 @@ from trynext.data.cells.text import fold
 from trynext.data.reading.roles import Roles
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
+from trynext.messages.notice import Public
 from trynext.numerics.arrays import distinct_rows
 
 # Columns that are made here have places that no header has.
@@ -31,7 +32,7 @@ def upright(source: Source, request: Request) -> Source:
     corner = source.find(subject) or 0
     labels, *columns = source.load(range(corner, len(source.header)))
     while columns and suggests(columns[0].name, "treatment", "drug's detail"):
-        request.notes.drop(1, "columns that describe the treatments")
+        request.notes.drop(1, Public("columns that describe the treatments"))
         corner, columns = corner + 1, columns[1:]
     header = [labels.text(row) for row in range(len(labels.codes))]
     is_a_row = fold(subject or "subject") in map(fold, header)

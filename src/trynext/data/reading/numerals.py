@@ -9,6 +9,8 @@ from trynext.data.cells.column import Column
 from trynext.data.cells.text import DECIMAL_MARKS, number_pattern, number_text
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
+from trynext.messages.notice import Notice
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Floats
 
 _MISSING_CODES = (-9999, -999, -99, -9, 9, 99, 999, 9999)
@@ -31,7 +33,11 @@ def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series 
     either = np.where(np.isnan(point), comma, point)
     if mark := request.options.decimal:
         misfits = np.isnan(readings[mark]) & ~np.isnan(either)
-        table.refuse(column, misfits, f"is not a number with a decimal {mark}. Correct it, or leave out --decimal.")
+        table.refuse(
+            column,
+            misfits,
+            Notice("is not a number with a decimal {mark}. Correct it, or leave out --decimal.", mark=mark),
+        )
         return readings[mark]
 
     doubtful = ~np.isnan(point) & ~np.isnan(comma) & (point != comma) & (column.counts > 0)
@@ -41,7 +47,12 @@ def numbers_of(table: Table, column: Column, request: Request, texts: pl.Series 
         marks = marks or _marks_of_table(table, has_comma)
         mark = min(marks) if len(marks) == 1 else request.remembered.decimal
         if mark is None:
-            problem = "could hold a decimal mark or a thousands separator. Give --decimal point or --decimal comma."
+            problem = Notice(
+                "could hold a decimal mark or a thousands separator. Give {point} or {comma}.",
+                app="could hold a decimal mark or a thousands separator. Choose the --decimal.",
+                point=Setting("--decimal", "point"),
+                comma=Setting("--decimal", "comma"),
+            )
             raise table.fault(column, doubtful[column.codes], problem)
         either[doubtful] = readings[mark][doubtful]
     if ((either == comma) & (either != point) & (column.counts > 0)).any():

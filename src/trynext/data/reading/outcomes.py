@@ -19,11 +19,11 @@ from trynext.data.reading.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
 from trynext.data.sources.table import Table
-from trynext.messages.naming import bare
+from trynext.messages.notice import Name, Notice
 from trynext.numerics.arrays import Flags, Floats
 
 UNKNOWN = -2
-EXPORT_INTERPRETATIONS = (
+EXPORT_INTERPRETATIONS = Notice(
     "looks like a raw MIC or zone diameter, whose meaning depends on the drug and the organism. Export the "
     "interpretations (S, I, R) instead. Only where the same breakpoints hold for every drug and organism will --cuts "
     "do, with --lower-is-better for MICs."
@@ -55,7 +55,13 @@ class Outcomes:
         changes = [Change(int(column.counts[list(halves)].sum()), "cells with a result and a measurement")]
         column = column.replaced(halves)
         places = column.places_of(recode) if recode else {}
-        changes += [Change(int(column.counts[at]), f"{key!r} recoded as {recode[key]!r}") for at, key in places.items()]
+        changes += [
+            Change(
+                int(column.counts[at]),
+                Notice("{key!r} recoded as {meaning!r}", key=Name(key), meaning=Name(recode[key])),
+            )
+            for at, key in places.items()
+        ]
         column = column.replaced({place: recode[key] for place, key in places.items()})
         return cls(table, column, request, tuple(change for change in changes if change.count))
 
@@ -156,10 +162,12 @@ class Outcomes:
         for place, key in self.words.items():
             level = levels[place]
             if level == UNTRIED and key:
-                notes.drop(counts[place], f"results marked {key!r}")
+                notes.drop(counts[place], Notice("results marked {key!r}", key=Name(key)))
             elif level != UNTRIED and not scale.cuts and key != fold(scale.levels[level]):
-                notes.recode(counts[place], f"{key!r} read as {bare(scale.levels[level])}")
-        notes.drop(self.cells(self.is_number & (levels == UNTRIED)), "results with a number given to --untried")
+                notes.recode(
+                    counts[place], Notice("{key!r} read as {level}", key=Name(key), level=Name(scale.levels[level]))
+                )
+        notes.drop(self.cells(self.is_number & (levels == UNTRIED)), Notice("results with a number given to --untried"))
         if scale.cuts and not scale.continuous:
             readings = self.is_reading & (levels != UNTRIED)
             notes.recode(self.cells(readings), "readings such as <=2 or 16/4, placed by their first number")
@@ -168,8 +176,8 @@ class Outcomes:
             spanning |= at_most & (self.numbers == scale.cuts[0])
             if self.cells(readings & spanning):
                 notes.warn(
-                    "Some readings with < or > could lie on either side of a cut. They count in the level nearest "
-                    "to their number."
+                    "Some readings with < or > could lie on either side of a cut. They count in the level nearest to "
+                    "their number."
                 )
 
 

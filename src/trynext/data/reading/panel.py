@@ -1,7 +1,6 @@
 """The treatments of a wide table, and the tables that only look like one."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +12,7 @@ from trynext.data.cells.column import Column
 from trynext.data.cells.headings import is_unnamed, mostly_suggest, suggests, whonet_drug
 from trynext.data.cells.text import fold
 from trynext.data.limits import MAX_TREATMENTS
-from trynext.data.options import joined_list, typed_flag
+from trynext.data.options import joined_list
 from trynext.data.reading.drug_columns import Headings
 from trynext.data.reading.hints import refuse_unknown
 from trynext.data.reading.levels import refuse_cut_labels
@@ -23,7 +22,9 @@ from trynext.data.reading.roles import Roles, wanted_treatments
 from trynext.data.request import Request
 from trynext.data.scale import Scale
 from trynext.data.sources.table import Table
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError, listed, refusal
+from trynext.messages.notice import Names, Notice, Public, settings_to_paste
+from trynext.messages.setting import Setting
 
 # Numbers under these names could pass for outcomes, but hardly ever are a treatment's.
 _NO_TREATMENT = re.compile(
@@ -31,7 +32,7 @@ _NO_TREATMENT = re.compile(
     r"|patient|isolate|mrn|drug|antibiotic|arm|action|result|response|period|visit|day|time|group|site|ward"
     r"|total|sum|count|mean|average|best|attempt|fold|split|label|success|cured|died|death|male|female"
 )
-_TURN = "--transposed, which turns the table"
+_TURN = Notice("--transposed, which turns the table")
 _MOST_OFFERED = 100
 _WIDEST_ZONE = 50
 _MOST_DILUTIONS = 5
@@ -57,17 +58,23 @@ def treatment_columns(table: Table, roles: Roles, scale: Scale | None, request: 
     if not named and not request.cases:
         raise InputError(f"{source.name} holds no result for {listed(wanted_treatments(request))}.")
     if len(named) > MAX_TREATMENTS:
-        raise InputError(f"--treatments matches {len(named):,} treatments, and the limit is {MAX_TREATMENTS:,}.")
+        raise refusal(
+            "--treatments matches {count:,} treatments, and the limit is {limit:,}.",
+            count=len(named),
+            limit=MAX_TREATMENTS,
+        )
     for key, count in Counter(map(fold, named.values())).items():
         if count > 1:
             source.find(key)
     if subject and not request.schema and looks_transposed(subject, list(named.values())):
-        request.notes.warn(f"The rows look like treatments, and the columns like subjects. If so, give {_TURN}.")
+        request.notes.warn(
+            "The rows look like treatments, and the columns like subjects. If so, give {turn}.", turn=_TURN
+        )
 
     # `--rename` may name a column or its drug.
     keys = {place: (fold(source.header[place]), fold(name)) for place, name in named.items()}
     new = new_names({key for pair in keys.values() for key in pair}, request, "the header")
-    request.notes.recode(sum(not new.keys().isdisjoint(pair) for pair in keys.values()), "columns renamed")
+    request.notes.recode(sum(not new.keys().isdisjoint(pair) for pair in keys.values()), Public("columns renamed"))
     names = {place: new.get(heading) or new.get(drug) or named[place] for place, (heading, drug) in keys.items()}
     return [(names[place], columns[place]) for place in sorted(names, key=lambda at: (fold(names[at]), names[at]))]
 
@@ -124,9 +131,13 @@ def _without_form_states(columns: dict[int, Outcomes], request: Request) -> dict
         if suggests(each.column.name, "form status") and set(each.table[place].keys) <= _FORM_STATES
     ]
     if states and len(states) < len(columns):
-        request.notes.drop(len(states), "columns of a form's status")
-        names = listed([columns[place].column.name for place in states])
-        request.notes.warn(f"Left out {names} as a form's status. To use such a column, name it in --treatments.")
+        request.notes.drop(len(states), Public("columns of a form's status"))
+        names = Names([columns[place].column.name for place in states])
+        request.notes.warn(
+            "Left out {names} as a form's status. To use such a column, name it in --treatments.",
+            app="Left out {names} as a form's status. To use such a column, mark it as --treatments.",
+            names=names,
+        )
         return {place: each for place, each in columns.items() if place not in states}
     return columns
 
@@ -140,26 +151,29 @@ def _outcome_columns(
     filled = [each for each in columns if (each.filled.any() or (scale and each.cells(each.levels(scale) >= 0)))]
     for each in filled:
         if is_unnamed(names[each]) and not _is_row_index(each):
-            problem = "is in a column without a name. Name the column, or give --header-row or --treatments."
+            problem = Notice("is in a column without a name. Name the column, or give --header-row or --treatments.")
             each.table.refuse(each.column, each.filled, problem)
     named = [each for each in filled if not is_unnamed(names[each])]
-    request.notes.drop(len(filled) - len(named), "unnamed columns of row numbers")
+    request.notes.drop(len(filled) - len(named), Public("unnamed columns of row numbers"))
     empty = [names[each] for each in columns if each not in filled and not is_unnamed(names[each])]
     if not named:
         raise InputError(f"{source.name} holds no result. Its columns are {listed(source.header)}.")
     if empty:
-        request.notes.drop(len(empty), "columns without any result")
-        request.notes.warn(f"Left out columns without any result: {listed(empty)}.")
+        request.notes.drop(len(empty), Public("columns without any result"))
+        request.notes.warn("Left out columns without any result: {names}.", names=Names(empty))
     if len(named) > 1 and all(codes.standard_word(fold(names[each])) for each in named):
-        raise InputError(
-            f"{source.name} has no header row: its first row holds outcomes. Add column names, or give --header-row."
+        raise refusal(
+            "{source} has no header row: its first row holds outcomes. Add column names, or give --header-row.",
+            source=source.name,
         )
     if scale is None:
         refuse_cut_labels(named)
     if strangers := strangers_among(named, scale):
         fitting = [each for each in named if each not in strangers]
         if strangers[0] is named[0] and fitting and looks_transposed(named[0].column, list(names.values())):
-            raise InputError(f"The rows of {source.name} look like treatments. If they are, give {_TURN}.")
+            raise refusal(
+                "The rows of {source} look like treatments. If they are, give {turn}.", source=source.name, turn=_TURN
+            )
         _refuse_long_table(named, fitting, subject)
         if scale and not fitting:
             refuse_unknown(named[-1:], scale)
@@ -168,10 +182,18 @@ def _outcome_columns(
                 each.refuse_measurements()
         raise _question({each: names[each] for each in fitting}, strangers, scale)
     if scale and scale.takes_any_number and any(each.cells(each.is_number) for each in named):
-        every = listed([names[each] for each in named], 12)
-        request.notes.warn(f"Every remaining column counts as a treatment: {every}. Choose with --treatments.")
+        every = Names([names[each] for each in named], 12)
+        request.notes.warn(
+            "Every remaining column counts as a treatment: {every}. Choose with --treatments.",
+            app="Every remaining column counts as a treatment: {every}. Mark any other as “Not used”.",
+            every=every,
+        )
     if screens := [names[each] for each in named if suggests(names[each], "screen")]:
-        request.notes.warn(f"{listed(screens)} counts as a treatment. If it is a screen, choose with --treatments.")
+        request.notes.warn(
+            "{names} counts as a treatment. If it is a screen, choose with --treatments.",
+            app="{names} counts as a treatment. If it is a screen, mark it as “Not used”.",
+            names=Names(screens),
+        )
     return named
 
 
@@ -189,7 +211,7 @@ def warn_of_other_treatments(spare: list[Outcomes], scale: Scale, request: Reque
                 names.append(name)
     if names:
         request.notes.warn(
-            f"Left out columns that look like treatments that the policy does not know: {listed(names)}."
+            "Left out columns that look like treatments that the policy does not know: {names}.", names=Names(names)
         )
 
 
@@ -207,17 +229,21 @@ def warn_of_sums(columns: list[Outcomes], request: Request) -> None:
             return
     if sums.sum() == 1 and (len(columns) > 1 or sums[-1]):
         request.notes.warn(
-            f"Row {table.rows[sums.argmax()]} holds the sum of the other rows. If it is a total, remove it."
+            "Row {row} holds the sum of the other rows. If it is a total, remove it.", row=table.rows[sums.argmax()]
         )
 
 
 def warn_of_tests_of_one_drug(names: tuple[str, ...], request: Request) -> None:
     """WHONET has a column for each method and potency, such as `AMP_ND10` and `AMP_EE`."""
     if merges := tests_of_one_drug(names):
-        flags = " ".join(typed_flag("--rename", f"{name}={drug}") for name, drug in merges.items())
+        flags = Setting("--rename", tuple((Public(name), Public(drug)) for name, drug in merges.items()))
         request.notes.warn(
-            f"{listed(list(merges), 12)} count as separate treatments, though some are tests of the same drug. Choose "
-            f"one for each drug with --treatments, or merge them with {flags}"
+            "{names} count as separate treatments, though some are tests of the same drug. Choose one for each drug "
+            "with --treatments, or merge them with {flags}",
+            app="{names} count as separate treatments, though some are tests of the same drug. Keep one for each drug, "
+            "or merge them under --rename.",
+            names=Names(list(merges), 12),
+            flags=flags,
         )
 
 
@@ -293,16 +319,18 @@ def _question(fitting: dict[Outcomes, str], strangers: list[Outcomes], scale: Sc
     others = f" Nor do {listed([each.column.name for each in strangers[1:]])}." if len(strangers) > 1 else ""
     likely = [name for name in fitting.values() if not suggests(name, "screen", "identifier", "baseline")]
     if not likely:
-        guess = "" if scale else " and their levels with --levels"
+        treatments: object = Notice("--treatments") if scale else Notice("--treatments and their levels with --levels")
     elif kind_of(list(fitting)) == "susceptibility" and len(likely) <= _MOST_OFFERED:
         # Only S, I and R are sure enough to offer a list that is ready to paste.
-        guess = f" {shlex.quote(joined_list(likely))}"
+        treatments = Setting("--treatments", joined_list(likely))
     else:
-        guess = f" (outcomes may be in {listed(likely, 12)})"
-    problem = (
-        f"shows that this column does not hold a treatment's outcomes.{others} Give such columns a part with "
-        f"--subject or --covariates, or name the treatments with --treatments{guess}. If each row is one result, name "
-        "the columns with --subject, --treatment and --outcome."
+        treatments = Notice("--treatments (outcomes may be in {names})", names=Names(likely, 12))
+    problem = Notice(
+        "shows that this column does not hold a treatment's outcomes.{others} Give such columns a part with --subject "
+        "or --covariates, or name the treatments with {treatments}. If each row is one result, name the columns with "
+        "--subject, --treatment and --outcome.",
+        others=others,
+        treatments=treatments,
     )
     return first.table.fault(first.column, first.filled[first.column.codes], problem)
 
@@ -329,10 +357,12 @@ def _refuse_long_table(columns: list[Outcomes], fitting: list[Outcomes], subject
         identifiers = [column for column in identifiers if not _is_unique(column)] or identifiers
     subject = subject or max(identifiers, key=lambda column: np.count_nonzero(column.counts), default=None)
     parts = {"--subject": subject, "--treatment": treatment, "--outcome": outcome}
-    flags = " ".join(f"{flag} {shlex.quote(column.name) if column else 'COLUMN'}" for flag, column in parts.items())
+    flags = settings_to_paste(Setting(flag, column.name if column else "COLUMN") for flag, column in parts.items())
     source = columns[0].table.source
-    raise InputError(
-        f"{source.name} seems to hold one result in each row, so name its columns, perhaps with {flags}. They are "
-        f"{listed([name for name in source.header if name], 20)}. If it has a column for each treatment instead, "
-        "name those with --treatments."
+    raise refusal(
+        "{source} seems to hold one result in each row, so name its columns, perhaps with {flags}. They are {names}. "
+        "If it has a column for each treatment instead, name those with --treatments.",
+        source=source.name,
+        flags=flags,
+        names=Names([name for name in source.header if name], 20),
     )

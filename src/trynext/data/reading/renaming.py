@@ -5,7 +5,7 @@ from collections.abc import Container
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import fold, split_known, splits
 from trynext.data.request import Request
-from trynext.messages.errors import listed
+from trynext.messages.notice import Name, Names, Notice
 
 
 def new_names(known: Container[str], request: Request, place: str | None = None) -> dict[str, str]:
@@ -30,7 +30,9 @@ def renamed(column: Column, request: Request) -> Column:
         return column
     names = names_in(column, request, noted=True)
     places = column.places_of(names)
-    request.notes.recode(column.counts[list(places)].sum(), f"values of {column.name!r} renamed")
+    request.notes.recode(
+        column.counts[list(places)].sum(), Notice("values of {column!r} renamed", column=Name(column.name))
+    )
     return column.replaced({place: names[key] for place, key in places.items()})
 
 
@@ -39,9 +41,9 @@ def warn_of_renames(request: Request) -> None:
     applied = request.notes.renamed
     if idle := [pair[0] for pair in request.options.rename if pair not in applied]:
         request.notes.warn(
-            f"--rename found no treatment or category called {listed(idle)}. Numbers are categories only with "
-            "--categorical."
+            "--rename found no treatment or category called {names}. Numbers are categories only with --categorical.",
+            names=Names(idle),
         )
     for pair in request.options.rename:
         if len(places := applied.get(pair, [])) > 1:
-            request.notes.warn(f"--rename changed {pair[0]!r} in each of {listed(places)}.")
+            request.notes.warn("--rename changed {old!r} in each of {names}.", old=Name(pair[0]), names=Names(places))

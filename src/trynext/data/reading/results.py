@@ -23,7 +23,7 @@ from trynext.data.reading.rows import chosen_treatments
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale
 from trynext.data.sources.table import Table
-from trynext.messages.errors import listed
+from trynext.messages.notice import Names, Notice, Public
 from trynext.numerics.arrays import Flags, Floats
 
 
@@ -73,7 +73,9 @@ def _long(table: Table, treatment: Column, outcome: Column, roles: Roles, reques
     tried = levels != UNTRIED
     request.notes.drop((outcome.blank & ~others).sum(), "rows without an outcome")
     if (tried & treatment.blank).any():
-        problem = "stands where this result's treatment should be. Fill it in, or choose other rows with --where."
+        problem = Notice(
+            "stands where this result's treatment should be. Fill it in, or choose other rows with --where."
+        )
         raise table.fault(treatment, tried & treatment.blank, problem)
 
     names, places = treatment.take(~others).labelled((treatment.values != "").to_numpy())
@@ -84,10 +86,14 @@ def _long(table: Table, treatment: Column, outcome: Column, roles: Roles, reques
     warn_of_doubts([outcomes], used, scale, request)
     if alike := lookalikes(used):
         request.notes.warn(
-            f"{listed(alike)} count as separate treatments. If some are the same, merge them with --rename."
+            "{names} count as separate treatments. If some are the same, merge them with --rename.", names=Names(alike)
         )
     if doubtful := [name for name in used if fold(name) in MISSING_WORDS and not request.options.treatments]:
-        request.notes.warn(f"{listed(doubtful)} counts as a treatment. If it is none, choose with --treatments.")
+        request.notes.warn(
+            "{names} counts as a treatment. If it is none, choose with --treatments.",
+            app="{names} counts as a treatment. If it is none, choose under “Use only these treatments”.",
+            names=Names(doubtful),
+        )
     row = np.flatnonzero(tried).astype(np.int32)
     measurement = outcomes.row_numbers[row] if scale.continuous else None
     cost = long_costs(outcomes, tried, roles, request)
@@ -129,10 +135,10 @@ def without_idle_treatments(results: Results, request: Request) -> Results:
     if not idle or request.cases:
         return results
     if request.options.treatments and not request.schema:
-        request.notes.warn(f"The data hold no result for {listed(idle)}.")
+        request.notes.warn("The data hold no result for {names}.", names=Names(idle))
         return results
-    request.notes.drop(len(idle), "treatments without any result")
+    request.notes.drop(len(idle), Public("treatments without any result"))
     if not request.schema:
-        request.notes.warn(f"Left out treatments without any result: {listed(idle)}.")
+        request.notes.warn("Left out treatments without any result: {names}.", names=Names(idle))
     names = tuple(name for name, is_used in zip(results.treatments, used, strict=True) if is_used)
     return replace(results, treatments=names, treatment=(np.cumsum(used, dtype=np.int16) - 1)[results.treatment])

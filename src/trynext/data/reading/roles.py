@@ -9,7 +9,9 @@ from trynext.data.options import columns_in, flag_of
 from trynext.data.reading.drug_columns import Headings
 from trynext.data.request import Request
 from trynext.data.sources.table import Source
-from trynext.messages.errors import InputError, listed, nearest
+from trynext.messages.errors import InputError, listed, nearest, refusal
+from trynext.messages.notice import Name, Names, Notice
+from trynext.messages.setting import Setting
 
 _MOST_SPARE = 200
 
@@ -53,7 +55,7 @@ class Roles:
 def assign_roles(source: Source, request: Request) -> Roles:
     treatments = _columns(source, request, "treatment")
     if not treatments and request.options.outcome and request.options.treatment != "":
-        source.require("treatment", "name it with --treatment")
+        source.require("treatment", Notice("name it with --treatment"))
     is_long = bool(treatments)
     outcomes = _columns(source, request, "outcome", needed=True) if is_long else ()
     stages = _stages(source, request, treatments, outcomes)
@@ -80,7 +82,9 @@ def assign_roles(source: Source, request: Request) -> Roles:
         takes_all = request.schema and not (request.options.treatments or request.remembered.treatments)
         return replace(roles, spare=tuple(spare[:_MOST_SPARE] if takes_all else {0}.intersection(spare)))
     if step is None and request.remembered.step and request.options.step is None and not (request.cases or stages):
-        request.notes.warn(f"The data lack the step column {request.remembered.step!r}, so they count as unordered.")
+        request.notes.warn(
+            "The data lack the step column {step!r}, so they count as unordered.", step=Name(request.remembered.step)
+        )
     return roles
 
 
@@ -94,10 +98,10 @@ def _columns(source: Source, request: Request, part: str, needed: bool = False) 
     if given:
         places = [source.require(name, flag) for name in _names(source, given, part)]
         if len(set(places)) < len(places):
-            raise InputError(f"{flag} names a column twice.")
+            raise refusal("{flag} names a column twice.", flag=Setting(flag))
         return tuple(places)
     if needed and given == "":
-        raise InputError(f"A table with a treatment column needs {flag} to name a column.")
+        raise refusal("A table with a treatment column needs {flag} to name a column.", flag=Setting(flag))
     if given == "" or (remembered == "" and not needed):
         return ()
     names = _names(source, remembered, part) if remembered else []
@@ -107,7 +111,11 @@ def _columns(source: Source, request: Request, part: str, needed: bool = False) 
         return tuple(found)
     if (place := source.find(part)) is not None:
         return (place,)
-    return tuple(source.require(name, f"name it with {flag}") for name in names or [part]) if needed else ()
+    return (
+        tuple(source.require(name, Notice("name it with {flag}", flag=Setting(flag))) for name in names or [part])
+        if needed
+        else ()
+    )
 
 
 def _names(source: Source, given: str | tuple[str, ...], part: str) -> list[str]:
@@ -125,14 +133,18 @@ def _stages(
 ) -> tuple[tuple[int, int], ...]:
     if len(treatments) != len(outcomes):
         treatment, outcome = (listed([source.header[place] for place in places]) for places in (treatments, outcomes))
-        raise InputError(
-            f"Each stage needs a treatment and an outcome, but --treatment has {treatment} and --outcome has {outcome}."
+        raise refusal(
+            "Each stage needs a treatment and an outcome, but --treatment has {treatment} and --outcome has {outcome}.",
+            treatment=treatment,
+            outcome=outcome,
         )
     if len(treatments) < 2:
         return ()
     if request.options.step or request.options.first_per:
         flag = "--step" if request.options.step else "--first-per"
-        raise InputError(f"Stages in columns are in the order of --treatment and have no dates. Leave out {flag}.")
+        raise refusal(
+            "Stages in columns are in the order of --treatment and have no dates. Leave out {flag}.", flag=Setting(flag)
+        )
     return tuple(zip(treatments, outcomes, strict=True))
 
 
@@ -142,7 +154,9 @@ def _group(source: Source, request: Request) -> int | None:
         return source.require(given, "--group") if given else None
     place = source.find(remembered)
     if remembered and place is None:
-        request.notes.warn(f"The data lack the group column {remembered!r}, so each subject counts as independent.")
+        request.notes.warn(
+            "The data lack the group column {column!r}, so each subject counts as independent.", column=Name(remembered)
+        )
     return place
 
 
@@ -162,20 +176,33 @@ def _costs(source: Source, request: Request, stages: int) -> tuple[int, ...]:
         named = (fold(cost_pattern(request).replace("*", name)) for name in source.header if name)
         places = sorted({place for name in named if name for place in source.places.get(name, ())})
         if given and not places:
-            raise InputError(
-                f"{source.name} has a column for each treatment, so it needs one for each treatment's costs, and "
-                f"--cost-column {wanted!r} names none. Give a pattern such as '*_cost', where * is the treatment's "
-                "column, or '*' if the outcomes are the costs."
+            raise refusal(
+                "{source} has a column for each treatment, so it needs one for each treatment's costs, and {given} "
+                "names none. Give a pattern such as '*_cost', where * is the treatment's column, or '*' if the "
+                "outcomes are the costs.",
+                source=source.name,
+                given=Notice(
+                    "--cost-column {wanted!r}",
+                    python="cost_column={wanted!r}",
+                    app="“Columns of costs” ({wanted})",
+                    wanted=wanted,
+                ),
             )
     elif given:
         places = [source.require(name, "--cost-column") for name in _names(source, given, "cost_column")]
         if len(places) != stages:
-            raise InputError(f"--cost-column needs as many columns as --treatment has: {stages}, not {len(places)}.")
+            raise refusal(
+                "--cost-column needs as many columns as --treatment has: {stages}, not {count}.",
+                stages=stages,
+                count=len(places),
+            )
     else:
         found = [place for place in map(source.find, _names(source, wanted, "cost_column")) if place is not None]
         places = found if len(found) == stages else []
     if not (places or request.cases):
-        request.notes.warn(f"The data lack the cost column {wanted!r}, so what their trials cost is not known.")
+        request.notes.warn(
+            "The data lack the cost column {column!r}, so what their trials cost is not known.", column=wanted
+        )
     return tuple(places)
 
 
@@ -188,7 +215,7 @@ def _covariates(source: Source, request: Request) -> tuple[int, ...]:
     places += [source.require(name, "--covariates") for name in options.covariates]
     for name in options.categorical:
         if source.require(name, "--categorical") not in places:
-            raise InputError(f"--categorical marks {name!r}, which is not a covariate. Add it to --covariates.")
+            raise refusal("--categorical marks {name!r}, which is not a covariate. Add it to --covariates.", name=name)
     return tuple(dict.fromkeys(places))
 
 
@@ -197,7 +224,7 @@ def _first_per(source: Source, request: Request) -> tuple[int, ...]:
         return tuple(source.require(name, "--first-per") for name in request.options.first_per)
     names = request.remembered.first_per
     if absent := [name for name in names if source.find(name) is None]:
-        request.notes.warn(f"The data lack {listed(absent)}, so the policy's --first-per was not applied.")
+        request.notes.warn("The data lack {names}, so the policy's --first-per was not applied.", names=Names(absent))
         return ()
     return tuple(source.require(name, "--first-per") for name in names)
 
@@ -211,7 +238,9 @@ def _where(source: Source, request: Request) -> dict[int, tuple[str, ...]]:
             column, value = split_known(f"{name}={typed}", source.places) or (name, typed)
             place = source.require(column, "--where") if request.options.where else source.find(column)
             if place is None:
-                request.notes.warn(f"The data lack {name!r}, so the policy's --where on that column was not applied.")
+                request.notes.warn(
+                    "The data lack {name!r}, so the policy's --where on that column was not applied.", name=Name(name)
+                )
             else:
                 wanted[place] = (*wanted.get(place, ()), value)
     return wanted
@@ -231,8 +260,11 @@ def _refuse_double_parts(source: Source, roles: Roles) -> None:
             raise InputError(f"The column {source.header[place]!r} cannot be both the {parts[place]} and the cost.")
     for place in roles.covariates:
         if parts.get(place, "step") != "step":
-            raise InputError(
-                f"The column {source.header[place]!r} is the {parts[place]}, so it cannot be among the --covariates."
+            raise refusal(
+                "The column {column!r} is the {part}, so it cannot be among the --covariates.",
+                app="The column {column!r} is the {part}, so it cannot also describe the subject.",
+                column=source.header[place],
+                part=parts[place],
             )
 
 
@@ -247,9 +279,12 @@ def _panel(source: Source, request: Request, roles: Roles) -> tuple[int, ...]:
     places = Headings(source, others, request).candidates(wanted_treatments(request))
     # Among cases, a long table under other names would pass for subjects who have tried nothing.
     if not places and (not request.cases or _has_outcome_column(source, request)):
-        raise InputError(
-            f"{source.name} has no treatment column (name it with --treatment), and no column for any of the "
-            f"policy's treatments ({listed(wanted_treatments(request))}). Its columns are {listed(source.header)}."
+        raise refusal(
+            "{source} has no treatment column (name it with --treatment), and no column for any of the policy's "
+            "treatments ({names}). Its columns are {columns}.",
+            source=source.name,
+            names=Names(wanted_treatments(request)),
+            columns=Names(source.header),
         )
     return tuple(places)
 
@@ -261,14 +296,18 @@ def _has_outcome_column(source: Source, request: Request) -> bool:
 def _remaining(source: Source, request: Request, taken: set[int]) -> tuple[int, ...]:
     places = [place for place in range(len(source.header)) if place not in taken]
     if source.find("outcome") in places and request.options.treatment is None:
-        raise InputError(
-            f"{source.name} has an outcome column but no column 'treatment'. Name it with --treatment. "
-            f"{nearest('treatment', filter(None, source.header))}"
+        raise refusal(
+            "{source} has an outcome column but no column 'treatment'. Name it with --treatment. {offer}",
+            source=source.name,
+            offer=nearest("treatment", filter(None, source.header)),
         )
     named = [place for place in places if not is_unnamed(source.header[place])]
     if len({fold(without_test_label(source.header[place])) for place in named}) > MAX_TREATMENTS:
-        raise InputError(
-            f"{source.name} has {len(named):,} columns that would be treatments, and the limit is {MAX_TREATMENTS:,}. "
-            "If it has a column for each subject, give --transposed. If not, choose some with --treatments."
+        raise refusal(
+            "{source} has {count:,} columns that would be treatments, and the limit is {limit:,}. If it has a column "
+            "for each subject, give --transposed. If not, choose some with --treatments.",
+            source=source.name,
+            count=len(named),
+            limit=MAX_TREATMENTS,
         )
     return tuple(places)

@@ -17,8 +17,8 @@ from trynext.data.reading.renaming import names_in, renamed
 from trynext.data.reading.roles import Roles, wanted_treatments
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed, nearest
+from trynext.messages.errors import InputError, listed, nearest, refusal
+from trynext.messages.notice import Count, Name, Names, Notice
 from trynext.numerics.arrays import Flags
 
 _MOST_OFFERED = 5_000
@@ -107,8 +107,12 @@ def _totals(table: Table, roles: Roles, request: Request) -> Flags:
     totals = (column.among(words) & ((column.counts == 1) | (place == roles.subject)))[column.codes]
     if totals.any():
         request.notes.drop(totals.sum(), "rows of totals")
-        rows = f"{counted(int(totals.sum()), 'row')} labelled as a total or an average"
-        request.notes.warn(f"Left out {rows}, first row {table.rows[totals.argmax()]}.")
+        rows = Count(int(totals.sum()), "row")
+        request.notes.warn(
+            "Left out {rows} labelled as a total or an average, first row {row}.",
+            rows=rows,
+            row=table.rows[totals.argmax()],
+        )
     return totals
 
 
@@ -124,12 +128,20 @@ def _selected(table: Table, roles: Roles, request: Request) -> Table:
         column = table[place]
         chosen = _holding(table, column, values, request, is_identifier=place in (roles.subject, roles.group))
         left_out = int((kept & ~chosen).sum())
-        request.notes.drop(left_out, f"rows outside --where on {column.name!r}")
+        request.notes.drop(left_out, Notice("rows outside --where on {column!r}", column=Name(column.name)))
         if left_out and not request.options.where:
-            request.notes.warn(f"Left out {counted(left_out, 'row')} outside the policy's --where on {column.name!r}.")
+            request.notes.warn(
+                "Left out {rows} outside the policy's --where on {column!r}.",
+                rows=Count(left_out, "row"),
+                column=Name(column.name),
+            )
         kept &= chosen
     if not kept.any():
-        raise InputError(f"No row of {table.source.name} meets every --where.")
+        raise refusal(
+            "No row of {source} meets every --where.",
+            app="No row of {source} meets every condition under --where.",
+            source=table.source.name,
+        )
     for name in request.options.treatments if roles.layout == "long" else ():
         _refuse_absent(name, table, [table[place] for place, _ in roles.stages or [(roles.treatment or 0, 0)]], request)
     return table.keep(kept)
@@ -148,9 +160,12 @@ def _holding(table: Table, column: Column, values: tuple[str, ...], request: Req
         elif re.fullmatch(_ISO_DAY, key):
             found = column.matching(f"^{key}{_MIDNIGHT}$")
         if request.options.where and not column.counts[found].any():
-            raise InputError(
-                f"No row of {table.source.name} has {value!r} in the column {column.name!r} (--where). "
-                f"{nearest(value, _commonest(column))}"
+            raise refusal(
+                "No row of {source} has {value!r} in the column {column!r} (--where). {offer}",
+                source=table.source.name,
+                value=value,
+                column=column.name,
+                offer=nearest(value, _commonest(column)),
             )
         chosen |= found
     return chosen[column.codes]
@@ -184,13 +199,24 @@ def chosen_treatments(table: Table, original: Column, request: Request) -> tuple
     wanted, column = wanted_treatments(request), renamed(original, request)
     meant = _meant(original, wanted, request) if request.options.treatments else set(map(fold, wanted))
     if len(meant) > MAX_TREATMENTS:
-        raise InputError(f"--treatments matches {len(meant):,} treatments, and the limit is {MAX_TREATMENTS:,}.")
+        raise refusal(
+            "--treatments matches {count:,} treatments, and the limit is {limit:,}.",
+            app="“Use only these treatments” matches {count:,} treatments, and the limit is {limit:,}.",
+            count=len(meant),
+            limit=MAX_TREATMENTS,
+        )
     if not wanted:
         count = column.keys.filter((column.counts > 0) & (column.values != "").to_numpy()).n_unique()
         if count > MAX_TREATMENTS:
-            raise InputError(
-                f"The column {column.name!r} of {table.source.name} holds {count:,} treatments, and the limit is "
-                f"{MAX_TREATMENTS:,}. Is it an identifier? Check --treatment, or choose some with --treatments."
+            raise refusal(
+                "The column {column!r} of {source} holds {count:,} treatments, and the limit is {limit:,}. Is it an "
+                "identifier? Check --treatment, or choose some with --treatments.",
+                app="The column {column!r} of {source} holds {count:,} treatments, and the limit is {limit:,}. Is it "
+                "an identifier? Check --treatment, or choose some under “Use only these treatments”.",
+                column=column.name,
+                source=table.source.name,
+                count=count,
+                limit=MAX_TREATMENTS,
             )
         return column, np.zeros(len(table), bool)
     others = ~column.among({"", *meant})[column.codes]
@@ -203,5 +229,5 @@ def chosen_treatments(table: Table, original: Column, request: Request) -> tuple
                 f"({listed(wanted)})."
             )
         if request.cases or not request.remembered.treatments:
-            request.notes.warn(f"Left out treatments that the policy does not know: {listed(names)}.")
+            request.notes.warn("Left out treatments that the policy does not know: {names}.", names=Names(names))
     return column, others

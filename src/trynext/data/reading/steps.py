@@ -11,9 +11,16 @@ from trynext.data.cells.dates import DAY, day_of_month, is_placeholder, moments_
 from trynext.data.reading.numerals import numbers_of
 from trynext.data.request import Request
 from trynext.data.sources.table import Table
+from trynext.messages.notice import Name, Notice, joined
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags, Floats
 
-_NO_STEP = 'Write steps as numbers or as dates such as 2024-01-31, or give --step "" to read the data as unordered.'
+_NO_STEP = Notice(
+    "Write steps as numbers or as dates such as 2024-01-31, or give {no_step} to read the data as unordered.",
+    app="Write steps as numbers or as dates such as 2024-01-31, or mark no column as --step to read the data as "
+    "unordered.",
+    no_step=Setting("--step", ""),
+)
 _DD, _MM = "(?:0[1-9]|[12][0-9]|3[01])", "(?:0[1-9]|1[0-2])"
 _DD_AND_MM = f"(?:{_DD}{_MM}|{_MM}{_DD})"
 # Dates that would pass for numbers but do not sort as such, by their length before a leading zero was lost.
@@ -89,12 +96,14 @@ def _moments(
     unread = {order: filled & np.isnan(moments) for order, moments in readings.items()}
     nonsense = np.logical_and.reduce(list(unread.values()))
     if not (filled & ~nonsense & np.isnan(serials)).any():
-        table.refuse(column, filled & np.isnan(numbers), f"is neither a number nor a date. {_NO_STEP}")
-    table.refuse(column, nonsense, f"is not a date, as other steps are. {_NO_STEP}")
+        table.refuse(column, filled & np.isnan(numbers), joined(["is neither a number nor a date. ", _NO_STEP]))
+    table.refuse(column, nonsense, joined(["is not a date, as other steps are. ", _NO_STEP]))
     used = filled & (column.counts > 0)
     request.notes.recode(column.counts[used & ~np.isnan(serials)].sum(), "steps read as spreadsheet dates")
     if read.zoned[used].any() and not read.zoned[used].all():
-        request.notes.warn(f"Only some of the times in {column.name!r} have a zone. The others count as UTC.")
+        request.notes.warn(
+            "Only some of the times in {column!r} have a zone. The others count as UTC.", column=Name(column.name)
+        )
 
     order = request.options.dates
     if order is None:
@@ -105,14 +114,15 @@ def _moments(
             problem = f"and {other!r} differ in the order of day and month. Write all dates as in 2024-01-31."
             table.refuse(column, unread["day-first"], problem)
         order = _settled_order(table, column, {order: readings[order] for order in possible}, owner, request)
-    table.refuse(column, unread[order], f"is not a {order} date. Correct it, or change --dates.")
+    table.refuse(column, unread[order], Notice("is not a {order} date. Correct it, or change --dates.", order=order))
     if len({moments[used].tobytes() for moments in readings.values()}) > 1:
         request.notes.form.append(f"{order} dates")
     _refuse_half_converted(table, column, dates, used, readings[order])
     if (placeholders := used & is_placeholder(readings[order])).any():
         request.notes.warn(
-            f'The date {column.values[int(placeholders.argmax())]!r} in {column.name!r} often stands for "unknown". '
-            "It counts as that date."
+            'The date {value!r} in {column!r} often stands for "unknown". It counts as that date.',
+            value=Name(column.values[int(placeholders.argmax())]),
+            column=Name(column.name),
         )
     return readings[order]
 
@@ -155,8 +165,13 @@ def _settled_order(table: Table, column: Column, readings: dict[str, Floats], ow
         if moved.any() and request.remembered.dates in readings:
             return request.remembered.dates
         if moved.any():
-            choices = " or ".join(f"--dates {order}" for order in readings)
-            problem = f"could be {first} or {other}, which changes the order. Give {choices}."
+            choices = joined((Setting("--dates", order) for order in readings), " or ")
+            problem = Notice(
+                "could be {first} or {other}, which changes the order. Give {choices}.",
+                first=first,
+                other=other,
+                choices=choices,
+            )
             raise table.fault(column, moved & swappable[column.codes], problem)
     return first
 

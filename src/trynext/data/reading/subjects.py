@@ -13,7 +13,9 @@ from trynext.data.reading.roles import Roles
 from trynext.data.reading.steps import Times, times_of
 from trynext.data.request import Notes, Request
 from trynext.data.sources.table import Table
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Count, Name, Names, Notice
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags, Ints, distinct_rows
 
 _ROUNDED = r"^[0-9](?:[.,][0-9]+[Ee]|E)\+[1-9][0-9]$"
@@ -67,9 +69,17 @@ def _subject_codes(table: Table, roles: Roles, needed: Flags) -> tuple[Codes, Fl
     for column in (table[place] for place in roles.key or [roles.subject]):
         nameless = column.among(MISSING_WORDS)[column.codes]
         if (nameless & needed).any():
-            other_way = "choose other rows with --where" if roles.layout == "long" else 'give --subject ""'
+            other_way: str = (
+                Notice("choose other rows with --where")
+                if roles.layout == "long"
+                else Notice("give {no_subject}", app="mark no column as --subject", no_subject=Setting("--subject", ""))
+            )
             other_way = "make the key of other columns" if roles.key else other_way
-            raise table.fault(column, nameless & needed, f"does not identify a subject. Fill it in, or {other_way}.")
+            raise table.fault(
+                column,
+                nameless & needed,
+                Notice("does not identify a subject. Fill it in, or {other_way}.", other_way=other_way),
+            )
         _refuse_rounded(table, column)
         named &= ~nameless
     return table[roles.subject].codes, named
@@ -84,7 +94,10 @@ def identifiers(column: Column, rows: Ints, notes: Notes) -> NDArray[Any]:
     """The identifiers in these rows, as text."""
     places = compacted(column.codes[rows])[0]
     if (column.keys != column.values).any() and column.keys.gather(places).n_unique() < len(places):
-        notes.warn(f"Some identifiers in {column.name!r} differ only in letter case or a final .0. They stay apart.")
+        notes.warn(
+            "Some identifiers in {column!r} differ only in letter case or a final .0. They stay apart.",
+            column=Name(column.name),
+        )
     return column.values.gather(column.codes[rows]).to_numpy()
 
 
@@ -121,9 +134,17 @@ def groups_of(table: Table, column: Column, subject: Codes, notes: Notes) -> tup
     strays = known & (column.codes != group[subject])
     if strays.any():
         other = column.values[int(group[subject[strays.argmax()]])]
-        raise table.fault(column, strays, f"is a second group for a subject in {other!r}. Check --group and --subject.")
+        raise table.fault(
+            column,
+            strays,
+            Notice("is a second group for a subject in {other!r}. Check --group and --subject.", other=other),
+        )
     if (group < 0).any():
-        notes.warn(f"Subjects without a value in {column.name!r} ({(group < 0).sum():,}) each count as a group.")
+        notes.warn(
+            "Subjects without a value in {column!r} ({count}) each count as a group.",
+            column=Name(column.name),
+            count=Count(int((group < 0).sum())),
+        )
     return group, column.values.gather(np.maximum(group, 0)).to_numpy()
 
 
@@ -154,17 +175,21 @@ def _first_isolates(table: Table, roles: Roles, results: Results, key: Codes, ti
     isolate = times.rank if roles.subject in roles.first_per else _precedence(table, roles, results)
     kept = isolate == earliest(key, times.rank, isolate, tried)[key]
     later = tried & ~kept
-    names = listed([table[place].name for place in roles.first_per])
+    names = Names([table[place].name for place in roles.first_per])
     if roles.step is None and (later.any() or roles.subject in roles.first_per):
         if not request.options.first_per:
             request.notes.warn("The data have no step column, so the policy's --first-per was not applied.")
             return np.ones(len(table), bool)
-        raise InputError(f"--first-per needs to know which came first for each {names}. Name a date with --step.")
+        raise refusal(
+            "--first-per needs to know which came first for each {names}. Name a date with --step.", names=names
+        )
     undated = tried & times.missing & (np.bincount(key[later], minlength=len(table)) > 0)[key]
     if roles.step is not None and undated.any():
-        request.notes.warn(f"Some isolates have no {table[roles.step].name!r}. For --first-per they count as last.")
+        request.notes.warn(
+            "Some isolates have no {name!r}. For --first-per they count as last.", name=Name(table[roles.step].name)
+        )
     dropped = distinct_rows(np.column_stack([key[later], isolate[later]]))[0]
-    request.notes.drop(len(dropped), f"isolates after the first for each {names}")
+    request.notes.drop(len(dropped), Notice("isolates after the first for each {names}", names=names))
     return kept
 
 

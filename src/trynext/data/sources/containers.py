@@ -30,8 +30,9 @@ from trynext.data.sources.json_lines import open_records
 from trynext.data.sources.statistical import open_statistical
 from trynext.data.sources.table import Source
 from trynext.data.sources.workbook import check_extent, open_workbook
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError, refusal
 from trynext.messages.naming import bare
+from trynext.messages.notice import Names, Notice
 from trynext.runtime.forks import require_polars
 
 _CHUNK_BYTES = 1 << 24
@@ -144,7 +145,11 @@ def _open_content(content: bytes, name: str, request: Request, layers: int) -> S
     if opened := open_statistical(content, name, request):
         return opened
     if request.options.sheet:
-        raise InputError(f"{name} is not a workbook, so it has no sheet {request.options.sheet!r}. Leave out --sheet.")
+        raise refusal(
+            "{name} is not a workbook, so it has no sheet {sheet!r}. Leave out --sheet.",
+            name=name,
+            sheet=request.options.sheet,
+        )
     if content.startswith(b"PAR1") and not content[:8].isalnum():
         request.notes.form.append("Parquet")
         return open_parquet(content, name)
@@ -171,7 +176,11 @@ def _open_zip(content: bytes, name: str, request: Request, layers: int) -> Sourc
     chosen = [file for file, path in files.items() if wanted in (fold(file), fold(path.name))]
     tables = chosen or [file for file, path in files.items() if path.suffix.lower() in _TABLE_ENDINGS] or list(files)
     if len(tables) != 1:
-        raise InputError(f"{name} holds {listed(tables)}. Choose one with --sheet." if tables else f"{name} is empty.")
+        raise InputError(
+            Notice("{name} holds {names}. Choose one with --sheet.", name=name, names=Names(tables))
+            if tables
+            else f"{name} is empty."
+        )
     if chosen:
         request = replace(request, options=replace(request.options, sheet=None))
     request.notes.form.append("zip")

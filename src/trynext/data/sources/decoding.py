@@ -4,7 +4,8 @@ import codecs
 import re
 
 from trynext.data.request import Request
-from trynext.messages.errors import InputError
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Notice, Public
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -25,7 +26,7 @@ def as_utf8(content: bytes, name: str, request: Request) -> bytes:
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or request.options.encoding or _wide_encoding(content)
     if encoding is None and _CONTROL_BYTES.search(content[:_SAMPLE_BYTES]) and b"\x00" in content[:_SAMPLE_BYTES]:
-        raise InputError(f"{name} is not a table: it holds binary data. If it is text, name its --encoding.")
+        raise refusal("{name} is not a table: it holds binary data. If it is text, name its --encoding.", name=name)
     if encoding is None and not _is_utf8(content):
         content = _from_code_page(content, name, request)
     elif encoding:
@@ -34,7 +35,9 @@ def as_utf8(content: bytes, name: str, request: Request) -> bytes:
     content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
     if b"\x00" in content:
         row = content.count(b"\n", 0, content.index(b"\x00")) + 1
-        request.notes.warn(f"Ignored zero bytes in the text, first in row {row}. Check that the file is not damaged.")
+        request.notes.warn(
+            "Ignored zero bytes in the text, first in row {row}. Check that the file is not damaged.", row=row
+        )
         content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -76,23 +79,34 @@ def _recoded(content: bytes, encoding: str, name: str) -> bytes:
         return content if encoding == "utf-8" and _is_utf8(content) else content.decode(encoding).encode()
     except UnicodeDecodeError as error:
         row = content[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{name}, row {row}: the byte 0x{content[error.start]:02x} is not valid {encoding}. Give the right "
-            "--encoding, or save the file as UTF-8."
+        raise refusal(
+            "{name}, row {row}: the byte 0x{byte:02x} is not valid {encoding}. Give the right --encoding, or save the "
+            "file as UTF-8.",
+            name=name,
+            row=row,
+            byte=content[error.start],
+            encoding=encoding,
         ) from error
     except (LookupError, ValueError) as error:
-        raise InputError(f"{name} cannot be read with --encoding {encoding!r}. Try utf-8 or cp1252.") from error
+        raise refusal(
+            "{name} cannot be read with {given}. Try utf-8 or cp1252.",
+            name=name,
+            given=Notice("--encoding {name!r}", python="encoding={name!r}", name=encoding),
+        ) from error
 
 
 def _from_code_page(content: bytes, name: str, request: Request) -> bytes:
     if _is_mostly_utf8(content):
-        request.notes.warn(f"The text is UTF-8 in part. The other bytes were read as {_WESTERN}.")
+        request.notes.warn(
+            "The text is UTF-8 in part. The other bytes were read as {encoding}.", encoding=Public(_WESTERN)
+        )
         return content.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
     encoding = request.remembered.encoding
     if encoding is None or encoding.lower().startswith("utf") or not _decodes(content, encoding):
         encoding = _likely_page(content, name)
         request.notes.warn(
-            f"The text is not UTF-8, so it was read as {encoding}. If accented letters look wrong, give --encoding."
+            "The text is not UTF-8, so it was read as {encoding}. If accented letters look wrong, give --encoding.",
+            encoding=Public(encoding),
         )
     request.notes.form.append(encoding)
     return _recoded(content, encoding, name)
@@ -116,5 +130,7 @@ def _likely_page(content: bytes, name: str) -> str:
 
     best = from_bytes(sample.rpartition(b"\n")[0] or sample, cp_isolation=[_WESTERN, *_OTHER_PAGES]).best()
     if best is None:
-        raise InputError(f"{name} is not UTF-8 text, and its code page is not clear. Give --encoding, such as cp1250.")
+        raise refusal(
+            "{name} is not UTF-8 text, and its code page is not clear. Give --encoding, such as cp1250.", name=name
+        )
     return best.encoding

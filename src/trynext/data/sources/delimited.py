@@ -15,8 +15,8 @@ from trynext.data.request import Request
 from trynext.data.sources.header import header_of, likely_header, names_found, sample_size
 from trynext.data.sources.quotes import blocks, with_regular_quotes
 from trynext.data.sources.table import Source
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Count
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "pipes"}
 _SEPARATOR_LINE = re.compile(rb'"?sep=([,;\t|])"?[,;\t|]*\n', re.IGNORECASE)
@@ -86,15 +86,22 @@ def _parsed(
         skip = min(max(skipped - rows_before, 0), len(block.ends))
         rows = np.arange(skip, len(block.ends))
         if len(overfull := block.overfull(rows, width)):
-            raise InputError(
-                f"{name}, row {rows_before + overfull[0] + 1} has {block.widths[overfull[0]]} cells, but the header "
-                f"(row {skipped}) has {width}. Put double quotes around text that holds {separator!r}, or give "
-                "--header-row. If R wrote the file, write it with row.names = FALSE."
+            raise refusal(
+                "{name}, row {row} has {cells} cells, but the header (row {skipped}) has {width}. Put double quotes "
+                "around text that holds {separator!r}, or give --header-row. If R wrote the file, write it with "
+                "row.names = FALSE.",
+                name=name,
+                row=rows_before + overfull[0] + 1,
+                cells=block.widths[overfull[0]],
+                skipped=skipped,
+                width=width,
+                separator=separator,
             )
         if len(swallowing := block.swallowing(rows, width)):
             request.notes.warn(
-                f"A quoted cell in row {rows_before + swallowing[0] + 1} spans several lines that look like rows. If "
-                "they are, remove the stray quotes."
+                "A quoted cell in row {row} spans several lines that look like rows. If they are, remove the stray "
+                "quotes.",
+                row=rows_before + swallowing[0] + 1,
             )
         widths.append(block.widths[rows].astype(np.int32))
         rows_before += len(block.ends)
@@ -112,13 +119,17 @@ def _warn_of_uneven_rows(widths: Codes, width: int, first_row: int, request: Req
     if len(short := np.flatnonzero((widths > 1) & (widths < width))):
         request.notes.recode(len(short), "short rows filled up with empty cells")
         request.notes.warn(
-            f"Found {counted(len(short), 'row')} with fewer cells than the header, first row {first_row + short[0]}. "
-            "The last cells count as empty. Check that the file is whole."
+            "Found {rows} with fewer cells than the header, first row {row}. The last cells count as empty. Check that "
+            "the file is whole.",
+            rows=Count(len(short), "row"),
+            row=first_row + short[0],
         )
     # Spare separators at the end of every row are harmless. In some rows only, they are cells pushed to the right.
     usual = max(width, int(np.bincount(widths, minlength=1).argmax()))
     if len(long := np.flatnonzero(widths > usual)):
         request.notes.warn(
-            f"Found {counted(len(long), 'row')} with more cells than the others, first row {first_row + long[0]}. "
-            "The extra ones are empty, but check that a separator inside a cell has not moved the rest."
+            "Found {rows} with more cells than the others, first row {row}. The extra ones are empty, but check that a "
+            "separator inside a cell has not moved the rest.",
+            rows=Count(len(long), "row"),
+            row=first_row + long[0],
         )

@@ -9,7 +9,8 @@ from trynext.data.cells.codes import SIGN, is_interpretation, standard_word
 from trynext.data.cells.headings import is_test_label, is_unnamed
 from trynext.data.cells.text import fold, number_in
 from trynext.data.request import Request
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Notice
 
 SAMPLE_ROWS = 200
 _FEW_ROWS = 10
@@ -29,10 +30,12 @@ def header_of(rows: FirstRows, name: str, request: Request) -> tuple[Sequence[st
     """The columns' names, and the index of the header's last row among the first rows, whose cells are tidy."""
     given = request.options.header_row
     if given is not None and (given > len(rows) or not any(rows[given - 1])):
-        raise InputError(f"--header-row is {given}, but {name} has no names in that row.")
+        raise refusal("--header-row is {given}, but {name} has no names in that row.", given=given, name=name)
     if not any(map(any, rows)):
-        advice = f" in its first {len(rows)} rows. Give --header-row" if len(rows) >= SAMPLE_ROWS else ""
-        raise InputError(f"{name} is empty{advice}.")
+        advice = (
+            Notice(" in its first {count} rows. Give --header-row", count=len(rows)) if len(rows) >= SAMPLE_ROWS else ""
+        )
+        raise refusal("{name} is empty{advice}.", name=name, advice=advice)
     place = likely_header(rows, request) if given is None else given - 1
     first, header = place, rows[place]
     if place + 1 < len(rows) and (joined := _joined(header, rows[place + 1])):

@@ -22,7 +22,8 @@ from trynext.data.request import Request
 from trynext.data.sources import readstat_process
 from trynext.data.sources.frames import column_of_objects, open_pandas
 from trynext.data.sources.table import Source
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Names, Notice
 
 # Each kind's first bytes, and pyreadstat's function for it.
 _FORMATS = (
@@ -159,8 +160,12 @@ def _open_r(rdata: Any, content: bytes, name: str, request: Request) -> Source:
     wanted = fold(request.options.sheet or request.remembered.sheet or "")
     chosen = [key for key in frames if fold(key) == wanted] or list(frames)
     if len(chosen) != 1 or (request.options.sheet and fold(chosen[0]) != wanted):
-        choice = f"the data frames {listed(chosen)}. Choose one with --sheet" if chosen else "no data frame"
-        raise InputError(f"{name} holds {choice}.")
+        choice = (
+            Notice("the data frames {names}. Choose one with --sheet", names=Names(chosen))
+            if chosen
+            else "no data frame"
+        )
+        raise refusal("{name} holds {choice}.", name=name, choice=choice)
     return replace(open_pandas(frames[chosen[0]]), name=name, is_frame=False)
 
 

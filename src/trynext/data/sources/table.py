@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from trynext.data.cells.column import Column
 from trynext.data.cells.text import fold
-from trynext.messages.errors import InputError, nearest
+from trynext.messages.errors import InputError, nearest, refusal
+from trynext.messages.notice import joined
+from trynext.messages.setting import setting_or_words
 from trynext.numerics.arrays import Flags
 
 
@@ -43,7 +45,13 @@ class Source:
     def require(self, name: str, flag: str) -> int:
         place = self.find(name)
         if place is None:
-            raise InputError(f"{self.name} has no column {name!r} ({flag}). {nearest(name, filter(None, self.header))}")
+            raise refusal(
+                "{source} has no column {name!r} ({flag}). {offer}",
+                source=self.name,
+                name=name,
+                flag=setting_or_words(flag),
+                offer=nearest(name, filter(None, self.header)),
+            )
         return place
 
     @cached_property
@@ -88,7 +96,7 @@ class Table:
         shown = repr(text if len(text) <= 60 else text[:57] + "...") if text else "an empty cell"
         by_number, by_name = ("column", "row") if self.source.turned else ("row", "column")
         place = f"{by_number} {self.rows[row]}, {by_name} {column.name!r}"
-        return InputError(f"{self.source.name}, {place}: {shown} {problem}")
+        return InputError(joined([f"{self.source.name}, {place}: {shown}", problem], " "))
 
     def refuse(self, column: Column, values: Flags, problem: str) -> None:
         """Raise an error if any row holds one of the marked values."""

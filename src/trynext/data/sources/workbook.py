@@ -18,8 +18,8 @@ from trynext.data.limits import check_unpacked_size
 from trynext.data.request import Request
 from trynext.data.sources.header import header_of, likely_header, names_found, sample_size
 from trynext.data.sources.table import Source
-from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed, nearest
+from trynext.messages.errors import InputError, nearest, refusal
+from trynext.messages.notice import Count, Name, Names
 from trynext.numerics.arrays import Ints
 
 # Cells that are only formatted close at once, and take no room.
@@ -44,8 +44,9 @@ def open_workbook(content: bytes, name: str, request: Request) -> Source:
         view = sheet_view(content, sheet)
         if hidden := [row + 1 for row in view.hidden if place < row < len(texts)]:
             request.notes.warn(
-                f"Read {counted(len(hidden), 'row')} that the sheet hides or filters out, first row {hidden[0]}. "
-                "Choose rows with --where."
+                "Read {rows} that the sheet hides or filters out, first row {row}. Choose rows with --where.",
+                rows=Count(len(hidden), "row"),
+                row=hidden[0],
             )
         # Only cells that hold a number have a truth value.
         numbers, truths = (_cells(book, sheet, kind).to_polars() for kind in ("float", "boolean"))
@@ -90,7 +91,9 @@ def _chosen_sheet(book: fastexcel.ExcelReader, name: str, request: Request) -> s
     sheets, given = book.sheet_names, request.options.sheet
     by_name = {str(place + 1): sheet for place, sheet in enumerate(sheets)} | {fold(sheet): sheet for sheet in sheets}
     if given and fold(given) not in by_name:
-        raise InputError(f"{name} has no sheet {given!r} (--sheet). {nearest(given, sheets)}")
+        raise refusal(
+            "{name} has no sheet {given!r} (--sheet). {offer}", name=name, given=given, offer=nearest(given, sheets)
+        )
     if chosen := by_name.get(fold(given or request.remembered.sheet or "")):
         return chosen
     if len(sheets) == 1:
@@ -104,9 +107,11 @@ def _chosen_sheet(book: fastexcel.ExcelReader, name: str, request: Request) -> s
         raise InputError(f"{name} is empty.")
     likely = [sheet for sheet, count in found.items() if count] or list(found)
     if len(likely) > 1:
-        raise InputError(f"{name} has data in the sheets {listed(likely)}. Choose one with --sheet.")
+        raise refusal("{name} has data in the sheets {names}. Choose one with --sheet.", name=name, names=Names(likely))
     if len(found) > 1:
-        request.notes.warn(f"Read the sheet {likely[0]!r}, which alone has the columns. --sheet chooses another.")
+        request.notes.warn(
+            "Read the sheet {sheet!r}, which alone has the columns. --sheet chooses another.", sheet=Name(likely[0])
+        )
     return likely[0]
 
 

@@ -10,7 +10,8 @@ from trynext.evaluation.checks.overlap import overlap
 from trynext.evaluation.checks.stationarity import stationarity
 from trynext.evidence.evidence import Evidence
 from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import InputError
+from trynext.messages.notice import Names, Notice, Public
 from trynext.numerics.arrays import Floats
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 
@@ -89,9 +90,16 @@ def _scarcity_warnings(cohort: Cohort, evidence: Evidence) -> Iterator[str]:
     names = cohort.schema.treatments
     if scarce := [names[place] for place in np.flatnonzero(evidence.results < ENOUGH_SUBJECTS)]:
         unit = "results" if evidence.records.support == len(cohort) else "groups with a result"
-        yield f"Rates are unreliable with fewer than {ENOUGH_SUBJECTS} {unit}, as for {listed(scarce, 5)}."
+        yield Notice(
+            "Rates are unreliable with fewer than {enough} {unit}, as for {names}.",
+            enough=Public(ENOUGH_SUBJECTS),
+            unit=Public(unit),
+            names=Names(scarce, 5),
+        )
     if cohort.results == len(cohort) and len(names) > 1:
         yield (
-            "No subject has two results, so nothing shows how one treatment's outcome bears on another's. "
-            "Check the subject column."
+            Notice(
+                "No subject has two results, so nothing shows how one treatment's outcome bears on another's. Check "
+                "the subject column."
+            )
         )

@@ -11,6 +11,7 @@ from trynext.data.schema import UNTRIED
 from trynext.evaluation.checks.drift import drift
 from trynext.evaluation.estimate import Estimate
 from trynext.messages.display import counted, percent
+from trynext.messages.notice import Notice, Share
 
 _SIGNIFICANCE = 0.02
 # A large log would otherwise flag drift too small to matter, or the test's own approximations.
@@ -85,16 +86,22 @@ class Stationarity:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = []
+        warnings: list[str] = []
         if self.conflicts:
             warnings.append(
-                f"Repeats speak against stationarity: {percent(self.conflicts / self.repeats)} of them disagree, "
-                "while a policy takes each result as final."
+                Notice(
+                    "Repeats speak against stationarity: {share} of them disagree, while a policy takes each result as "
+                    "final.",
+                    share=Share(self.conflicts / self.repeats),
+                )
             )
         if self.verdict == "drift":
             warnings.append(
-                f"The log speaks against stationarity. {self.on_drift} Either outcomes drift, or something that is not "
-                "among the covariates decides who gets which trial. Both bias a policy's chances."
+                Notice(
+                    "The log speaks against stationarity. {on_drift} Either outcomes drift, or something that is not "
+                    "among the covariates decides who gets which trial. Both bias a policy's chances.",
+                    on_drift=self.on_drift,
+                )
             )
         return warnings
 

@@ -35,6 +35,7 @@ from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
 from trynext.messages.arguments import whole_number
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError
+from trynext.messages.notice import Notice
 from trynext.models.model import ModelChoice
 from trynext.numerics.arrays import Flags, Ints
 from trynext.planning.planners import Planner
@@ -193,7 +194,8 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> 
 
 def _unmet_warnings(unmet: list[Candidate]) -> list[str]:
     labels = "; ".join(", ".join([str(one.model), one.planner, f"δ = {one.settings.rule.delta:g}"]) for one in unmet)
-    return [f"These cannot meet the quotas in some fold, and so have no row: {labels}."] if unmet else []
+    warning = Notice("These cannot meet the quotas in some fold, and so have no row: {labels}.", labels=labels)
+    return [warning] if unmet else []
 
 
 def _without_idle_numbers(cohort: Cohort, idle: Flags) -> Cohort:

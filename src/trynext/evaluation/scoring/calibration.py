@@ -7,7 +7,7 @@ import numpy as np
 
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
-from trynext.messages.display import percent
+from trynext.messages.notice import Notice, Share
 from trynext.numerics.arrays import Flags
 
 _EDGES = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 1)
@@ -55,8 +55,12 @@ class Calibration:
         if self.missed.low <= self.predicted:
             return []
         return [
-            f"The policy is too confident for these subjects: it expects to miss {percent(self.predicted)} of them, "
-            f"but misses {self.missed.text('.1%')}."
+            Notice(
+                "The policy is too confident for these subjects: it expects to miss {predicted} of them, but misses "
+                "{missed}.",
+                predicted=Share(self.predicted),
+                missed=self.missed.text(".1%"),
+            )
         ]
 
     def to_dict(self) -> dict[str, object]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.evaluation.scoring.replay import same_covariates
-from trynext.messages.display import percent
+from trynext.messages.notice import Notice, Share
 from trynext.models.costs import CostModel
 from trynext.numerics.arrays import Floats, Outcomes, is_tried
 from trynext.policy.fitted import Fitted
@@ -41,7 +41,14 @@ def trial_costs(fitted: Fitted, cohort: Cohort, tables: Outcomes) -> Floats | No
 def cost_warnings(fitted: Fitted, cohort: Cohort) -> list[str]:
     known = 0 if cohort.costs is None else int(is_tried(cohort.costs).sum())
     if fitted.costs and not known:
-        return ["These data hold no costs, so the figures on cost are the policy's own estimates, and test nothing."]
+        return [
+            Notice("These data hold no costs, so the figures on cost are the policy's own estimates, and test nothing.")
+        ]
     if 0 < known < cohort.results:
-        return [f"The cost is blank for {percent(1 - known / cohort.results)} of the trials, so it is estimated there."]
+        return [
+            Notice(
+                "The cost is blank for {share} of the trials, so it is estimated there.",
+                share=Share(1 - known / cohort.results),
+            )
+        ]
     return []

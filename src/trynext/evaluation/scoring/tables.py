@@ -11,7 +11,7 @@ from trynext.evaluation.scoring.filling import draw_tables
 from trynext.evaluation.scoring.gaps import KNOWN, Gaps, Support
 from trynext.evaluation.scoring.paying import trial_costs
 from trynext.evaluation.scoring.replay import searched_outcomes
-from trynext.messages.errors import listed
+from trynext.messages.notice import Count, Names, Notice
 from trynext.models.latent.model import LatentModel
 from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 from trynext.policy.fitted import Fitted
@@ -59,12 +59,20 @@ class Tables(NamedTuple):
 def left_out_warnings(treatments: Sequence[str], left_out: Flags, unknowable: Flags) -> list[str]:
     """`left_out` and `unknowable` are (n, k)."""
     effects = (
-        (unknowable, "These data lack it too, so efficacy is measured against the other treatments."),
-        (left_out & ~unknowable, "A better outcome there counts as a miss, though the policy's δ does not cover it."),
+        (unknowable, Notice("These data lack it too, so efficacy is measured against the other treatments.")),
+        (
+            left_out & ~unknowable,
+            Notice("A better outcome there counts as a miss, though the policy's δ does not cover it."),
+        ),
     )
     return [
-        f"For {cells.any(axis=1).sum():,} of the subjects, the policy leaves out treatments that lack evidence among "
-        f"similar training subjects ({listed(np.array(treatments)[cells.any(axis=0)].tolist(), 5)}). {effect}"
+        Notice(
+            "For {some} of the subjects, the policy leaves out treatments that lack evidence among similar training "
+            "subjects ({names}). {effect}",
+            some=Count(int(cells.any(axis=1).sum()), among=len(cells)),
+            names=Names(np.array(treatments)[cells.any(axis=0)].tolist(), 5),
+            effect=effect,
+        )
         for cells, effect in effects
         if cells.any()
     ]

@@ -17,7 +17,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile
 from trynext.messages.arguments import number, whole_number
 from trynext.messages.errors import InputError
-from trynext.messages.naming import either
+from trynext.messages.notice import Notice
 from trynext.studies.worlds.chance import draw, generator
 from trynext.studies.worlds.prescriber import Habits, run_trials
 from trynext.studies.worlds.world import World, numbered, numbered_schema
@@ -71,9 +71,9 @@ class PaperWorld(World):
         moderators: int = 3,
         covariate_weight: float = 1,
     ) -> None:
-        whole_number(either("--world-seed", "seed"), seed, least=0)
-        whole_number(either("--n-covariates", "covariates"), covariates, least=0, most=100)
-        whole_number(either("--n-hidden", "moderators"), moderators, least=0, most=16)
+        whole_number(Notice("--world-seed", python="seed"), seed, least=0)
+        whole_number(Notice("--n-covariates", python="covariates"), covariates, least=0, most=100)
+        whole_number(Notice("--n-hidden", python="moderators"), moderators, least=0, most=16)
         number("covariate_weight", covariate_weight, 0, 1000)
         self.schema = numbered_schema(treatments, levels, dict.fromkeys(numbered("x", covariates), ("0", "1")))
         random = generator(seed, "paper world")

@@ -19,7 +19,8 @@ from scipy.special import softmax
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED
 from trynext.messages.arguments import number
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Notice
 from trynext.studies.worlds.chance import draw, generator
 
 # From rows of the panel and their results so far (rows, k) to the weights of the next treatment, 0 for those tried.
@@ -49,7 +50,7 @@ class Habits:
         number("--stop", self.stop, 0, 1)
         number("--stop-at-best", self.stop_at_best, 0, 1)
         number("--confounding", self.confounding, 1, 1000)
-        number("--drift (0.15 is 15 points a step)", self.drift, -1, 1)
+        number(Notice("--drift (0.15 is 15 points a step)"), self.drift, -1, 1)
 
 
 def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
@@ -97,7 +98,7 @@ def prescribe(panel: Cohort, seed: int, **habits: float) -> Cohort:
 def run_trials(panel: Cohort, choose: Chooser, habits: Habits, seed: int) -> Cohort:
     """Treat all subjects one step at a time, until each has stopped or has nothing left to try."""
     if habits.drift and panel.schema.scale.continuous:
-        raise InputError("--drift moves the chance of the best level, and measurements have no levels. Leave it out.")
+        raise refusal("--drift moves the chance of the best level, and measurements have no levels. Leave it out.")
     random = generator(seed, "trials")
     top = len(panel.schema.scale.levels) - 1
     results = np.full(panel.outcomes.shape, UNTRIED, np.int8)

@@ -4,7 +4,7 @@ import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.messages.arguments import number, whole_number
-from trynext.messages.naming import either
+from trynext.messages.notice import Notice
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.world import World, numbered, numbered_schema
 
@@ -64,10 +64,10 @@ class TraitWorld(World):
         covariate_weight: float = 0.7,
         equal_rates: bool = False,
     ) -> None:
-        whole_number(either("--world-seed", "seed"), seed, least=0)
-        whole_number(either("--n-hidden", "traits"), traits, least=1, most=100)
-        whole_number(either("--n-covariates", "categorical"), categorical, least=0, most=100)
-        whole_number(either("--n-numeric", "numeric"), numeric, least=0, most=100)
+        whole_number(Notice("--world-seed", python="seed"), seed, least=0)
+        whole_number(Notice("--n-hidden", python="traits"), traits, least=1, most=100)
+        whole_number(Notice("--n-covariates", python="categorical"), categorical, least=0, most=100)
+        whole_number(Notice("--n-numeric", python="numeric"), numeric, least=0, most=100)
         number("correlation", correlation, 0, 1)
         number("covariate_weight", covariate_weight, 0, 1000)
         categories = dict.fromkeys(numbered("kind", categorical), _CATEGORIES)

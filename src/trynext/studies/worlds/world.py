@@ -11,7 +11,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_LEVELS, MAX_TREATMENTS
 from trynext.data.schema import Scale, Schema
 from trynext.messages.arguments import whole_number
-from trynext.messages.naming import either
+from trynext.messages.notice import Notice
 from trynext.studies.worlds.chance import generator
 from trynext.studies.worlds.prescriber import prescribe
 
@@ -49,7 +49,7 @@ class World(ABC):
         >>> trynext.HospitalWorld().panel(100, seed=0).complete
         True
         """
-        whole_number(either("--subjects", "n"), n, least=1)
+        whole_number(Notice("--subjects", python="n"), n, least=1)
         return self._subjects(n, generator(seed, "subjects"))
 
     def log(self, n: int, seed: int, **habits: float) -> Cohort:
@@ -103,7 +103,7 @@ def numbered_schema(
     treatments: int, levels: int, categorical: Mapping[str, tuple[str, ...]], numeric: tuple[str, ...] = ()
 ) -> Schema:
     """Treatments t1, t2, ... with the outcomes 0, 1, ..."""
-    whole_number(either("--n-treatments", "treatments"), treatments, least=2, most=MAX_TREATMENTS)
-    whole_number(either("--n-levels", "levels"), levels, least=2, most=MAX_LEVELS)
+    whole_number(Notice("--n-treatments", python="treatments"), treatments, least=2, most=MAX_TREATMENTS)
+    whole_number(Notice("--n-levels", python="levels"), levels, least=2, most=MAX_LEVELS)
     scale = Scale.of_levels([str(level) for level in range(levels)])
     return Schema(treatments=numbered("t", treatments), scale=scale, categorical=categorical, numeric=numeric)

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn, TextIO
 import typer
 
 from trynext import __version__
+from trynext.cli.sections import SectionedCommand
 from trynext.messages.audience import Audience, speaking_to
 from trynext.messages.display import printable
 from trynext.messages.errors import InputError
@@ -22,7 +23,7 @@ _COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _name in _COMMANDS:
-    app.command(_name)(import_module(f"trynext.cli.commands.{_name}").command)
+    app.command(_name, cls=SectionedCommand)(import_module(f"trynext.cli.commands.{_name}").command)
 
 
 def _print_version(asked: bool) -> None:

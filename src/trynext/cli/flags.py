@@ -8,14 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
+from trynext.cli.sections import Section
 from trynext.data.cells.text import fold, split_known, splits
 from trynext.messages.errors import InputError
 
 Command = Callable[..., None]
 
 
-def flag(metavar: str, explanation: str) -> Any:
-    return typer.Option(metavar=metavar, help=explanation)
+def flag(metavar: str, explanation: str, section: Section | None = None) -> Any:
+    return typer.Option(metavar=metavar, help=explanation, rich_help_panel=section)
 
 
 def output_flag(metavar: str, explanation: str) -> Any:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trynext.cli.flags import flag, flag_group
+from trynext.cli.sections import Section
 from trynext.messages.errors import InputError
 
 if TYPE_CHECKING:
@@ -12,38 +13,70 @@ if TYPE_CHECKING:
 
 
 def _collect(
-    model: Annotated[str, flag("NAME", "The outcome model: latent, smoothed, table or forest.")] = "latent",
+    model: Annotated[
+        str, flag("NAME", "The outcome model: latent, smoothed, table or forest.", Section.METHOD)
+    ] = "latent",
     planner: Annotated[
-        str, flag("NAME", "How to choose: auto, exact, lookahead, greedy, penalty, ranked, portfolio or logged.")
+        str,
+        flag(
+            "NAME",
+            "How to choose: auto, exact, lookahead, greedy, penalty, ranked, portfolio or logged.",
+            Section.METHOD,
+        ),
     ] = "auto",
-    delta: Annotated[float, flag("P", "Stop once the chance that something untried is better is at most this.")] = 0.05,
-    epsilon: Annotated[float, flag("GAP", "Count as better only what is better by more than this.")] = 0,
-    alpha: Annotated[float, flag("FACTOR", "Divide delta by this, to allow for hidden confounding.")] = 1,
+    delta: Annotated[
+        float, flag("P", "Stop once the chance that something untried is better is at most this.", Section.STOPPING)
+    ] = 0.05,
+    epsilon: Annotated[
+        float, flag("GAP", "Count as better only what is better by more than this.", Section.STOPPING)
+    ] = 0,
+    alpha: Annotated[
+        float, flag("FACTOR", "Divide delta by this, to allow for hidden confounding.", Section.METHOD)
+    ] = 1,
     bound: Annotated[
-        str, flag("NAME", "What the stop rule compares with delta: the exact chance, or its upper or lower bound.")
+        str,
+        flag(
+            "NAME",
+            "What the stop rule compares with delta: the exact chance, or its upper or lower bound.",
+            Section.METHOD,
+        ),
     ] = "exact",
     penalty: Annotated[
-        float | None, flag("NUMBER", "For the planner penalty: a trial's price, in the outcome's units.")
+        float | None,
+        flag("NUMBER", "For the planner penalty: a trial's price, in the outcome's units.", Section.METHOD),
     ] = None,
     cost: Annotated[
-        list[str] | None, flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.")
+        list[str] | None,
+        flag("TREATMENT=NUMBER", "The cost of one trial; repeat for each. Others cost 1.", Section.LIMITS),
     ] = None,
-    max_trials: Annotated[int | None, flag("N", "The most trials for one subject.")] = None,
+    max_trials: Annotated[int | None, flag("N", "The most trials for one subject.", Section.STOPPING)] = None,
     budget: Annotated[
-        float | None, flag("NUMBER", "The most to spend on one subject, by the trials' expected costs.")
+        float | None,
+        flag("NUMBER", "The most to spend on one subject, by the trials' expected costs.", Section.STOPPING),
     ] = None,
     quota: Annotated[
-        list[str] | None, flag("A,B=SHARE", "At most this share of subjects gets any of these; repeat for each group.")
+        list[str] | None,
+        flag("A,B=SHARE", "At most this share of subjects gets any of these; repeat for each group.", Section.LIMITS),
     ] = None,
-    together: Annotated[int, flag("N", "One trial may combine any treatments, up to this many.")] = 1,
-    regimen: Annotated[list[str] | None, flag("A,B", "A combination to try as one trial; repeat for each.")] = None,
+    together: Annotated[int, flag("N", "One trial may combine any treatments, up to this many.", Section.LIMITS)] = 1,
+    regimen: Annotated[
+        list[str] | None, flag("A,B", "A combination to try as one trial; repeat for each.", Section.LIMITS)
+    ] = None,
     late: Annotated[
-        list[str] | None, flag("COLUMN", "A covariate that is known only after the first trial; repeat for each.")
+        list[str] | None,
+        flag("COLUMN", "A covariate that is known only after the first trial; repeat for each.", Section.LIMITS),
     ] = None,
     allow_unobserved: Annotated[
-        bool, typer.Option("--allow-unobserved", help="Lift the rules of evidence, and advise from the model alone.")
+        bool,
+        typer.Option(
+            "--allow-unobserved",
+            help="Lift the rules of evidence, and advise from the model alone.",
+            rich_help_panel=Section.METHOD,
+        ),
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every random choice.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The seed of every random choice.", rich_help_panel=Section.METHOD)
+    ] = 0,
 ) -> "SearchPolicy":
     from trynext.policy.search_policy import SearchPolicy
 

@@ -3,10 +3,13 @@
 from typing import Annotated, TypedDict
 
 from trynext.cli.flags import flag, flag_group
+from trynext.cli.sections import Section
 from trynext.runtime.parallel import check_jobs
 
-JobsFlag = Annotated[int, flag("N", "Processes to run at once; -1 is one for each core.")]
-SchedulerFlag = Annotated[str | None, flag("ADDRESS", "Run on this Dask scheduler. Needs trynext[cluster].")]
+JobsFlag = Annotated[int, flag("N", "Processes to run at once; -1 is one for each core.", Section.RUNNING)]
+SchedulerFlag = Annotated[
+    str | None, flag("ADDRESS", "Run on this Dask scheduler. Needs trynext[cluster].", Section.RUNNING)
+]
 
 
 class RunFlags(TypedDict):

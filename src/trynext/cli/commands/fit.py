@@ -22,7 +22,10 @@ def command(
     policy: "SearchPolicy",
     as_json: JsonFlag = False,
 ) -> None:
-    """Learn a policy from past cases and save it."""
+    """Learn a policy from past cases and save it.
+
+    Most fits need only the flags of the first sections. `trynext check DATA` offers those that read your table.
+    """
     from trynext.data.read import read
 
     check_output(output, source)

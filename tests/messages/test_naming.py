@@ -35,6 +35,14 @@ FIT = "fit t.csv -o p.trynext --model smoothed --covariates site --untried 9"
         ("check t.csv --header-row 0", "--header-row is", lambda t: trynext.read(t, header_row=0), "`header_row` is"),
         (f"{FIT} --max-trials 0", "--max-trials must", lambda t: fit(t, max_trials=0), "max_trials must"),
         (
+            "certify p.trynext t.csv -o c.trynext --max-miss 0.1 --confidence 95",
+            "--confidence must lie between 0 and 1, such as 0.95 for 95%, not 95.0.",
+            lambda t: trynext.certify(
+                fit(t), trynext.read(t, covariates="site", untried="9"), max_miss=0.1, confidence=95
+            ),
+            "confidence must lie between 0 and 1, such as 0.95 for 95%, not 95.",
+        ),
+        (
             "simulate -o s --n-hidden 99",
             "--n-hidden must",
             lambda _: trynext.PaperWorld(0, moderators=99),
@@ -43,6 +51,7 @@ FIT = "fit t.csv -o p.trynext --model smoothed --covariates site --untried 9"
     ],
 )
 def test_errors_on_both_sides(command_line, table, command, flag, call, argument):
+    fit(table).save("p.trynext")
     assert command_line(command, status=2).startswith(f"Error: {flag}")
     with pytest.raises(trynext.InputError, match=f"^{argument}"):
         call(table)

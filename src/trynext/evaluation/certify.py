@@ -25,6 +25,7 @@ from trynext.messages.arguments import number
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError, listed, refusal, unknown
 from trynext.messages.notice import Count, Name, Names, Notice, Share, joined
+from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags, Ints, members
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
@@ -225,7 +226,12 @@ def _require_enough(samples: list[_Sample], by: str | None, unit: str, max_miss:
 
 def _share(name: str, value: Any, example: float) -> float:
     if not isinstance(value, Real) or not 1e-12 <= float(value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, such as {example} for {example:.0%}, not {value!r}.")
+        raise refusal(
+            "{flag} must lie between 0 and 1, such as {example} for {example:.0%}, not {value!r}.",
+            flag=Setting(name),
+            example=example,
+            value=value,
+        )
     return float(value)
 
 

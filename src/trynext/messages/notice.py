@@ -139,11 +139,10 @@ class Notice(str):
             if isinstance(figure, Notice):
                 yield from figure._parts(audience, judge)
                 continue
-            figure = judge(figure) if judge else figure
-            if isinstance(figure, Setting):
+            if judge and (judged := judge(figure)) is not figure:
+                yield str(judged)
+            elif isinstance(figure, Setting):
                 yield figure
-            elif isinstance(self.figures[field], Share) and not isinstance(figure, Share):
-                yield str(figure)
             elif isinstance(figure, Share) and spec:
                 yield typed_percent(figure.share) if audience is Audience.APP else format(figure.share, spec)
             else:

@@ -46,7 +46,7 @@ def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
             "apart to --subject, or give {no_subject} and name that column with --group.",
             app="Merged {rows} with another of the same subject. If each row is a subject, make the columns that tell "
             "them apart part of the ID, or mark the ID's column as --group instead.",
-            rows=Count(len(table) - n, "row"),
+            rows=Count(len(table) - n, "row", among=len(table)),
             no_subject=Setting("--subject", ""),
         )
     groups, labels = np.full(n, -1), None

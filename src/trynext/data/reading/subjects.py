@@ -143,7 +143,7 @@ def groups_of(table: Table, column: Column, subject: Codes, notes: Notes) -> tup
         notes.warn(
             "Subjects without a value in {column!r} ({count}) each count as a group.",
             column=Name(column.name),
-            count=Count(int((group < 0).sum())),
+            count=Count(int((group < 0).sum()), among=len(group)),
         )
     return group, column.values.gather(np.maximum(group, 0)).to_numpy()
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.models.costs import CostModel
+from trynext.models.belief import Belief
+from trynext.models.costs import CostModel, TrialCosts
 from trynext.models.measured.model import MeasuredModel
 from trynext.numerics.arrays import Floats, Ints
+from trynext.planning.search import Search, StopRule
 
 
 class Paths(NamedTuple):
@@ -23,6 +25,11 @@ def folds(cohort: Cohort, seed: int, count: int = 4) -> Iterator[tuple[Cohort, C
     return ((cohort.take(fold != held), cohort.take(fold == held)) for held in range(count))
 
 
+def search_of(belief: Belief, epsilon: float, costs: TrialCosts | None = None) -> Search:
+    ones = np.ones(belief.treatments)
+    return Search(belief, np.zeros(2), ones > 0, ones, StopRule(0, epsilon), result_costs=costs)
+
+
 def greedy(
     model: MeasuredModel, test: Cohort, trials: int, epsilon: float = 0, costs: CostModel | None = None
 ) -> Paths:
@@ -35,12 +42,13 @@ def greedy(
     for rows in alike.values():
         belief, prices = model.belief(test.profile(rows[0])), costs and costs.belief(test.profile(rows[0]))
         histories = np.full(truth[rows].shape, np.nan)
-        seen = belief.look(histories, costs=prices)
+        search = search_of(belief, epsilon, prices)
+        seen = belief.forecast(histories, search)
         for trial in range(trials):
-            index = seen.improvement / (seen.cost + 1e-12) if prices else seen.improvement
+            index = seen.gains / (seen.costs + 1e-12) if prices else seen.gains
             chosen = order[rows, trial] = np.where(np.isnan(histories), index, -1).argmax(axis=1)
             histories[np.arange(len(rows)), chosen] = truth[rows, chosen]
-            seen = belief.look(histories, epsilon=epsilon, costs=prices)
+            seen = belief.forecast(histories, search)
             rho[rows, trial] = seen.rho
     return Paths(order, rho)
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 import trynext
 from benchmarks.measured import cohorts
-from benchmarks.measured.search import early_misses, folds, greedy, portfolio, regrets, within_budget
+from benchmarks.measured.search import early_misses, folds, greedy, portfolio, regrets, search_of, within_budget
 from benchmarks.tables import markdown
 from trynext.data.cohort import Cohort
 from trynext.models.costs import CostModel
@@ -112,7 +112,7 @@ def closed_form(data: Path, seeds: range) -> str:
             marks = np.nanmax(histories, axis=1, keepdims=True) + 0.25
             exact = 1 - np.where(tried, 1, ndtr((marks - means) / spreads)).prod(axis=1)
             belief = MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0))
-            errors.append(np.abs(belief.look(histories, epsilon=0.25).rho - exact))
+            errors.append(np.abs(belief.forecast(histories, search_of(belief, 0.25)).rho - exact))
         rows.append([f"{subjects:,}", *(f"{figure(errors):.4f}" for figure in (np.mean, np.max))])
     return markdown(("Training subjects", "Mean error of ρ", "Largest"), rows)
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext import Cohort, SearchPolicy
-from trynext.evaluation.scoring.replay import Replay, replay
+from trynext.evaluation.scoring.replay import replay
 from trynext.numerics.arrays import Floats
+from trynext.planning.simulation import Replay
 
 DELTAS = (0, 0.005, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.65, 0.8, 1)
 

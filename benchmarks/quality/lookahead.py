@@ -8,9 +8,9 @@ from benchmarks.tables import markdown
 from trynext import SearchPolicy
 from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
+from trynext.planning.expectation import sampled_walk
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import sampled_walk
 from trynext.planning.search import TOLERANCE, Search, StopRule
 from trynext.planning.totals import COST
 from trynext.policy.search_policy import advisor_of

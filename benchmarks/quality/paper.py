@@ -6,8 +6,8 @@ from benchmarks.quality.curves import DELTAS, Curve, resamples, sweep
 from benchmarks.tables import markdown
 from trynext import SearchPolicy
 from trynext.data.cohort import Cohort
-from trynext.evaluation.scoring.replay import Replay
 from trynext.numerics.arrays import Floats, distinct_rows
+from trynext.planning.simulation import Replay
 from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.paper import PaperWorld
 

@@ -1,4 +1,4 @@
-"""What planning over a shortlist costs: as `lookahead`, and in place of `exact` when many subjects are replayed."""
+"""What planning over a shortlist costs, against `exact`."""
 
 from dataclasses import replace
 from functools import partial
@@ -12,10 +12,10 @@ from trynext.data.cohort import Cohort
 from trynext.models.mixture import Mixture
 from trynext.numerics.arrays import Histories
 from trynext.planning.exact import ExactPlan
-from trynext.planning.lookahead import HORIZON_STATES
 from trynext.planning.plan import STOP
 from trynext.planning.search import StopRule
-from trynext.planning.shortlist.shortlist import Horizon, size_within
+from trynext.planning.shortlist.plan import SHORTLIST_STATES
+from trynext.planning.shortlist.shortlist import Shortlist, size_within
 from trynext.planning.totals import COST, results_of
 from trynext.policy.search_policy import advisor_of
 from trynext.runtime.parallel import run_all
@@ -30,10 +30,10 @@ def table(data: Path | None, seeds: range, jobs: int) -> str:
     names = [*(f"Simulated, k = {treatments}, {levels} levels" for treatments, levels in _WORLDS), "Solvers"]
     names = names[: len(_WORLDS) + bool(data)]
     tasks = [(place, seed) for place in range(len(names)) for seed in seeds]
-    found = np.reshape(run_all(partial(_costs, data), tasks, jobs=jobs, label="Shortlists"), (len(names), -1, 3, 4))
+    found = np.reshape(run_all(partial(_costs, data), tasks, jobs=jobs, label="Shortlists"), (len(names), -1, 3, 3))
     extra = found[..., 1:].sum(axis=1) / found[..., :1].sum(axis=1)
     rows = [[name, *(f"{worst:.2%}" for worst in own.max(axis=0))] for name, own in zip(names, extra, strict=True)]
-    return markdown(["Cohort", "Replay of `exact`", "`lookahead`'s shortlist", "`greedy`"], rows)
+    return markdown(["Cohort", "`lookahead`'s shortlist", "`greedy`"], rows)
 
 
 def _cohort(data: Path | None, place: int, seed: int) -> Cohort:
@@ -48,26 +48,20 @@ def _cohort(data: Path | None, place: int, seed: int) -> Cohort:
 def _costs(data: Path | None, task: tuple[int, int]) -> np.ndarray:
     """For each δ, the least expected trials and what each planner adds to them, summed over some subjects."""
     cohort, random = _cohort(data, *task), np.random.default_rng(task)
-    advisor, costs = advisor_of(trynext.SearchPolicy(random_state=task[1]).fit(cohort)), np.zeros((len(DELTAS), 4))
+    advisor, costs = advisor_of(trynext.SearchPolicy(random_state=task[1]).fit(cohort)), np.zeros((len(DELTAS), 3))
     for row in random.choice(len(cohort), _SUBJECTS, replace=False):
         search = advisor.fitted.plan(advisor.settings, cohort.profile(row)).search
         assert isinstance(search.belief, Mixture)
-        outcomes = _drawn(search.belief, random)
+        outcomes = search.belief.draws(search.start[None], _PATHS, random)[0]
         for own, delta in zip(costs, DELTAS, strict=True):
             exact = ExactPlan(replace(search, rule=StopRule(delta)))
-            sizes = exact.horizon(roughly=True) or 1, size_within(search, HORIZON_STATES), 1
-            horizons = (Horizon(search, [exact.search.rule.limit], [size]) for size in sizes)
+            sizes = size_within(search, SHORTLIST_STATES), 1
+            shortlists = (Shortlist(search, [exact.search.rule.limit], [size]) for size in sizes)
             own += (
                 exact.remaining(search.start, search.cap).cost,
-                *(_regret(exact, one.follow([search.belief], [outcomes]).choices[0], outcomes) for one in horizons),
+                *(_regret(exact, one.follow([search.belief], [outcomes]).choices[0], outcomes) for one in shortlists),
             )
     return costs
-
-
-def _drawn(belief: Mixture, random: np.random.Generator) -> Histories:
-    classes = random.choice(len(belief.weights), _PATHS, p=belief.weights / belief.weights.sum())
-    limits = belief.components[:, :-1, classes].cumsum(axis=1).transpose(2, 0, 1)
-    return np.asarray((limits <= random.random((*limits.shape[:2], 1))).sum(axis=2), np.int8)
 
 
 def _regret(exact: ExactPlan, choices: np.ndarray, outcomes: Histories) -> float:
@@ -77,7 +71,7 @@ def _regret(exact: ExactPlan, choices: np.ndarray, outcomes: Histories) -> float
         rows = np.flatnonzero(chosen != STOP)
         if len(rows):
             own = histories[rows]
-            results = results_of(search, own, chosen[rows], search.look(own).outcomes, search.open_levels)
+            results = results_of(search, own, chosen[rows], search.look(own).forecast, search.open_levels)
             tried = results.followed_by(exact.totals_from(results.after, search.cap).totals)
             total += max((tried - exact.totals_from(own, search.cap).totals)[:, COST].sum(), 0)
             histories[rows, chosen[rows]] = outcomes[rows, chosen[rows]]

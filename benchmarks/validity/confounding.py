@@ -7,8 +7,9 @@ import numpy as np
 
 from benchmarks.tables import markdown
 from trynext import Cohort, SearchPolicy
-from trynext.evaluation.scoring.replay import Replay, replay
+from trynext.evaluation.scoring.replay import replay
 from trynext.numerics.arrays import distinct_rows
+from trynext.planning.simulation import Replay
 from trynext.runtime.parallel import run_all
 from trynext.studies.worlds.paper import PaperWorld
 from trynext.studies.worlds.prescriber import prescribe

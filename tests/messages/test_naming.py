@@ -130,7 +130,9 @@ def test_a_notice_has_a_literal_sentence_and_a_figure_for_each_field():
 def test_a_flag_is_written_only_in_a_notice():
     """Anywhere else, Python and the app would show it as it is."""
     strays = []
-    for path, nodes in code_in("data", "evaluation", "evidence", "report", "runtime", "studies/worlds"):
+    for path, nodes in code_in(
+        "data", "models", "evidence", "planning", "policy", "evaluation", "report", "runtime", "studies/worlds"
+    ):
         allowed = {sentence for node in nodes for sentence in sentences_of(node).values()}
         allowed |= {node.value for node in nodes if isinstance(node, ast.Expr)}
         texts = [node.value for node in nodes if isinstance(node, ast.Constant) and node not in allowed]
@@ -144,9 +146,9 @@ def written_texts():
     """Every text in the code that Python users reach, but for docstrings and what has other words for Python."""
     for _, nodes in code_in("data", "models", "planning", "policy", "evaluation", "report", "studies/worlds"):
         skipped = {node.value for node in nodes if isinstance(node, ast.Expr)}
-        skipped |= {own["all"] for own in map(sentences_of, nodes) if "python" in own}
-        calls = (node for node in nodes if isinstance(node, ast.Call))
-        skipped |= {call.args[0] for call in calls if getattr(call.func, "id", None) == "either"}
+        # A setting within such a notice is for the other audiences.
+        calls = (node for node in nodes if "python" in sentences_of(node))
+        skipped |= {inner for call in calls for inner in ast.walk(call)}
         constants = (node for node in nodes if isinstance(node, ast.Constant) and node not in skipped)
         yield from (node.value for node in constants if isinstance(node.value, str))
 

@@ -50,7 +50,7 @@ def test_predictions_equal_the_definition_one_by_one_and_from_a_table(model, pla
     belief = model.fitted(cohort, 0).belief(ANYONE)
     histories = np.array(list(product(range(-1, 3), repeat=4)), np.int8)
     one_by_one = belief.predict(histories)
-    from_a_table, _ = belief.forecast(histories, np.ones(4, bool), np.arange(3))
+    from_a_table, _ = belief.predict_with_rho(histories, np.ones(4, bool), np.arange(3))
     for row, treatment in zip(*np.nonzero(histories < 0), strict=True):
         expected = plain(cohort, {(a, y) for a, y in enumerate(histories[row].tolist()) if y >= 0}, treatment)
         assert one_by_one[row, treatment] == pytest.approx(expected)

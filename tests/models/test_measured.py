@@ -18,9 +18,22 @@ from trynext.models.measured.neighbours import Neighbours
 from trynext.models.measured.piles import Piles
 from trynext.models.measured.stacking import stacked
 from trynext.models.measured.warp import REACH, Warp, warps_for
+from trynext.planning.search import Search, StopRule
+from trynext.runtime.memo import Memo
 
 NAN = np.nan
 NOBODY = Subject(np.empty(0), np.empty(0, bool), np.empty((1, 0)))
+
+
+def look(belief, histories, allowed=None, epsilon=0.0):
+    ones = np.ones(belief.treatments)
+    search = Search(belief, np.array([-5.0, 5]), ones > 0 if allowed is None else allowed, ones, StopRule(0, epsilon))
+    return belief.forecast(histories, search)
+
+
+def quantiles(belief, history, shares):
+    draws, weights = belief.weighted_draws(history)
+    return np.quantile(draws, shares, axis=0, weights=weights, method="inverted_cdf").T
 
 
 def line(low=-np.inf, treatments=4):
@@ -42,23 +55,21 @@ def stated(centres, loadings, variances, warp):
         centres, np.empty((0, k)), np.array(loadings, float), np.array(variances, float), np.zeros((1, classes)), tails
     )
     normals = stats.norm.ppf(stats.qmc.Sobol(k, seed=0).random(4096)).T.astype(np.float32)
-    return MeasuredBelief([Classes.of(warp, [draw] * 2, normals)], NOBODY, k, -5.0)
+    return MeasuredBelief([Classes.of(warp, [draw] * 2, normals)], NOBODY, k, -5.0, Memo(100))
 
 
 def test_independent_normal_outcomes_have_their_closed_forms():
     means, spreads = np.array([0, 0.5, -0.5, 0.2]), np.array([1, 0.5, 2, 1])
     belief = stated([means], [[0] * 4], spreads**2, line())
     history, allowed = np.array([[0.7, NAN, NAN, NAN]]), np.array([True, True, True, False])
-    seen, normal = belief.look(history, allowed, epsilon=0.3), stats.norm(means[1:], spreads[1:])
+    seen, normal = look(belief, history, allowed, epsilon=0.3), stats.norm(means[1:], spreads[1:])
     gap = (means[1:] - 0.7) / spreads[1:]
-    assert_allclose(seen.mean[0], [0.7, *means[1:]], atol=0.005)
-    assert_allclose(
-        seen.improvement[0, 1:], spreads[1:] * (gap * stats.norm.cdf(gap) + stats.norm.pdf(gap)), atol=0.005
-    )
-    assert_allclose(seen.chance[0], [0, *normal.sf(1)], atol=0.003)
+    assert_allclose(seen.outcomes[0], [0.7, *means[1:]], atol=0.005)
+    assert_allclose(seen.gains[0, 1:], spreads[1:] * (gap * stats.norm.cdf(gap) + stats.norm.pdf(gap)), atol=0.005)
+    assert_allclose(seen.better[0, 1:], normal.sf(1), atol=0.003)
     assert_allclose(seen.rho, 1 - normal.cdf(1)[:2].prod(), atol=0.003)
-    assert_allclose(belief.quantiles(history, [0.1, 0.9])[0, 1:].T, normal.ppf([[0.1], [0.9]]), atol=0.01)
-    assert belief.look(np.full((1, 4), NAN)).rho == 1 and belief.look(np.zeros((1, 4))).rho == 0
+    assert_allclose(quantiles(belief, history[0], [0.1, 0.9])[1:].T, normal.ppf([[0.1], [0.9]]), atol=0.01)
+    assert look(belief, np.full((1, 4), NAN)).rho == 1 and look(belief, np.zeros((1, 4))).rho == 0
 
 
 def test_conditioning_on_a_result_and_on_a_bound_agrees_with_rejection_sampling():
@@ -68,8 +79,8 @@ def test_conditioning_on_a_result_and_on_a_bound_agrees_with_rejection_sampling(
     everyone = np.maximum(everyone + random.normal(0, 0.5**0.5, (n, 4)), -1)
     alike = everyone[(everyone[:, 0] == -1) & (np.abs(everyone[:, 1] + 0.3) < 0.1)]
     belief, history = stated(centres, loadings, variances, line(-1)), np.array([[-1, -0.3, NAN, NAN]])
-    seen = belief.look(history, epsilon=0.5)
-    assert_allclose(seen.mean[0, 2:], alike.mean(axis=0)[2:], atol=0.04)
+    seen = look(belief, history, epsilon=0.5)
+    assert_allclose(seen.outcomes[0, 2:], alike.mean(axis=0)[2:], atol=0.04)
     assert_allclose(seen.rho, (alike[:, 2:] > 0.2).any(axis=1).mean(), atol=0.025)
     drawn = belief.draws(history, 20_000, random)[0]
     assert (drawn[:, :2] == history[0, :2]).all()
@@ -94,8 +105,8 @@ def test_neighbours_carry_a_pattern_over_to_another_level(shares, slack):
     rows = levels + np.tile([[0, 1, 2], [0, -1, -2]], (200, 1))
     subject = replace(NOBODY, others=np.empty((400, 0)))
     expert = Neighbours.of(line(), rows, subject.others, np.array(shares))
-    seen = MeasuredBelief([expert], subject, 3, -5.0).look(np.array([[4, 5, NAN], [4, 3, NAN]]))
-    assert_allclose(seen.mean[:, 2], [6, 2], atol=5 * slack)
+    seen = look(MeasuredBelief([expert], subject, 3, -5.0, Memo(100)), np.array([[4, 5, NAN], [4, 3, NAN]]))
+    assert_allclose(seen.outcomes[:, 2], [6, 2], atol=5 * slack)
     assert_allclose(seen.rho, [1, 0], atol=slack)
 
 
@@ -117,10 +128,10 @@ def test_a_pile_of_equal_results_is_a_tie_and_no_gain():
     table[:, 2] = 0
     cohort = trynext.read(pl.DataFrame(table), continuous=True)
     belief = MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0))
-    seen = belief.look(np.array([[NAN, 0, NAN], [NAN, NAN, 0], [-0.01, NAN, NAN]]))
-    assert seen.chance[0, 2] < 0.02
-    assert_allclose(seen.chance[1, :2], (table[:, :2] > 0).mean(axis=0), atol=0.05)
-    assert_allclose(seen.chance[2, 1:], (table[:, 1:] >= 0).mean(axis=0), atol=0.06)
+    seen = look(belief, np.array([[NAN, 0, NAN], [NAN, NAN, 0], [-0.01, NAN, NAN]]))
+    assert seen.better[0, 2] < 0.02
+    assert_allclose(seen.better[1, :2], (table[:, :2] > 0).mean(axis=0), atol=0.05)
+    assert_allclose(seen.better[2, 1:], (table[:, 1:] >= 0).mean(axis=0), atol=0.06)
     assert not (belief.weighted_draws(np.full(3, NAN))[0][:, 0] == 0).any()
 
 
@@ -185,29 +196,31 @@ def test_a_log_that_stops_on_success_gives_honest_chances_and_ranges(clinic):
     truth = panel.oriented
     histories = np.where(np.isin(np.arange(6), [0, 3]), truth, NAN)
     beliefs = [model.belief(panel.profile(subject)) for subject in range(len(panel))]
-    rho = np.concatenate([own.look(row[None], epsilon=5).rho for own, row in zip(beliefs, histories, strict=True)])
+    rho = np.concatenate([look(own, row[None], epsilon=5).rho for own, row in zip(beliefs, histories, strict=True)])
     beaten = truth.max(axis=1) > np.nanmax(histories, axis=1) + 5
     assert abs(rho.mean() - beaten.mean()) < 0.06 and beaten[rho < 0.2].mean() < 0.2 < 0.5 < beaten[rho > 0.5].mean()
-    ends = np.vstack([own.quantiles(row[None], [0.1, 0.9]) for own, row in zip(beliefs, histories, strict=True)])
+    ends = np.array([quantiles(own, row, [0.1, 0.9]) for own, row in zip(beliefs, histories, strict=True)])
     assert 0.75 < ((ends[..., 0] <= truth) & (truth <= ends[..., 1]))[np.isnan(histories)].mean() < 0.9
 
 
 def test_an_unknown_covariate_is_averaged_over(clinic):
     model, panel = clinic
     givens = [{"age": 35}, {}, {"age": 85}]
-    young, anyone, old = (model.belief(panel.schema.profile(given)[0]).look(np.full((1, 6), NAN)) for given in givens)
-    assert young.mean[0, 3] > anyone.mean[0, 3] + 3 > old.mean[0, 3] + 6
+    young, anyone, old = (look(model.belief(panel.schema.profile(given)[0]), np.full((1, 6), NAN)) for given in givens)
+    assert young.outcomes[0, 3] > anyone.outcomes[0, 3] + 3 > old.outcomes[0, 3] + 6
     trained = trynext.ClinicWorld().panel(400, seed=0)
-    each = [model.belief(trained.profile(subject)).look(np.full((1, 6), NAN)).mean for subject in range(len(trained))]
-    assert_allclose(anyone.mean, np.mean(each, axis=0), atol=0.5)
-    assert_allclose(anyone.mean[0], trained.oriented.mean(axis=0), atol=2)
+    each = [
+        look(model.belief(trained.profile(subject)), np.full((1, 6), NAN)).outcomes for subject in range(len(trained))
+    ]
+    assert_allclose(anyone.outcomes, np.mean(each, axis=0), atol=0.5)
+    assert_allclose(anyone.outcomes[0], trained.oriented.mean(axis=0), atol=2)
 
 
 def test_an_answer_depends_neither_on_its_batch_nor_on_saving(clinic):
     model, panel = clinic
     loaded = MeasuredModel.from_arrays(model.to_arrays(), panel.schema)
     histories = np.where(np.eye(6, dtype=bool), panel.oriented[:6], NAN)[[0, 1, 2, 1]]
-    batch, alone = model.belief(panel.profile(0)).look(histories), loaded.belief(panel.profile(0)).look(histories[3:])
+    batch, alone = look(model.belief(panel.profile(0)), histories), look(loaded.belief(panel.profile(0)), histories[3:])
     for whole, part in zip(batch, alone, strict=True):
         assert_array_equal(whole[3:], part)
 
@@ -230,8 +243,8 @@ def test_a_tiny_cohort_gives_one_doubtful_fit_whatever_its_identifiers():
     answers = []
     for names in ("xyz", "zxy"):
         cohort = trynext.read(table.with_columns(subject=pl.Series(list(names))), continuous=True, treatments="a,b,c")
-        answers.append(MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0)).look(np.array([[2.5, NAN, NAN]])))
-    assert_array_equal(answers[0].mean, answers[1].mean)
+        answers.append(look(MeasuredModel.fitted(cohort, 0).belief(cohort.profile(0)), np.array([[2.5, NAN, NAN]])))
+    assert_array_equal(answers[0].outcomes, answers[1].outcomes)
     assert 0.2 < answers[0].rho[0] < 0.95
 
 

@@ -8,14 +8,17 @@ import pytest
 from plain_search import PlainSearch, random_mixture, random_search
 from plain_trials import PlainTrials, any_up_to, world_of
 
+from trynext.models.costs import TrialCosts
 from trynext.models.mixture import Mixture
 from trynext.planning import lookahead
 from trynext.planning.actions import Actions
 from trynext.planning.exact import ExactPlan
+from trynext.planning.expectation import walk
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.penalty import FarPenaltyPlan, PenaltyPlan, penalty
-from trynext.planning.plan import STOP, walk
+from trynext.planning.penalty import FarPenaltyPlan, PenaltyPlan
+from trynext.planning.plan import STOP
+from trynext.planning.planners import plan_for
 from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import BEST, COST, CUT, DRUGS, USE
 
@@ -167,7 +170,14 @@ def with_real_costs(seed):
     random = np.random.default_rng(seed)
     real = search.costs[:, None] * np.sort(random.uniform(0.5, 2, (len(search.costs), len(search.values))))[:, ::-1]
     budget = random.choice([None, 0.1, 3, 5])
-    search = replace(search, result_costs=real, budget=budget, reserved=None, prices=np.zeros(0), miss_price=20)
+    search = replace(
+        search,
+        result_costs=TrialCosts(real, np.arange(real.shape[1])),
+        budget=budget,
+        reserved=None,
+        prices=np.zeros(0),
+        miss_price=20,
+    )
 
     def loss(history, left, choose):
         def paid(results):
@@ -220,5 +230,7 @@ def test_penalty_plans_for_any_number_of_treatments_and_comes_close_to_the_best(
 
     belief = random_mixture(np.random.default_rng(0), 40, 3)
     search = Search(belief, np.arange(3.0), np.ones(40, bool), np.ones(40), StopRule(0))
-    cheap, dear = (penalty(replace(search, penalty=price)).remaining(search.start, 41).trials for price in (0.05, 3))
+    cheap, dear = (
+        plan_for("penalty", replace(search, penalty=price)).remaining(search.start, 41).trials for price in (0.05, 3)
+    )
     assert cheap > dear == 1

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from plain_search import PlainSearch, random_mixture, random_search
 
+from trynext.planning.expectation import sampled_walk, walk
 from trynext.planning.greedy import GreedyPlan
-from trynext.planning.plan import STOP, sampled_walk, walk
+from trynext.planning.plan import STOP
 from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import TRIALS
 

@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from plain_search import random_mixture
 
 from trynext.models.mixture import Mixture
 from trynext.planning.exact import ExactPlan
+from trynext.planning.expectation import walk
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import STOP, walk
-from trynext.planning.planners import auto
+from trynext.planning.plan import STOP
+from trynext.planning.planners import plan_for
 from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import COST
 
@@ -46,7 +49,7 @@ def test_it_avoids_the_trap_of_example_1_among_many_useless_treatments():
 
 def test_with_a_hundred_treatments_it_obeys_the_stop_rule_and_builds_no_table():
     search = search_of(random_mixture(np.random.default_rng(0), 100, 3), delta=0.3)
-    plan, history = auto(search), search.start
+    plan, history = plan_for("auto", search), search.start
     assert plan.name == "lookahead"
     assert plan.remaining(history, search.cap).is_estimate
     for _ in range(5):
@@ -66,4 +69,12 @@ def test_expected_trials_that_are_not_called_an_estimate_are_exact():
 
 
 def test_auto_is_exact_where_that_fits():
-    assert auto(search_of(random_mixture(np.random.default_rng(0), 12, 3))).name == "exact"
+    assert plan_for("auto", search_of(random_mixture(np.random.default_rng(0), 12, 3))).name == "exact"
+
+
+def test_auto_takes_a_shortlist_where_the_tables_of_all_profiles_would_be_too_much_work():
+    search = search_of(random_mixture(np.random.default_rng(0), 12, 3))
+    assert [plan_for("auto", replace(search, profiles=count)).name for count in (30, 40)] == ["exact", "lookahead"]
+    assert plan_for("exact", replace(search, profiles=40)).name == "exact"
+    small = replace(search_of(random_mixture(np.random.default_rng(0), 6, 3)), profiles=10**6)
+    assert plan_for("auto", small).name == "exact"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from trynext import SearchPolicy, evaluate
-from trynext.models.examples import Examples
+from trynext.evidence.examples import Examples
 from trynext.planning.actions import Actions
-from trynext.planning.portfolio import portfolio
+from trynext.planning.baselines import portfolio
 from trynext.studies.worlds.traits import TraitWorld
 
 # t1 and t2 are twins that work for 60%, t3 works for 30% whom they fail, and t4 for 40% of whom few need it.

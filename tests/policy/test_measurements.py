@@ -139,10 +139,6 @@ def test_a_treatment_that_a_category_never_gets_is_left_out():
         ({"model": "smoothed"}, "'smoothed' needs levels"),
         ({"planner": "exact"}, "'exact'"),
         ({"planner": GreedyPlan}, "planner of your own"),
-        ({"quotas": {"atenolol": 0.1}}, "quota"),
-        ({"together": 2}, "together"),
-        ({"regimens": [("atenolol", "losartan")]}, "regimen"),
-        ({"late": ["age"]}, "late"),
     ],
 )
 def test_what_needs_levels_is_refused_with_both_names(settings, named):

@@ -12,9 +12,9 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 import trynext
-from trynext.policy.cache import Cache
 from trynext.policy.certificate import Certificate
 from trynext.policy.search_policy import advisor_of, certified, file_bytes
+from trynext.runtime.memo import Cache
 from trynext.studies.worlds.traits import TraitWorld
 
 COVARIATES = ["kind1", "size1"]

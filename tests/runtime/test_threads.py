@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import trynext
 from trynext import plotting
 from trynext.evidence.evidence import Evidence
-from trynext.models.table_cache import TableCache
+from trynext.models.lattice import TableCache
 from trynext.planning.greedy import GreedyPlan
-from trynext.policy.cache import Cache
 from trynext.policy.search_policy import advisor_of, lock_of
+from trynext.runtime.memo import Cache
 from trynext.runtime.threads import serial_arithmetic
 
 WORLD = trynext.TraitWorld(0, treatments=3)

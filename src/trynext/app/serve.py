@@ -18,7 +18,6 @@ from trynext.app.routes import application
 from trynext.app.session import Session
 from trynext.app.stored import Stored
 from trynext.messages.errors import InputError
-from trynext.messages.naming import bare
 
 _CHUNK_BYTES = 1 << 20
 
@@ -93,7 +92,7 @@ def _copied(path: Path, folder: Path) -> Stored:
             while chunk := stream.read(_CHUNK_BYTES):
                 write(chunk)
     except OSError as error:
-        raise InputError(f"Cannot read {bare(path)}: {error.strerror}.") from error
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     return file
 
 

@@ -10,7 +10,6 @@ from typing import Self
 from trynext.app.limits import Refused
 from trynext.data.limits import check_unpacked_size
 from trynext.messages.errors import InputError
-from trynext.messages.naming import bare
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class Stored:
 
     def check_size(self, size: int) -> None:
         try:
-            check_unpacked_size(size, bare(self.name))
+            check_unpacked_size(size, self.name)
         except InputError as error:
             raise Refused(413, str(error)) from None
 
@@ -54,7 +53,7 @@ class Stored:
             with self.removed_on_failure(), self.path.open("xb") as stream:
                 yield write
         except OSError as error:
-            raise Refused(507, f"Cannot keep a copy of {bare(self.name)}: {error.strerror}.") from None
+            raise Refused(507, f"Cannot keep a copy of {self.name}: {error.strerror}.") from None
 
     @contextmanager
     def removed_on_failure(self) -> Iterator[None]:

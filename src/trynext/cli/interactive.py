@@ -15,7 +15,7 @@ from trynext.messages.display import printable
 from trynext.messages.errors import InputError, unknown
 from trynext.policy.advice import Advice
 from trynext.policy.case import Case
-from trynext.policy.fitted import NOTHING_LEFT
+from trynext.policy.fitted import nothing_left
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
 _HELP = """\
@@ -165,7 +165,7 @@ class _Walk:
         """Refuses answers that leave no advice, so that the last good ones stand."""
         case = self._advisor.case(answers.known, answers.tried, answers.exclude)
         if not self._advisor.allowed(self._advisor.as_known(case)).any():
-            raise InputError(NOTHING_LEFT)
+            raise nothing_left()
         return case
 
     def _undo(self) -> None:

@@ -23,10 +23,9 @@ from trynext.data.limits import (
     stored_rising,
 )
 from trynext.messages.errors import InputError, unknown
-from trynext.messages.naming import bare
 from trynext.messages.notice import Notice, joined
 from trynext.messages.setting import Setting
-from trynext.numerics.arrays import Floats, Histories
+from trynext.numerics.arrays import Floats, Histories, Outcomes
 
 UNTRIED = -1
 
@@ -124,6 +123,22 @@ class Scale:
         levels = len(self.cuts) - above if self.lower_is_better else above
         return np.where(np.isnan(numbers), UNTRIED, levels).astype(np.int8)
 
+    def no_results(self, treatments: int) -> Outcomes:
+        """The history at the start. A history holds levels' indices, or measurements with the higher the better."""
+        return np.full(treatments, np.nan) if self.continuous else np.full(treatments, UNTRIED, np.int8)
+
+    def coded(self, value: object) -> float:
+        """A typed outcome as a history holds it."""
+        return self.measurement(value) * self.sign + 0.0 if self.continuous else self.level_index(value)
+
+    def decoded(self, outcome: float) -> str | float:
+        """The level's name, or the measurement in its own direction."""
+        return float(outcome) * self.sign + 0.0 if self.continuous else self.levels[int(outcome)]
+
+    def levels_of(self, outcomes: Outcomes) -> Histories:
+        """The levels by which these outcomes are counted."""
+        return self.bands(outcomes * self.sign) if self.continuous else outcomes
+
     def measurement(self, value: object) -> float:
         """The number in a typed outcome, or NaN for "pending" and the like."""
         key = fold(as_text(value))
@@ -192,8 +207,8 @@ class Scale:
     def describe(self) -> str:
         if self.continuous:
             return f"measurements ({'lower' if self.lower_is_better else 'higher'} is better)"
-        order = ", ".join(map(bare, self.levels))
-        return f"{order} (worst to best; {bare(self.levels[-1])} is best)"
+        order = ", ".join(self.levels)
+        return f"{order} (worst to best; {self.levels[-1]} is best)"
 
     @property
     def is_susceptibility(self) -> bool:

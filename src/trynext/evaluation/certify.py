@@ -20,13 +20,14 @@ from trynext.data.cells.text import as_text, fold, positions
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.certify_result import Certification, Misses
-from trynext.evaluation.scoring.replay import Replay, replay
+from trynext.evaluation.scoring.replay import replay
 from trynext.messages.arguments import number
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError, listed, refusal, unknown
 from trynext.messages.notice import Count, Name, Names, Notice, Share, joined
 from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags, Ints, members
+from trynext.planning.simulation import Replay
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
 from trynext.policy.quotas import QuotaError

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-from trynext.evaluation.scoring.replay import Replay
 from trynext.messages.display import counted, percent, text_table
 from trynext.messages.notice import Notice, Share
 from trynext.numerics.arrays import Ints
+from trynext.planning.simulation import Replay
 from trynext.policy.certificate import Certificate
 from trynext.policy.search_policy import SearchPolicy
 

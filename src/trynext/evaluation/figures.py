@@ -9,6 +9,7 @@ from trynext.data.cells.text import number_in
 from trynext.data.scale import Scale
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.scoring.scores import Scores
+from trynext.models.sampled import marks_above
 from trynext.numerics.arrays import Floats
 from trynext.policy.settings import Settings
 
@@ -69,7 +70,7 @@ def mean_regret(scores: Scores, scale: Scale, regrets: Floats | None = None) -> 
 def first_choice(scores: Scores, scale: Scale, settings: Settings) -> Estimate:
     """The share of the subjects whose first trial gives the best level or, to within ε, their best measurement."""
     if scale.continuous:
-        return scores.measure(scores.possible <= settings.rule.marks(scores.best_so_far[..., 0])).share()
+        return scores.measure(scores.possible <= marks_above(scores.best_so_far[..., 0], settings.rule.epsilon)).share()
     return scores.measure(scores.reached.max(axis=-1, initial=1) == 1).share()
 
 

@@ -10,13 +10,12 @@ import numpy as np
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.evidence.panels import Panels
-from trynext.evidence.positivity import blind_spots
+from trynext.evidence.positivity import BlindSpot, blind_spots
 from trynext.evidence.strata import Strata
 from trynext.models.bins import UNKNOWN, Bins, category_cell
-from trynext.models.caution import BlindSpot
 from trynext.models.model import Failing
 from trynext.models.records import Codes, Records
-from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
+from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows
 from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS
 from trynext.runtime.memo import Memo
 
@@ -250,9 +249,3 @@ class Evidence:
 
 def profile_key(profile: Profile) -> bytes:
     return profile.categories.tobytes() + profile.numbers.tobytes() + np.asarray(profile.blank).tobytes()
-
-
-def next_results(records: Records, history: Histories, levels: int) -> Floats:
-    """Each treatment's results by level (k, m) straight after this history, in independent subjects."""
-    trials = records.next_trials(history)
-    return np.column_stack([records.weights @ (trials & (records.outcomes == level)) for level in range(levels)])

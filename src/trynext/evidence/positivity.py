@@ -5,17 +5,22 @@ only after resistance. No data then show how that treatment does for the others.
 list of conditions on the other results, each time taking the one that best explains who went without it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trynext.data.schema import UNTRIED
-from trynext.models.caution import BlindSpot, Condition
 from trynext.models.records import Records
-from trynext.numerics.arrays import Flags, Floats, systematic_sample
-from trynext.numerics.rates import deviance
+from trynext.models.sampled import LEAST_KEPT
+from trynext.numerics.arrays import Flags, Floats, Histories, systematic_sample
+from trynext.numerics.rates import deviance, wilson
 
+# A range's reach in standard errors. A plan takes the best of several such treatments, so it is wider than usual.
+_REACH = 2.5
 # A spot's subjects have evidence for at most this share of them, and the others are tested this many times as often.
 _MOST_COVERAGE, _LEAST_CONTRAST = 0.1, 2.5
 # The G statistic that a condition needs: about 3.5 standard errors, since many are tried.
@@ -27,6 +32,64 @@ _SMALLEST_SHARE = 0.02
 # These bound the work: for one spot, for one treatment, and for a large cohort.
 _MOST_CONDITIONS, _MOST_SPOTS = 4, 12
 _MOST_RESULTS = 200_000
+
+
+class Condition(NamedTuple):
+    """That `treatment` gives one of the `levels` (m,), as it does for this `share` of the subjects."""
+
+    treatment: int
+    levels: Flags
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class BlindSpot:
+    """Subjects for whom `treatment` was hardly ever tried: those who meet all `conditions` and no earlier spot's.
+
+    They are `subjects` in number, and `seen` of them have a result for it. `evidence` counts the independent results
+    that bear on them, which include some from subjects who had the treatment before the conditions were known.
+    `rate` is the share of all its results that are at the top level. Where a subject may lie in one of several
+    strata, the spot is that of one `stratum`, which holds this `share` of such subjects.
+    """
+
+    treatment: int
+    conditions: tuple[Condition, ...]
+    subjects: int
+    seen: int
+    evidence: float
+    rate: float
+    stratum: int = 0
+    share: float = 1.0
+
+    def holds(self, outcomes: Histories) -> Flags:
+        """Whether these rows (..., k) are known to meet the conditions."""
+        met = [np.append(levels, False)[outcomes[..., treatment]] for treatment, levels, _ in self.conditions]
+        return np.asarray(np.logical_and.reduce(met))
+
+    def reach(self, chance: ArrayLike, least_kept: float = LEAST_KEPT) -> tuple[Floats, Floats]:
+        """Where the model gives this chance, the share of its successes that may be failures, and the reverse."""
+        chance = np.clip(chance, 1e-6, 1 - 1e-6)
+        low, high = wilson(chance * self.evidence, self.evidence, _REACH)
+        down, up = np.minimum(1 - low / chance, 1 - least_kept), (high - chance) / (1 - chance)
+        # At worst, the stratum holds as many of the successes, or of the failures, as it can.
+        return down * np.minimum(self.share / chance, 1), up * np.minimum(self.share / (1 - chance), 1)
+
+    def shift(self, deviation: float) -> float:
+        """How far the model's mean may be off here, for measurements with this standard deviation."""
+        return float(_REACH * deviation / np.sqrt(self.evidence + 1e-9))
+
+
+def shares_inside(spots: Sequence[BlindSpot], histories: Histories) -> list[Floats]:
+    """For each spot, the share (n,) of the subjects with these histories who lie in it, by the raw rates."""
+    left: dict[tuple[int, int], Floats] = {}
+    shares = []
+    for spot in spots:
+        share = left.setdefault((spot.stratum, spot.treatment), np.ones(len(histories))).copy()
+        for treatment, levels, overall in spot.conditions:
+            share *= np.append(levels, overall)[histories[:, treatment]]
+        left[spot.stratum, spot.treatment] -= share
+        shares.append(share)
+    return shares
 
 
 def blind_spots(records: Records, on_panel: Flags, levels: int) -> tuple[BlindSpot, ...]:

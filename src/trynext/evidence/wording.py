@@ -8,11 +8,11 @@ import numpy as np
 from trynext.data.cells.text import number_text
 from trynext.data.schema import UNTRIED, Schema
 from trynext.evidence.evidence import Evidence
+from trynext.evidence.positivity import BlindSpot
 from trynext.messages.display import counted, percent
 from trynext.messages.errors import listed
 from trynext.messages.notice import Name, Names, Notice, Public
 from trynext.models.bins import UNKNOWN
-from trynext.models.caution import BlindSpot
 from trynext.models.records import Codes
 from trynext.numerics.arrays import Flags
 from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS

@@ -4,7 +4,6 @@ import difflib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from trynext.messages.naming import worded
 from trynext.messages.notice import Names, Notice
 
 
@@ -26,7 +25,6 @@ class InputError(ValueError):
     def notice(self) -> Notice:
         """The message with its kind and figures. One that names no setting may be raised as plain text."""
         message = self.args[0] if len(self.args) == 1 and isinstance(self.args[0], str) else super().__str__()
-        message = worded(message)
         return message if isinstance(message, Notice) else Notice("{text}", text=message)
 
     def __str__(self) -> str:

@@ -1,71 +1,106 @@
-"""What planners ask of a model, once a subject's covariates are fixed."""
+"""What the rest of trynext asks of a model, once a subject's covariates are fixed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from trynext.data.schema import UNTRIED
-from trynext.models.lattice import Lattice, StateTable
-from trynext.models.table_cache import TableCache
-from trynext.models.table_size import TableSize
-from trynext.numerics.arrays import Flags, Floats, Histories, Ints
+from trynext.models.costs import TrialCosts
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
 
-# What the exact planner keeps for each state beside the model's table, with room for ties.
-_PLAN_BYTES_PER_STATE = 24
+
+class Goal(Protocol):
+    """What a belief needs to know of a search. `planning.search.Search` is one, and documents these."""
+
+    @property
+    def values(self) -> Floats: ...
+    @property
+    def allowed(self) -> Flags: ...
+    @property
+    def epsilon(self) -> float: ...
+    @property
+    def ceilings(self) -> Ints: ...
+    @property
+    def parts(self) -> Ints: ...
+    @property
+    def result_costs(self) -> TrialCosts | None: ...
+    @property
+    def needs_rho(self) -> bool: ...
+    def best(self, histories: Outcomes) -> Outcomes: ...
+    def open(self, histories: Outcomes) -> Flags: ...
+    def bounded(self, better: Floats, rho: Floats) -> Floats: ...
+
+
+class Forecast(Protocol):
+    """What may follow each of n histories. The entries of tried treatments mean nothing."""
+
+    @property
+    def outcomes(self) -> Floats:
+        """Each treatment's chances of the levels (n, k, m), or its expected measurement (n, k)."""
+
+    @property
+    def better(self) -> Floats:
+        """Each treatment's chance (n, k) of topping the best so far by more than ε."""
+
+    @property
+    def rho(self) -> Floats:
+        """The chance (n,) that any open treatment does so. It may be 0 unless the goal `needs_rho`."""
+
+    @property
+    def gains(self) -> Floats:
+        """Each action's expected improvement (n, actions) on the best so far."""
+
+    @property
+    def costs(self) -> Floats:
+        """Each treatment's expected cost (n, k), if the goal has `result_costs`."""
+
+    def take(self, rows: Flags | Ints) -> Self: ...
 
 
 class Belief(ABC):
-    """The distribution of one subject's outcomes, for k treatments and m levels."""
+    """The distribution of one subject's outcomes under k treatments: a `LevelBelief` or a `SampledBelief`."""
 
-    # A joint distribution gives the exact ρ without a table of all histories.
+    # It can list every history with its chance, so plans and their totals can be exact.
+    tabulates: ClassVar[bool]
+    # It knows how outcomes go together, and not only the next one. Combinations and late covariates need that.
     is_joint = True
-    too_large = "Use the planner 'lookahead' or 'auto', or fewer treatments or levels."
+    # The best outcome before any result, which lies below all others.
+    nothing: ClassVar[float]
 
-    def __init__(self, treatments: int, levels: int) -> None:
+    def __init__(self, treatments: int) -> None:
         self.treatments = treatments
-        self.levels = levels
-        self._cache = TableCache()
-        # A cautious belief is for planning. This is the model's own estimate, which advice shows.
+        # A cautious belief is for planning. This is then the model's own, which advice shows.
         self.estimate: Belief | None = None
 
+    @property
     @abstractmethod
-    def predict(self, histories: Histories) -> Floats:
-        """P(outcome | history, treatment) as (n, k, m). Entries for tried treatments mean nothing."""
-
-    @abstractmethod
-    def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
-        """`predict`, and the exact chance (n,) that an untried, allowed treatment tops the best level's ceiling."""
-
-    @abstractmethod
-    def _tabulate(self, lattice: Lattice) -> StateTable: ...
-
-    @abstractmethod
-    def _size(self, lattice: Lattice) -> TableSize: ...
-
-    def _lattice(self, root: Histories, allowed: Flags, ceilings: Ints, levels: int) -> Lattice:
-        return Lattice(root, allowed, ceilings, levels)
+    def start(self) -> Outcomes:
+        """The history without results."""
 
     @property
     def nbytes(self) -> int:
-        """The memory held by the table that is kept for reuse."""
-        return self._cache.table.nbytes if self._cache.table else 0
+        """The memory held by what is kept for reuse."""
+        return 0
 
-    def table_size(self, root: Histories, allowed: Flags, ceilings: Ints, levels: int) -> TableSize:
-        """What it takes to tabulate and solve all histories after `root` that stay in the lowest `levels` levels."""
-        size = self._size(self._lattice(root, allowed, ceilings, levels))
-        return size._replace(bytes=size.bytes + size.states * _PLAN_BYTES_PER_STATE)
+    @abstractmethod
+    def forecast(self, histories: Outcomes, goal: Goal) -> Forecast: ...
 
-    def tables(
-        self, histories: Histories, allowed: Flags, ceilings: Ints, levels: int
-    ) -> Iterator[tuple[StateTable, Ints, Ints]]:
-        """Cover the histories with as few tables as possible. Yields a table, row numbers, and those rows' states.
+    @abstractmethod
+    def draws(self, histories: Outcomes, count: int, random: np.random.Generator) -> Outcomes:
+        """Whole rows of outcomes (n, count, k). A tried treatment keeps its result."""
 
-        No history may hold a result of an allowed treatment beyond the lowest `levels` levels.
-        """
-        like = self._lattice(np.full(self.treatments, UNTRIED, np.int8), allowed, ceilings, levels)
-        return self._cache.cover(histories, like, self._tabulate_if_room)
+    @abstractmethod
+    def failing_for(self, shares: Floats) -> "Belief":
+        """The belief in which each treatment gives the worst outcome for its share (k,) of the subjects."""
 
-    def _tabulate_if_room(self, lattice: Lattice) -> StateTable:
-        self.table_size(lattice.root, lattice.allowed, lattice.ceilings, lattice.levels).require_room(self.too_large)
-        return self._tabulate(lattice)
+    @abstractmethod
+    def marks(self, best: Outcomes, goal: Goal) -> Outcomes:
+        """What an outcome must top to be better than these by more than ε."""
+
+    @abstractmethod
+    def good_enough(self, goal: Goal) -> float:
+        """The lowest outcome that nothing can top by more than ε."""
+
+    @abstractmethod
+    def worth(self, outcomes: Outcomes, goal: Goal) -> Floats:
+        """The outcomes in the units of ε."""

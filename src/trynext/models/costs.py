@@ -14,10 +14,10 @@ import numpy as np
 from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import Profile, Schema
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
 from trynext.models.features import Features
 from trynext.models.saved_arrays import Arrays, stored
-from trynext.numerics.arrays import Floats, Ints, members
+from trynext.numerics.arrays import Floats, Ints, Outcomes, members
 
 _KNOT_SHARES = (0, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 1)
 _MOST_TRIALS = 100_000
@@ -34,7 +34,7 @@ class TrialCosts:
     by_outcome: Floats
     knots: Floats
 
-    def at(self, outcomes: Floats) -> Floats:
+    def at(self, outcomes: Outcomes) -> Floats:
         """The expected costs (..., k) of trials with these oriented measurements or levels' indices. NaN gives NaN."""
         place = np.interp(np.nan_to_num(outcomes), self.knots, np.arange(len(self.knots)))
         below = place.astype(np.intp)
@@ -60,9 +60,9 @@ class CostModel:
     @classmethod
     def fitted(cls, cohort: Cohort) -> Self:
         if cohort.costs is None or np.isnan(cohort.costs).all():
-            raise InputError("The data hold no costs to learn from. Name their column with --cost-column.")
+            raise refusal("The data hold no costs to learn from. Name their column with --cost-column.")
         if not np.nanmax(cohort.costs):
-            raise InputError("Every cost in --cost-column is 0, so there is nothing to weigh. Leave it out.")
+            raise refusal("Every cost in --cost-column is 0, so there is nothing to weigh. Leave it out.")
         who, what = np.nonzero(~np.isnan(cohort.costs))
         if len(who) > _MOST_TRIALS:
             kept = np.random.default_rng(0).random(len(cohort))[who] < _MOST_TRIALS / len(who)

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from trynext.data.schema import UNTRIED
-from trynext.models.belief import Belief
-from trynext.models.lattice import Lattice, StateTable, best_levels
-from trynext.models.table_size import TableSize
+from trynext.models.belief import Goal
+from trynext.models.lattice import Lattice, StateTable, TableSize, best_levels
+from trynext.models.levels import LevelBelief, raised
 from trynext.numerics.arrays import Flags, Floats, Histories, Ints, systematic_sample
 from trynext.runtime.memo import Memo
 
@@ -26,7 +26,7 @@ _FEWEST_POOLED = 50
 _FEW_HISTORIES, _MOST_REMEMBERED = 64, 4096
 
 
-class Mixture(Belief):
+class Mixture(LevelBelief):
     """`weights` is (C,) and `components` is (k, m, C).
 
     `draw` (C,) numbers the posterior draw that each component comes from. `hopes`, where the data leave a range, take
@@ -43,6 +43,15 @@ class Mixture(Belief):
         self.hopes = self.components if hopes is None else hopes
         self._log_at_most: dict[int, Floats] = {}
         self._forecasts = Memo[Floats](_MOST_REMEMBERED)
+        self._combinations: tuple[Ints, Flags, Floats] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + (self._combinations[-1].nbytes if self._combinations else 0)
+
+    def failing_for(self, shares: Floats) -> "Mixture":
+        components = raised(self.components.swapaxes(0, 1), shares[:, None], level=0).swapaxes(0, 1)
+        return Mixture(self.weights, components, self.draw)
 
     @cached_property
     def _log_components(self) -> Floats:
@@ -64,7 +73,7 @@ class Mixture(Belief):
     def predict(self, histories: Histories) -> Floats:
         return self._remembered(histories, b"", lambda batch: self.outcomes(self.posterior(batch)))
 
-    def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
+    def predict_with_rho(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
         def both(batch: Histories) -> Floats:
             posterior = self.posterior(batch)
             chances = np.einsum("nc,nc->n", posterior, self.class_chances(batch, allowed, ceilings))
@@ -102,7 +111,7 @@ class Mixture(Belief):
         flat = posterior @ self.components.reshape(-1, len(self.weights)).T
         return flat.reshape(len(posterior), self.treatments, self.levels)
 
-    def all_at_most(self, parts: Ints) -> Floats:
+    def _all_at_most(self, parts: Ints) -> Floats:
         """Within each class, the chance (sets, m − 1, C) that no treatment in a row of `parts` tops each level.
 
         A treatment that repeats the one before it in its row counts once.
@@ -117,10 +126,15 @@ class Mixture(Belief):
         """Within each class, the chance that one of these treatments gives the top level."""
         return np.asarray(1 - (1 - self.components[list(parts), -1]).prod(axis=0))
 
-    def best_chances(self, posterior: Floats, at_most: Floats) -> Floats:
-        """The chances (n, sets, m) of each set's best result, from `all_at_most`."""
-        flat = posterior @ at_most.reshape(-1, len(self.weights)).T
-        return np.diff(flat.reshape(len(posterior), *at_most.shape[:2]), prepend=0, append=1).clip(min=0)
+    def predict_combinations(self, histories: Histories, goal: Goal) -> Floats:
+        parts, kept = goal.parts[self.treatments :], self._combinations
+        wanted = np.asarray(goal.allowed[parts].all(axis=1))
+        if kept is None or not (np.array_equal(kept[0], parts) and np.array_equal(kept[1], wanted)):
+            kept = self._combinations = parts, wanted, self._all_at_most(parts[wanted])
+        at_most = self.posterior(histories) @ kept[2].reshape(-1, len(self.weights)).T
+        chances = np.zeros((len(histories), len(parts), self.levels))
+        chances[:, wanted] = np.diff(at_most.reshape(len(histories), *kept[2].shape[:2]), prepend=0, append=1)
+        return chances.clip(min=0)
 
     def _size(self, lattice: Lattice) -> TableSize:
         half_table = lattice.radix ** ((len(lattice.free) + 1) // 2) * len(self.weights)

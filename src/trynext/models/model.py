@@ -10,7 +10,6 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
 from trynext.messages.errors import InputError
 from trynext.models.belief import Belief
-from trynext.models.caution import failing_for
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays
@@ -46,7 +45,7 @@ class FittedModel(ABC):
 
     def pooled_belief(self, profile: Profile, failing: Failing) -> Belief:
         """`belief`, where some treatments give the worst level for some of the subjects who are pooled."""
-        return failing_for(self.belief(profile), failing.shares)
+        return self.belief(profile).failing_for(failing.shares)
 
     def held_to(self, records: Records) -> "FittedModel":
         """The model after a look at each category's own results, if it shares strength between categories."""

@@ -1,6 +1,6 @@
 """The training subjects as distinct patterns with counts, and what they show with no model at all."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
 
@@ -11,7 +11,6 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Schema
 from trynext.messages.errors import InputError
 from trynext.models.bins import UNKNOWN
-from trynext.models.examples import Examples
 from trynext.models.repeats import ALONE, count_groups, shared_groups, worth
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
@@ -69,23 +68,6 @@ class Records:
 
     @cached_property
     def _matched(self) -> dict[bytes, "Records"]:
-        return {}
-
-    def examples(self, values: Floats, pooled: "Records") -> Examples:
-        """These subjects with their gaps filled in, at the levels' `values`, and shrunk toward the `pooled` ones."""
-        if (key := values.tobytes()) not in self._examples:
-            if pooled is self:
-                self._examples[key] = Examples.of_levels(self.outcomes, self.counts, values)
-            elif not len(self.counts):
-                return pooled.examples(values, pooled)
-            else:
-                everyone = pooled.examples(values, pooled)
-                own = Examples.of_levels(self.outcomes, self.counts, values, everyone)
-                self._examples[key] = own.toward(everyone, self.weights.sum())
-        return self._examples[key]
-
-    @cached_property
-    def _examples(self) -> dict[bytes, Examples]:
         return {}
 
     def take(self, rows: Flags | Ints) -> "Records":
@@ -163,50 +145,3 @@ class Records:
             stored(arrays, "groups", np.int64, shape[:1], ALONE, len(counts)) if grouped else np.full(shape[0], ALONE),
             stored(arrays, "weights", np.float64, shape[:1], 1e-12, counts) if grouped else counts.astype(np.float64),
         )
-
-
-@dataclass(frozen=True, eq=False)
-class Practice:
-    """What was done and seen for subjects in one cell, with all subjects to fall back on.
-
-    A treatment that is tested only for some of those who are pooled counts as `failing` for this share (k,) of them.
-    """
-
-    everyone: Records
-    cell: Codes
-    failing: Floats | None = field(default=None, kw_only=True)
-
-    @cached_property
-    def alike(self) -> Records:
-        return self.everyone.matching(self.cell)
-
-    def examples(self, values: Floats) -> Examples:
-        examples = self.alike.examples(values, self.everyone)
-        return examples if self.failing is None else examples.failing_for(self.failing, values[0])
-
-    def success_rates(self, level: int, parts: Ints) -> Floats:
-        """For each row of treatments: of the subjects with all its results, the share with one at this level or above.
-
-        The overall share counts as one more subject. For a combination, that is the share of its best part, which
-        it never falls under: in a log, those who had both parts are mostly those whom the first failed.
-        """
-        overall = self.everyone.at_least(level) / np.maximum(self.everyone.results, 1)
-        alone = (self.alike.at_least(level) + overall) / (self.alike.results + 1)
-        rates, outcomes, counts = alone[parts].max(axis=1), self.alike.outcomes, self.alike.counts
-        for row in np.flatnonzero((parts[:, 0] != parts[:, -1]) & (self.alike.results[parts] > 0).all(axis=1)):
-            own = outcomes[:, parts[row]]
-            tested = counts * (own.min(axis=1) != UNTRIED)
-            rates[row] = max((tested @ (own.max(axis=1) >= level) + rates[row]) / (tested.sum() + 1), rates[row])
-        if self.failing is None:
-            return np.asarray(rates)
-        # Where a part fails so, the best of the others is left.
-        failing = self.failing[parts].max(axis=1, keepdims=True)
-        return np.asarray(rates * (1 - failing[:, 0]) + (alone[parts] * (failing - self.failing[parts])).max(axis=1))
-
-    def next_choice_ranks(self, history: Histories) -> NDArray[Any]:
-        """Ranks by how often a treatment came next in the cell, then among all subjects, then by its use overall."""
-        uses = self.everyone.results, self.alike.results
-        order = np.lexsort(
-            (-np.arange(len(history)), *uses, self.everyone.next_choices(history), self.alike.next_choices(history))
-        )
-        return np.argsort(order)

@@ -4,12 +4,13 @@ They are not one joint distribution, so each order of the untried treatments giv
 over the next treatment at every step, and keep the threshold of the starting history.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trynext.data.schema import UNTRIED
-from trynext.models.belief import Belief
-from trynext.models.lattice import Lattice, StateTable, best_levels
-from trynext.models.table_size import TableSize
+from trynext.models.lattice import Lattice, StateTable, TableSize, best_levels
+from trynext.models.levels import LevelBelief, raised
 from trynext.numerics.arrays import Flags, Floats, Histories, Ints
 from trynext.runtime.compiled import LateKernel
 
@@ -17,7 +18,7 @@ from trynext.runtime.compiled import LateKernel
 _BATCH = 4096
 
 
-class StepwiseBelief(Belief):
+class StepwiseBelief(LevelBelief):
     """A subclass needs only `predict`."""
 
     is_joint = False
@@ -27,7 +28,7 @@ class StepwiseBelief(Belief):
         "or levels, or the planner 'greedy' with the bound 'upper'."
     )
 
-    def forecast(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
+    def predict_with_rho(self, histories: Histories, allowed: Flags, ceilings: Ints) -> tuple[Floats, Floats]:
         best = best_levels(histories, allowed)
         outcomes = np.full((len(histories), self.treatments, self.levels), 1 / self.levels)
         chance = np.zeros(len(histories))
@@ -38,6 +39,13 @@ class StepwiseBelief(Belief):
         if len(searching) < len(histories):
             outcomes[best == self.levels - 1] = self.predict(histories[best == self.levels - 1])
         return outcomes, chance
+
+    def failing_for(self, shares: Floats) -> "Adjusted":
+        def adjust(chances: Floats, histories: Histories, treatments: Ints, allowed: Flags) -> tuple[Floats, Floats]:
+            failing = raised(chances, shares[treatments], level=0)
+            return failing, failing
+
+        return Adjusted(self, adjust)
 
     def _conditionals(self, lattice: Lattice) -> Floats:
         conditionals = np.empty((lattice.size, len(lattice.free), self.levels))
@@ -64,6 +72,37 @@ class StepwiseBelief(Belief):
         chance = np.where(lattice.best == UNTRIED, 1.0, 0.0)
         _fill_chances(chance, np.empty(lattice.size), hopes, lattice.best, lattice.ceilings)
         return StateTable(lattice, chance.clip(0, 1), np.empty(0), np.empty(0), np.empty((0, 0, 0)), conditionals)
+
+
+class Adjusted(StepwiseBelief):
+    """`adjust` takes chances (m, n, treatments), their histories and treatments, and those allowed, to two ends."""
+
+    def __init__(self, inner: StepwiseBelief, adjust: Callable[..., tuple[Floats, Floats]]) -> None:
+        super().__init__(inner.treatments, inner.levels)
+        self._inner, self._adjust = inner, adjust
+
+    def predict(self, histories: Histories) -> Floats:
+        return self.both_ends(histories)[0]
+
+    def both_ends(self, histories: Histories) -> list[Floats]:
+        chances, every = np.moveaxis(self._inner.predict(histories), -1, 0), np.arange(self.treatments)
+        return [np.moveaxis(end, 0, -1) for end in self._adjust(chances, histories, every, every < 0)]
+
+    def _conditionals(self, lattice: Lattice) -> Floats:
+        return self._ends(lattice)[0]
+
+    def _ends(self, lattice: Lattice) -> tuple[Floats, Floats]:
+        low = np.array(self._inner._conditionals(lattice), order="C")
+        high = np.empty_like(low)
+        for start in range(0, lattice.size, _BATCH):
+            states = np.arange(start, min(start + _BATCH, lattice.size))
+            asked = np.moveaxis(low[states], -1, 0), lattice.histories(states), lattice.free, lattice.allowed
+            low[states], high[states] = (np.moveaxis(end, 0, -1) for end in self._adjust(*asked))
+        return low, high
+
+    def _size(self, lattice: Lattice) -> TableSize:
+        size = self._inner._size(lattice)
+        return size._replace(bytes=size.bytes + 16 * lattice.size * len(lattice.free) * self.levels)
 
 
 @LateKernel(steps=lambda chance, above, conditionals, *_: len(chance) * conditionals.shape[2])

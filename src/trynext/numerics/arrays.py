@@ -13,6 +13,9 @@ Histories = NDArray[np.int8]
 # Those, or measurements: floats that are oriented so that higher is better, with NaN for untried.
 Outcomes = NDArray[Any]
 
+# Figures are shown to this many places. Their last bits depend on what was worked out before.
+DIGITS = 12
+
 
 def is_tried(outcomes: Outcomes) -> Flags:
     return np.asarray(~np.isnan(outcomes) if outcomes.dtype.kind == "f" else outcomes >= 0)

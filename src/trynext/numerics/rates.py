@@ -11,6 +11,9 @@ ENOUGH_SUBJECTS = 30
 FEW_SUBJECTS = 10
 # Below this share, those who had a treatment may have been chosen for their other results.
 NEARLY_ALL = 0.9
+# Chances that lie closer than this would change no decision.
+NOTABLE_GAP = 0.05
+NORMAL_95 = 1.96
 
 
 def wilson(hits: ArrayLike, trials: ArrayLike, z: float) -> tuple[Floats, Floats]:
@@ -47,7 +50,7 @@ def contradicts(
     chances, hits, trials = np.clip(chances, 1e-9, 1 - 1e-9), np.asarray(hits, float), np.asarray(trials, float)
     ratio = -2 * (hits * np.log(chances) + (trials - hits) * np.log1p(-chances)) - deviance(hits, trials)
     gap = abs(chances - hits / np.maximum(trials, 1))
-    return np.asarray((trials >= fewest) & (gap > 0.05) & (ratio > z * z))
+    return np.asarray((trials >= fewest) & (gap > NOTABLE_GAP) & (ratio > z * z))
 
 
 def angles(chances: ArrayLike) -> Floats:

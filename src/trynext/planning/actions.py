@@ -9,6 +9,9 @@ import numpy as np
 
 from trynext.numerics.arrays import Flags, Floats, Ints
 
+# In place of an action.
+STOP = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Actions:

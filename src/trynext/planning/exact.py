@@ -7,21 +7,19 @@ Among actions that tie on V, the plan takes the fewest drugs if it may combine t
 then the highest expected best outcome, then the first name.
 """
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trynext.models.table_size import TableSize
+from trynext.models.lattice import TableSize
 from trynext.numerics.arrays import Floats, Histories, Ints
-from trynext.planning.plan import STOP, CountingPlan, Remaining
+from trynext.planning.plan import STOP, CountingPlan
 from trynext.planning.search import Outlook, Search
-from trynext.planning.shortlist.shortlist import size_within
 from trynext.planning.solution import Solution
-from trynext.planning.totals import BEST, no_totals
+from trynext.planning.totals import BEST, Remaining, no_totals
 
-# For a rough replay: a table this small is solved whole, and otherwise for this share of the treatments.
-_WHOLE_STATES, _SHORTLISTED = 1_100, 0.6
+# The largest table that a `Shortlist` solves. NumPy is quicker for a larger one.
+COMPILED_STATES = 70_000
 
 
 class ExactPlan(CountingPlan):
@@ -51,16 +49,17 @@ class ExactPlan(CountingPlan):
 
     def size(self, root: Histories) -> TableSize:
         search = self.search
-        return search.belief.table_size(root, search.allowed, search.ceilings, self._table_levels)
+        return search.levels.table_size(root, search.allowed, search.ceilings, self._table_levels)
 
     def require_room(self) -> None:
-        self.size(self.search.start).require_room(self.search.belief.too_large)
+        self.size(self.search.start).require_room(self.search.levels.too_large)
 
-    def horizon(self, roughly: bool) -> int | None:
+    @property
+    def shortlist_size(self) -> int | None:
+        """A shortlist of all the treatments."""
         search, treatments = self.search, int(self.search.allowed.sum())
-        if not (roughly and search.is_plain and self.obeys_stop_rule):
-            return None
-        return treatments if treatments <= size_within(search, _WHOLE_STATES) else math.ceil(_SHORTLISTED * treatments)
+        suits = search.is_plain and self.obeys_stop_rule and self.size(search.start).states <= COMPILED_STATES
+        return treatments if suits else None
 
     def by_prices(self) -> Callable[[Floats], Floats]:
         solution = next(self._solved(self.search.start[None]))[0]
@@ -88,7 +87,7 @@ class ExactPlan(CountingPlan):
         """Solutions, with the rows that they cover and those rows' states. Leaves out the searches that are over."""
         search = self.search
         going = np.flatnonzero((search.best(histories) < self.open_levels) & search.open(histories).any(axis=1))
-        tables = search.belief.tables(histories[going], search.allowed, search.ceilings, self._table_levels)
+        tables = search.levels.tables(histories[going], search.allowed, search.ceilings, self._table_levels)
         for table, rows, states in tables:
             if self._solution is None or self._solution.table is not table:
                 self._solution = None  # two large solutions must not coexist

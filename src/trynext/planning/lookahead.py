@@ -2,8 +2,7 @@
 
 Choosing the best of these plans at every step is never worse than `greedy`, which is one of them. Once few treatments
 are left, the search goes to the end and is exact. Where even greedy's tree is too large to follow in full, it is
-sampled, and the plan leaves greedy's choice only for a gain beyond the sampling noise. A plain search of that
-size is instead planned over a shortlist: see `horizon`.
+sampled, and the plan leaves greedy's choice only for a gain beyond the sampling noise.
 """
 
 import heapq
@@ -11,29 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.models.mixture import Mixture
 from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.exact import ExactPlan
+from trynext.planning.expectation import PILOT_GRAIN, Walk, sampled_walk, walk
 from trynext.planning.greedy import GreedyPlan, most_promising
-from trynext.planning.plan import COARSEST_GRAIN, PILOT_GRAIN, STOP, CountingPlan, Remaining, Walk, sampled_walk, walk
+from trynext.planning.plan import STOP, CountingPlan
 from trynext.planning.search import Outlook, Search
-from trynext.planning.shortlist.shortlist import Horizon, size_within
-from trynext.planning.totals import BEST, COST, TRIALS, Results, least, no_totals
+from trynext.planning.totals import BEST, TRIALS, Remaining, Results, least, no_totals
 from trynext.runtime.memo import Memo
 
 # A table this small is less work to solve than one decision is to think through.
 _ENDGAME_STATES = 7_000
 # Up to this many states, greedy's trees are followed in full from every treatment.
-_EXHAUSTIVE_STATES = 5_000_000
+EXHAUSTIVE_STATES = 5_000_000
 # Work is counted in (history, treatment) pairs looked at. These are the budgets for one decision and for the expected
 # trials, and the charge for a decision however small.
 _DECISION_WORK, _REFINING_WORK, _OVERHEAD_WORK = 150_000, 600_000, 3_000
 # The budget is shared among as many candidates as get this many sampled paths each, since fewer would be only noise.
 _PATHS_EACH, _FEWEST_CANDIDATES, _MOST_CANDIDATES = 50, 4, 16
-# The table of a shortlist. The expected trials then take this many (history, treatment, level), or a hundred paths.
-HORIZON_STATES, _FORECAST_WORK = 1_100, 60_000
 # This bounds the memory of a plan that is replayed on many subjects.
-_MOST_DECISIONS_KEPT = 20_000
+MOST_DECISIONS_KEPT = 20_000
 
 
 class _Decision(NamedTuple):
@@ -60,17 +56,7 @@ class LookaheadPlan(CountingPlan):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._greedy, self._endgame = self.follows(search), self.ends_with(search)
-        self._decisions = Memo[_Decision](_MOST_DECISIONS_KEPT)
-        size = self.horizon(roughly=False)
-        self._horizon = Horizon(search, [search.rule.limit], [size]) if size else None
-
-    def horizon(self, roughly: bool) -> int | None:
-        """With two levels, greedy's tree is a chain, which can always be followed in full."""
-        search = self.search
-        if search.is_plain and self.obeys_stop_rule and not search.rolls_out and search.open_levels > 1:
-            is_large = self._endgame.size(search.start).states > _EXHAUSTIVE_STATES
-            return size_within(search, HORIZON_STATES) if is_large else None
-        return None
+        self._decisions = Memo[_Decision](MOST_DECISIONS_KEPT)
 
     def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
         choices = self._greedy.act(histories, left, outlook)
@@ -82,8 +68,6 @@ class LookaheadPlan(CountingPlan):
         """Start from the value of greedy after this trial, and put our own choices in, likeliest history first."""
         if self._greedy.act(history[None], left)[0] == STOP:
             return self._greedy.remaining(history, left)
-        if self._horizon:
-            return self._greedy_after(history, left)
         totals, work, sampled = no_totals(self.search, 1)[0], 0, False
         frontier = [(-1.0, history.tobytes(), 0, left, totals.copy())]
         while frontier and work < _REFINING_WORK and not sampled:
@@ -95,16 +79,6 @@ class LookaheadPlan(CountingPlan):
                 heapq.heappush(frontier, (weight * chance, branch.tobytes(), work, left - 1, branch_totals))
         return Remaining(totals, sampled or bool(frontier))
 
-    def _greedy_after(self, history: Histories, left: int) -> Remaining:
-        """Our choice and then greedy's, from as many paths as the budget allows."""
-        search = self.search
-        results = self.results(history, np.array([self._decide(history, left).choice]))
-        nodes = _FORECAST_WORK / search.breadth / len(search.values)
-        pilot = sampled_walk(self._greedy, results.after, left - 1, PILOT_GRAIN, results.shares)
-        grain = min(float(results.shares @ (pilot.totals[:, TRIALS] + 1)) / nodes, COARSEST_GRAIN)
-        walked = sampled_walk(self._greedy, results.after, left - 1, grain, results.shares)
-        return Remaining(results.followed_by(walked.totals)[0], is_estimate=True)
-
     def totals_from(self, histories: Histories, left: int) -> Remaining:
         if len(histories) and self._endgame.size(self.search.start).states <= _ENDGAME_STATES:
             return self._endgame.totals_from(histories, left)
@@ -112,11 +86,11 @@ class LookaheadPlan(CountingPlan):
         return Remaining(greedy.totals, greedy.is_estimate or left > 0)
 
     def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
-        """As the decision saw them. An action that it did not think through has NaN."""
+        """As the decision saw them."""
         rivals = self._decide(history, left).rivals
         if rivals is None:
             return self._endgame.rival_totals(history, left, candidates)
-        return np.array([rivals.get(one, np.full(len(self.weights), np.nan)) for one in candidates.tolist()])
+        return self.totals_among(rivals, candidates)
 
     def _decide(self, history: Histories, left: int) -> _Decision:
         left = min(left, int(self.search.open(history).sum()) + 1)
@@ -124,19 +98,9 @@ class LookaheadPlan(CountingPlan):
 
     def _think(self, history: Histories, left: int) -> _Decision:
         endgame = self._endgame
-        if self._horizon:
-            return self._look_ahead(self._horizon, history)
         if (states := endgame.size(history).states) <= _ENDGAME_STATES:
             return _Decision(int(endgame.act(history[None], left)[0]), endgame.remaining(history, left).totals)
         return self._roll_out(history, left, states)
-
-    def _look_ahead(self, horizon: Horizon, history: Histories) -> _Decision:
-        assert isinstance(self.search.belief, Mixture)
-        choice, shortlist, costs = horizon.costs_after(self.search.belief, history)
-        totals = no_totals(self.search, len(shortlist))
-        totals[:, COST] = costs
-        rivals = dict(zip(shortlist.tolist(), totals, strict=True))
-        return _Decision(choice, rivals[choice], rivals=rivals)
 
     def _roll_out(self, history: Histories, left: int, states: int) -> _Decision:
         search, outlook = self.search, self.search.look(history[None])
@@ -167,7 +131,7 @@ class LookaheadPlan(CountingPlan):
     def _is_small(self, candidates: int, left: int, states: int) -> bool:
         """Whether greedy's tree can be followed in full from every candidate."""
         search = self.search
-        if search.actions.widest == 1 and states <= _EXHAUSTIVE_STATES:
+        if search.actions.widest == 1 and states <= EXHAUSTIVE_STATES:
             return True
         ends = min(max(self.open_levels, 1) ** (search.actions.widest * min(left, 64)), states)
         breadth = search.breadth if left > 1 else len(search.allowed)

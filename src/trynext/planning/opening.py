@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.data.schema import UNTRIED
-from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, distinct_rows, is_tried, members
 from trynext.planning.greedy import greedy_scores, most_promising
-from trynext.planning.plan import Plan, Remaining
+from trynext.planning.plan import Plan
 from trynext.planning.search import Outlook, Search
-from trynext.planning.totals import least
+from trynext.planning.totals import Remaining, least
 
 # Each candidate takes a plan for every way to go on, so among more actions only the most promising are weighed.
 _MOST_CANDIDATES = 32
@@ -67,12 +66,12 @@ def best_first(plan: Plan, opening: Opening) -> Opening:
 
 
 class OpeningPlan(Plan):
-    """Makes the opening's first choice, and then follows `later`. `opening` has the totals from the start, if known."""
+    """Makes the opening's first choice, and then follows `later`. `opening` gives the totals from the start."""
 
-    def __init__(self, later: Plan, first: int, opening: Opening | None = None) -> None:
+    def __init__(self, later: Plan, first: int, opening: Callable[[], Opening] | None = None) -> None:
         super().__init__(later.search)
         self.name, self.thinks_anew, self.weights = later.name, later.thinks_anew, later.weights
-        self.obeys_stop_rule = later.obeys_stop_rule
+        self.obeys_stop_rule, self.is_baseline, self.reason = later.obeys_stop_rule, later.is_baseline, later.reason
         self._later, self._first, self._opening = later, first, opening
 
     @property
@@ -87,29 +86,27 @@ class OpeningPlan(Plan):
     def table_work(self) -> int:
         return self._later.table_work
 
-    def choose(self, histories: Histories) -> Ints:
+    def choose(self, histories: Outcomes) -> Ints:
         return self.act(histories, self.search.cap)
 
-    def act(self, histories: Histories, left: int, outlook: Outlook | None = None) -> Ints:
+    def act(self, histories: Outcomes, left: int, outlook: Outlook | None = None) -> Ints:
         """The budget was heeded when the first choice was made. `later` knows more, and must not overrule it."""
         return self.choose_within(histories, left, outlook)
 
-    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
-        choices, started = np.full(len(histories), self._first), (histories != UNTRIED).any(axis=1)
+    def choose_within(self, histories: Outcomes, left: int, outlook: Outlook | None) -> Ints:
+        choices, started = np.full(len(histories), self._first), np.asarray(is_tried(histories).any(axis=1))
         if started.any():
             choices[started] = self._later.act(histories[started], left, outlook and outlook.take(started))
         return choices
 
-    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
-        if self._opening is None or (history != UNTRIED).any():
+    def rival_totals(self, history: Outcomes, left: int, candidates: Ints) -> Floats | None:
+        if self._opening is None or is_tried(history).any():
             return self._later.rival_totals(history, left, candidates)
-        totals = dict(zip(self._opening.actions.tolist(), self._opening.totals, strict=True))
-        return np.array([totals.get(one, np.full(len(self.weights), np.nan)) for one in candidates.tolist()])
+        actions, totals, _ = self._opening()
+        return self.totals_among(dict(zip(actions.tolist(), totals, strict=True)), candidates)
 
-    def remaining(self, history: Histories, left: int) -> Remaining:
-        if (history != UNTRIED).any():
+    def remaining(self, history: Outcomes, left: int) -> Remaining:
+        if is_tried(history).any():
             return self._later.remaining(history, left)
-        if self._opening is not None:
-            return Remaining(self._opening.totals[0], self._opening.is_estimate)
-        found = self._later.totals_trying(history, left, np.array([self._first]))
+        found = self._opening() if self._opening else self._later.totals_trying(history, left, np.array([self._first]))
         return Remaining(found.totals[0], found.is_estimate)

@@ -1,24 +1,20 @@
 """The paper's NDP: the best outcome minus λ times what the trials cost. There is no stop rule.
 
-A small problem is solved as `exact` solves its own. A large one is planned as `lookahead` does, over a rule that tries
-whatever gains most beyond its price, and stops once no single trial gains more than it costs.
+A small problem is solved as `exact` solves its own. Measurements get a rule that thinks one trial ahead, and a large
+problem on levels is planned as `lookahead` does, by rollouts of that rule.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from trynext.data.schema import UNTRIED
-from trynext.numerics.arrays import Floats, Histories, Ints
+from trynext.numerics.arrays import Floats, Ints, Outcomes
 from trynext.planning.exact import ExactPlan
-from trynext.planning.greedy import GreedyPlan
+from trynext.planning.greedy import ImprovementPlan
 from trynext.planning.lookahead import LookaheadPlan
 from trynext.planning.plan import STOP, Plan
-from trynext.planning.search import Outlook, Search
+from trynext.planning.search import Outlook
 from trynext.planning.totals import BEST, COST, USE, no_totals
-
-# Sixteen treatments with three levels.
-_MOST_WORK, _MOST_BYTES = 50_000_000, 2**31
 
 
 class _Penalised(Plan):
@@ -40,7 +36,7 @@ class _Penalised(Plan):
         weights[COST], weights[BEST], weights[USE:] = search.penalty, -1, search.prices * self.price_unit
         return np.asarray(weights)
 
-    def rival_totals(self, history: Histories, left: int, candidates: Ints) -> None:
+    def rival_totals(self, history: Outcomes, left: int, candidates: Ints) -> None:
         """Its plans trade outcomes for trials, so their costs alone do not rank them."""
 
 
@@ -48,35 +44,18 @@ class PenaltyPlan(_Penalised, ExactPlan):
     pass
 
 
-class _MyopicPlan(_Penalised, GreedyPlan):
-    def scores(self, histories: Histories, left: int, outlook: Outlook) -> Floats:
-        """The expected gain less the price, shifted so that only the actions that are no choice lie under 0."""
-        net = self._net_gains(histories, outlook)
-        choices = self.search.choices(histories, outlook)
-        return np.where(choices, net - net.min(axis=1, keepdims=True), -1)
+class MyopicPenaltyPlan(_Penalised, ImprovementPlan):
+    """Goes on while some trial is expected to gain more than its price, as Weitzman's rule (1979) does."""
 
-    def choose_within(self, histories: Histories, left: int, outlook: Outlook | None) -> Ints:
-        outlook = outlook or self.search.look(histories)
-        net = np.where(self.search.choices(histories, outlook), self._net_gains(histories, outlook), -np.inf)
-        return np.where((net.max(axis=1) > 0) | (outlook.best == UNTRIED), net.argmax(axis=1), STOP)
-
-    def _net_gains(self, histories: Histories, outlook: Outlook) -> Floats:
-        search = self.search
-        gains = (search.values - search.values[outlook.best.clip(min=0), None]).clip(min=0)
-        expected = (search.best_of_parts(histories, outlook.outcomes) @ gains[:, :, None])[:, :, 0]
-        reserved = (search.unused(histories) * self.weights[USE:]) @ search.reserving
-        return np.asarray(expected - search.penalty * search.trial_costs(outlook.outcomes) - reserved)
+    def choose_within(self, histories: Outcomes, left: int, outlook: Outlook | None) -> Ints:
+        search, outlook = self.search, outlook or self.search.look(histories)
+        prices = (
+            search.penalty * search.trial_costs(outlook.forecast) + search.group_prices(histories) * self.price_unit
+        )
+        net = np.where(search.choices(histories, outlook), outlook.forecast.gains - prices, -np.inf)
+        pays, bargain = net.max(axis=1) > 0, np.where(net > 0, self.scores(histories, left, outlook), -1).argmax(axis=1)
+        return np.where(pays | ~outlook.started, np.where(pays & (left > 1), bargain, net.argmax(axis=1)), STOP)
 
 
 class FarPenaltyPlan(_Penalised, LookaheadPlan):
-    follows, ends_with = _MyopicPlan, PenaltyPlan
-
-
-def penalty(search: Search) -> Plan:
-    exact = PenaltyPlan(search)
-    size = exact.size(search.start)
-    return (
-        exact
-        if search.needs_table or (size.work <= _MOST_WORK and size.bytes <= _MOST_BYTES)
-        else FarPenaltyPlan(search)
-    )
+    follows, ends_with = MyopicPenaltyPlan, PenaltyPlan

@@ -31,7 +31,7 @@ def _twins(search: Search, free: Ints) -> Ints:
     if not isinstance(belief, Mixture) or len(set(belief.components[free, 0, 0].tolist())) == len(free):
         return twins
     traits = [belief.components, belief.hopes, search.actions.costs, search.groups.T]
-    traits += [] if search.result_costs is None else [search.result_costs]
+    traits += [] if search.result_costs is None else [search.result_costs.by_outcome]
     seen: dict[bytes, int] = {}
     for place, treatment in enumerate(free):
         key = b"".join(trait[treatment].tobytes() for trait in traits)
@@ -54,7 +54,7 @@ class Solution:
         reserving = search.reserving[:, self._actions] & groups[:, None]
         costs, extras = actions.costs, np.empty((0, lattice.radix))
         if search.result_costs is not None:
-            by_digit = np.roll(search.result_costs, 1, axis=1)[:, np.arange(lattice.radix) % len(values)]
+            by_digit = np.roll(search.result_costs.by_outcome, 1, axis=1)[:, np.arange(lattice.radix) % len(values)]
             costs, extras = actions.sums(by_digit[:, 0]), (by_digit - by_digit[:, :1])[lattice.free]
         self._menu = Menu(
             parts,
@@ -66,7 +66,7 @@ class Solution:
             _twins(search, lattice.free) if len(parts) == len(lattice.free) else np.zeros(len(parts), np.int64),
         )
         cheapest = weights[COST] * (
-            self._menu.costs.min() if search.result_costs is None else search.result_costs.min()
+            self._menu.costs.min() if search.result_costs is None else search.result_costs.by_outcome.min()
         )
         room = np.inf if search.budget is None else search.budget * (1 + TOLERANCE) - search.spent(lattice.root)
         self._objective = Objective(
@@ -116,7 +116,7 @@ class Solution:
             upper = search.rule.bound == "upper"
             chance = np.empty(lattice.size)
             fill_bounds(chance, table.mass, table.conditionals, lattice.best, lattice.ceilings, lattice.radix, upper)
-            if upper and search.needs_hopes:
+            if upper and search.needs_rho:
                 np.maximum(chance, table.chance, out=chance)
         may_stop = chance <= limit
         may_stop[0] &= lattice.best[0] != UNTRIED

@@ -9,12 +9,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trynext.models.belief import Forecast
 from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.search import TOLERANCE, Outlook, Search
 
 COST, TRIALS, MISS, BEST, DRUGS, CUT, USE = range(7)
 # A result less likely than this is not followed.
 NEGLIGIBLE = 1e-14
+
+
+class Remaining(NamedTuple):
+    """The totals still to come."""
+
+    totals: Floats
+    is_estimate: bool = False
+
+    @property
+    def trials(self) -> float:
+        return float(self.totals[TRIALS])
+
+    @property
+    def cost(self) -> float:
+        return float(self.totals[COST])
 
 
 class Results(NamedTuple):
@@ -42,18 +58,18 @@ def no_totals(search: Search, count: int) -> Floats:
 
 def stop_totals(search: Search, outlook: Outlook) -> Floats:
     totals = no_totals(search, len(outlook.best))
-    totals[:, MISS], totals[:, BEST] = outlook.chance, search.values[outlook.best]
+    totals[:, MISS], totals[:, BEST] = outlook.chance, search.worth(outlook.best)
     totals[:, CUT] = outlook.chance * ~outlook.may_stop
     return totals
 
 
-def results_of(search: Search, histories: Histories, chosen: Ints, outcomes: Floats, open_levels: int) -> Results:
-    """`outcomes` (n, k, m) are the treatments' chances. A result at `open_levels` or above is an end."""
+def results_of(search: Search, histories: Histories, chosen: Ints, forecast: Forecast, open_levels: int) -> Results:
+    """The `forecast` is of levels, and for these histories. A result at `open_levels` or above is an end."""
     actions, totals, top = search.actions, no_totals(search, len(histories)), len(search.values) - 1
-    costs, rows = search.trial_costs(outcomes), np.arange(len(histories))
+    costs, rows = search.trial_costs(forecast), np.arange(len(histories))
     totals[:, COST] = costs[chosen] if costs.ndim == 1 else costs[rows, chosen]
     totals[:, TRIALS], totals[:, DRUGS] = 1, actions.sizes[chosen]
-    outcomes = outcomes[rows, actions.parts[chosen, 0]]
+    outcomes = forecast.outcomes[rows, actions.parts[chosen, 0]]
     totals[:, USE:] = search.unused(histories) & search.reserving.T[chosen]
 
     parents, after, shares = np.arange(len(histories)), histories, np.ones(len(histories))
@@ -78,7 +94,7 @@ def _chances_of_part(search: Search, histories: Histories, part: Ints, is_new: n
     """The parts are taken in turn, each given those before. One that only pads its row keeps its result."""
     chances = np.eye(len(search.values))[histories[np.arange(len(part)), part]]
     if is_new.any():
-        chances[is_new] = search.belief.predict(histories[is_new])[np.arange(is_new.sum()), part[is_new]]
+        chances[is_new] = search.levels.predict(histories[is_new])[np.arange(is_new.sum()), part[is_new]]
     return chances
 
 

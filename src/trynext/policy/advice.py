@@ -8,14 +8,14 @@ import numpy as np
 from trynext.data.schema import Schema
 from trynext.messages.display import amount, counted, html_table, percent, text_table
 from trynext.messages.errors import listed
+from trynext.models.levels import level_ceilings
+from trynext.models.mixture import Mixture
+from trynext.numerics.arrays import DIGITS, Outcomes
 from trynext.numerics.rates import ENOUGH_SUBJECTS
-from trynext.planning.planners import PLANNERS, plan_class
-from trynext.planning.search import level_ceilings
+from trynext.planning.search import Outlook, Search
 from trynext.policy.certificate import Certificate
 from trynext.policy.settings import Settings
 
-# The last bits of a figure depend on which table gave it, and so on what was asked before.
-DIGITS = 12
 _MOST_ROWS, _MOST_LEFT_OUT = 12, 6
 THIN, _UNKNOWN = " *", "?"
 THIN_NOTE = f"* Fewer than {ENOUGH_SUBJECTS} such subjects had a result for it, so this rests mostly on the model."
@@ -141,6 +141,27 @@ class Advice:
     capped: bool = False
     _spared: list[str] = field(default_factory=list, compare=False)
     _at_cap: bool = field(default=True, compare=False)
+    _reason: str | None = field(default=None, compare=False)
+
+    # The name of the outcomes, and how the support after a result is counted.
+    _OUTCOMES, _SUPPORT = "Levels", ""
+
+    @staticmethod
+    def _figures(schema: Schema, search: Search, history: Outcomes, outlook: Outlook) -> dict[str, list[float]]:
+        """What `outcomes` says of each treatment. The outlook is that of this one history."""
+        chances = search.estimates(history[None], outlook).outcomes[0].round(DIGITS)
+        return dict(zip(schema.scale.levels, chances.T.tolist(), strict=True))
+
+    @staticmethod
+    def _chance_of_top(search: Search, history: Outcomes, outlook: Outlook, parts: list[int]) -> float | None:
+        estimate = search.belief.estimate or search.belief
+        if len(parts) > 1 and isinstance(estimate, Mixture):
+            return round(float(estimate.posterior(history[None])[0] @ estimate.any_at_top(parts)), DIGITS)
+        return float(search.estimates(history[None], outlook).outcomes[0, parts[0], -1].round(DIGITS))
+
+    @staticmethod
+    def _interval(schema: Schema, low: float, high: float) -> Interval:
+        return Interval(round(low, DIGITS), round(high, DIGITS))
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext next --json` prints them."""
@@ -259,19 +280,22 @@ class Advice:
         return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
-        scale = self._schema.scale
         lines = [] if self.treatment is None else [*self._why_not(), self._expectation()]
         lines += [
             self._support(),
             *self._left_out(),
-            f"{'Outcomes' if scale.continuous else 'Levels'}: {scale.describe()}.",
+            f"{self._OUTCOMES}: {self._schema.scale.describe()}.",
         ]
         return [*lines, str(self.certificate)] if self.certificate else lines
 
+    def _expected_choice(self) -> str | None:
+        """Readers expect the treatment that is likeliest to reach the best level. None if the advice is as good."""
+        rival = max(self.outcomes, key=self._top)
+        return rival if self._top(rival) > (self.chance_of_best_level or 0) + 0.01 else None
+
     def _why_not(self) -> list[str]:
-        """Readers expect the treatment that is likeliest to reach the best level."""
-        rival, plans = max(self.outcomes, key=self._top), plan_class(PLANNERS.get(self.planner))
-        if self._top(rival) <= (self.chance_of_best_level or 0) + 0.01 or not plans.reason:
+        rival, plans = self._expected_choice(), self._settings.plans
+        if rival is None or not self._reason:
             return []
         if rival in self._spared:
             return [f"Why not {rival}? It has a quota, and is kept for those who need it more."]
@@ -279,7 +303,7 @@ class Advice:
             return [f"Why not {rival}? The data do not show that it does better at this point."]
         weighed = "costs and the budget" if self._settings.budget else "costs"
         costs = f" It also weighs {weighed}." if self._settings.has_costs and not plans.is_baseline else ""
-        return [f"Why not {rival}? {plans.reason}{costs}"]
+        return [f"Why not {rival}? {self._reason}{costs}"]
 
     def _expectation(self) -> str:
         about = "about " if self.expected_trials_is_estimate else ""
@@ -290,7 +314,7 @@ class Advice:
 
     def _support(self) -> str:
         numbers = ", not counting numeric covariates" if self._schema.numeric else ""
-        numbers = ", by its best result" * (self._schema.scale.continuous and bool(self.best_so_far)) + numbers
+        numbers = self._SUPPORT * bool(self.best_so_far) + numbers
         line = f"Support: {counted(self.support, 'training subject')} like this one{numbers}."
         if self.treatment_support in (None, self.support):
             return line

@@ -3,29 +3,30 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, groupby
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from trynext.data.cells.text import as_text, fold
-from trynext.data.schema import UNTRIED, Profile
+from trynext.evidence.intervals import Chances
+from trynext.evidence.subject import SubjectEvidence
+from trynext.evidence.wording import reasons_left_out
 from trynext.messages.display import amount, counted
-from trynext.messages.errors import InputError, listed
-from trynext.messages.naming import worded
-from trynext.models.mixture import Mixture
-from trynext.numerics.arrays import Flags, Floats, Histories, Outcomes, as_codes, distinct_rows, is_tried
+from trynext.messages.errors import InputError
+from trynext.messages.notice import Names, Notice, Public
+from trynext.numerics.arrays import DIGITS, Flags, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import Outlook, Search
-from trynext.policy.advice import DIGITS, Advice, Best, Interval, Intervals
-from trynext.policy.backing import Backing
-from trynext.policy.cache import Cache
+from trynext.policy.advice import Advice, Best, Interval, Intervals
 from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.close_calls import close_calls
 from trynext.policy.fitted import Fitted
-from trynext.policy.intervals import Counts, Drawn, posterior_intervals, top_interval
+from trynext.policy.measured_advice import MeasuredAdvice
 from trynext.policy.population import hidden
 from trynext.policy.settings import Settings
+from trynext.policy.step_warnings import step_warnings
+from trynext.runtime.memo import Cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,6 @@ class Advisor:
     fitted: Fitted
     settings: Settings
     certificate: Certificate | None = None
-    advice_class: ClassVar[type[Advice]] = Advice
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
     def case(self, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> Case:
@@ -69,38 +69,29 @@ class Advisor:
 
         return self._plans.get(self.plan_key(case), make)
 
-    def bands(self, history: Outcomes) -> Histories:
-        """The levels by which the evidence is counted."""
-        return history
-
-    def backing(self, profile: Profile) -> Backing:
-        return Backing(self.fitted, self.settings, profile)
-
     def advise(self, given: Case) -> Advice:
         """The advice with its intervals and close calls, which take longer than the rest."""
         case = self.as_known(given)
-        plan, backing, (left, _) = self.plan(case), self.backing(case.profile), self.trials_left(case)
-        advice, choice = next(self.advise_alike([given], backing)), int(plan.act(case.history[None], left)[0])
-        drawn = self.drawn(case.profile, case.history)
-        if drawn is not None:
-            advice = replace(advice, intervals=self._intervals(case, backing, drawn, choice))
+        plan, subject, (left, _) = (
+            self.plan(case),
+            self.fitted.about(self.settings, case.profile),
+            self.trials_left(case),
+        )
+        advice, choice = next(self.advise_alike([given], subject)), int(plan.act(case.history[None], left)[0])
+        if chances := self.fitted.chances(self.settings, subject, case.history):
+            advice = replace(advice, intervals=self._intervals(chances, plan.search, choice, advice.chance_of_better))
         if choice == STOP:
             return advice
-        return replace(advice, close_calls=self.rivals(plan, case.history, left, choice, drawn))
+        return replace(advice, close_calls=self.rivals(plan, case.history, left, choice, chances))
 
-    def drawn(self, profile: Profile, history: Histories) -> Drawn | None:
-        """The history in each draw of the posterior, where the model has one."""
-        draws = self.fitted.draws(self.settings, profile)
-        return None if draws is None else Drawn(draws, history, draws.by_draw(history, draws.draw))
-
-    def rivals(self, plan: Plan, history: Histories, left: int, choice: int, drawn: Drawn | None) -> list[str]:
+    def rivals(self, plan: Plan, history: Outcomes, left: int, choice: int, chances: Chances | None) -> list[str]:
         """The actions that are about as good as the advised one."""
-        found = close_calls(plan, history, left, choice, drawn, self.fitted.model.widening)
+        found = close_calls(plan, history, left, choice, chances)
         return [self.settings.label(self.fitted.schema, action) for action in found.tolist()]
 
     def trials_left(self, case: Case) -> tuple[int, list[str]]:
         """What the cap still allows, with a warning if the number of trials so far is a guess."""
-        settings, tried, warnings = self.settings, case.tried, []
+        settings, tried, warnings = self.settings, case.tried, list[str]()
         if settings.max_trials is None:
             return len(tried) + 1, []
         trials = int(tried.sum())
@@ -108,8 +99,9 @@ class Advisor:
             trials, followed = self._as_advised(case)
             if (rest := tried & ~followed).any():
                 trials += settings.actions.fewest_trials(rest)
+                counts = Public(counted(trials, "trial"))
                 warnings += [
-                    f"These are not the advised trials, so for the cap they count as {counted(trials, 'trial')}."
+                    Notice("These are not the advised trials, so for the cap they count as {counts}.", counts=counts)
                 ]
         # Someone whose every trial was of an excluded treatment has nothing to stay with yet.
         return max(min(settings.max_trials, len(tried) + 1) - trials, int(not (tried & ~case.excluded).any())), warnings
@@ -129,162 +121,154 @@ class Advisor:
                 break
         return trials, is_tried(path)
 
-    def advise_alike(self, given: Sequence[Case], backing: Backing | None = None) -> Iterator[Advice]:
+    def advise_alike(self, given: Sequence[Case], subject: SubjectEvidence | None = None) -> Iterator[Advice]:
         """Advice without intervals and close calls, for subjects who share one plan."""
-        cases = list(map(self.as_known, given))
+        cases, names = list(map(self.as_known, given)), self.fitted.schema.treatments
         plan, histories = self.plan(cases[0]), np.array([case.history for case in cases])
-        backing, names = backing or self.backing(cases[0].profile), self.fitted.schema.treatments
+        subject = subject or self.fitted.about(self.settings, cases[0].profile)
         lefts, guesses = zip(*map(self.trials_left, cases), strict=True)
-        first, kind_of, _ = distinct_rows(np.array(lefts)[:, None], as_codes(histories))
-        kinds: list[Advice] = []
+        first, distinct, _ = distinct_rows(np.array(lefts)[:, None], as_codes(histories))
+        shared: list[Advice] = []
         for left, rows in groupby(first.tolist(), lefts.__getitem__):
-            kinds += self._figures(plan, backing, histories[list(rows)], left)
-        reasons = {} if self.settings.allow_unobserved else backing.reasons_left_out
-        for case, whole, kind, guess in zip(cases, given, kind_of, guesses, strict=True):
-            certificate, uncovered = self.cover(case)
-            early = self.early_warnings(whole, kinds[kind].treatments)
-            warnings = [*self.warnings(case, backing), *early, *guess, *kinds[kind].warnings, *uncovered]
-            warnings += self._overuse(case, kinds[kind])
-            concerned = ~case.tried & ~case.excluded
-            left_out = {names[place]: reason for place, reason in reasons.items() if concerned[place]}
-            yield replace(kinds[kind], left_out=left_out, certificate=certificate, warnings=warnings)
+            shared += self._figures(plan, subject, histories[list(rows)], left)
+        reasons = self.reasons_left_out(cases[0])
+        for case, whole, place, guess in zip(cases, given, distinct, guesses, strict=True):
+            advice, (certificate, uncertified) = shared[place], self.cover(case)
+            warnings = [*self.warnings(case, reasons), *self._too_early(whole, advice.treatments), *guess]
+            warnings += [*advice.warnings, *uncertified, *_overuse(case, advice)]
+            concerned = ~case.tried & ~case.excluded & (not self.settings.allow_unobserved)
+            left_out = {names[treatment]: reason for treatment, reason in reasons.items() if concerned[treatment]}
+            yield replace(advice, left_out=left_out, certificate=certificate, warnings=warnings)
 
-    def _figures(self, plan: Plan, backing: Backing, histories: Histories, left: int) -> Iterator[Advice]:
+    def _figures(self, plan: Plan, subject: SubjectEvidence, histories: Outcomes, left: int) -> Iterator[Advice]:
         """The part of the advice that only the plan and the history decide."""
-        schema, search, settings = self.fitted.schema, plan.search, self.settings
-        outlook = search.look(histories)
-        choices = plan.act(histories, left, outlook)
-        chances = outlook.chance.round(DIGITS).tolist()
-        for row, (history, choice) in enumerate(zip(histories, choices.tolist(), strict=True)):
-            best, choosable = self.best(plan, history), outlook.open[row]
+        schema, search, settings, names = self.fitted.schema, plan.search, self.settings, self.fitted.schema.treatments
+        words, outlooks = Advice if search.belief.tabulates else MeasuredAdvice, search.look(histories)
+        for row, choice in enumerate(plan.act(histories, left, outlooks).tolist()):
+            history, outlook = histories[row], outlooks.take(np.array([row]))
+            best, is_open, chance = self.best(plan, history), outlook.open[0], float(outlook.chance[0].round(DIGITS))
             if not (
-                best
-                if choice == STOP
-                else 0 <= choice < len(search.actions) and search.actions.within(choosable)[choice]
+                best if choice == STOP else 0 <= choice < len(search.actions) and search.actions.within(is_open)[choice]
             ):
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
             remaining, parts = plan.remaining(history, left), [] if choice == STOP else search.actions.parts_of(choice)
-            bands, own = self.bands(history), Outlook(*(figures[[row]] for figures in outlook))  # type: ignore[arg-type]
-            prospects = self.prospects(plan, backing, history, own, choice)
-            prospects["warnings"] = [*prospects["warnings"], *_overspending(search, history, own, choice)]
-            yield self.advice_class(
+            figures = words._figures(schema, search, history, outlook)
+            yield words(
                 action="stop" if choice == STOP else "try",
                 treatment=settings.label(schema, choice) or None,
                 best_so_far=best,
-                chance_of_better=chances[row],
+                chance_of_better=chance,
                 expected_trials=round(remaining.trials, DIGITS),
                 expected_trials_is_estimate=bool(remaining.is_estimate),
                 expected_cost=float(f"{remaining.cost:.{DIGITS + 1}g}"),
+                outcomes={
+                    names[place]: {name: column[place] for name, column in figures.items()}
+                    for place in np.flatnonzero(is_open).tolist()
+                },
                 intervals=None,
-                support=backing.support(bands),
-                treatment_support=backing.results_for_all(bands, parts) if parts else None,
+                support=subject.support(history),
+                treatment_support=subject.results_for_all(history, parts) if parts else None,
                 planner=plan.name,
                 certificate=None,
-                left_out={},
-                thin=[schema.treatments[place] for place in np.flatnonzero(backing.thin(bands) & choosable)],
-                close_calls=[],
+                warnings=[
+                    *self.step_warnings(subject, search, history, choice, chance),
+                    *_overspending(search, history, outlook, choice),
+                ],
+                thin=list(compress(names, subject.thin(history) & is_open)),
+                uncovered={
+                    names[place]: words._interval(schema, *ends)
+                    for place, ends in subject.uncovered(history).items()
+                    if is_open[place]
+                },
                 treatments=settings.names(schema, choice),
-                capped=bool(is_capped(plan, histories[[row]], left)[0]),
+                chance_of_best_level=words._chance_of_top(search, history, outlook, parts) if parts else None,
+                capped=bool(is_capped(plan, history[None], left)[0]),
                 _schema=schema,
                 _settings=settings,
-                _spared=[schema.treatments[place] for place in np.flatnonzero(search.spared(history))],
+                _spared=list(compress(names, search.spared(history))),
                 _at_cap=left <= 0,
-                **prospects,
+                _reason=plan.reason,
             )
 
-    def prospects(
-        self, plan: Plan, backing: Backing, history: Outcomes, outlook: Outlook, choice: int
-    ) -> dict[str, Any]:
-        """The fields of the advice that say what the treatments may give. `outlook` is that of this one history."""
-        search, names = plan.search, self.fitted.schema.treatments
-        outcomes, choosable = search.estimates(history[None], outlook)[0].round(DIGITS), outlook.open[0]
-        parts = [] if choice == STOP else search.actions.parts_of(choice)
-        return {
-            "outcomes": self._by_name(outcomes.tolist(), choosable),
-            "chance_of_best_level": _chance_of_top(search, history, outcomes, parts),
-            "uncovered": {
-                names[place]: Interval(round(low, DIGITS), round(high, DIGITS))
-                for place, (low, high) in backing.ranges(history).items()
-                if choosable[place]
-            },
-            "warnings": backing.warnings(search, history, choice, float(outlook.chance[0].round(DIGITS))),
+    def _intervals(self, chances: Chances, search: Search, choice: int, shown: float) -> Intervals:
+        schema, (_, lows, highs), better = self.fitted.schema, chances.levels, chances.better(search)
+        outcomes = {
+            schema.treatments[place]: dict(
+                zip(schema.scale.levels, map(Interval, lows[place].tolist(), highs[place].tolist()), strict=True)
+            )
+            for place in np.flatnonzero(search.open(chances.history))
         }
-
-    def _overuse(self, case: Case, advice: Advice) -> list[str]:
-        """A quota is met for subjects without exclusions."""
-        given = [name for name in advice.treatments if name in advice._spared]
-        if not (given and (case.excluded & ~case.tried).any()):
-            return []
-        return [
-            f"{listed(given)} has a quota, which leaves no room for exclusions. Cases like this one may add to its use."
-        ]
-
-    def early_warnings(self, case: Case, advised: Sequence[str]) -> list[str]:
-        """For a first choice that is made without covariates which the case gives all the same."""
-        schema, known = self.fitted.schema, self.settings.is_late & ~case.profile.lacking
-        if case.has_started or not known.any():
-            return []
-        kept = self.fitted.with_evidence(self.settings, case.profile)
-        lacking = [name for name in advised if not kept[schema.treatment_index(name)]]
-        note = f" For this subject, {listed(lacking)} lacks evidence and counts as not working." if lacking else ""
-        late = listed([schema.covariates[place] for place in np.flatnonzero(known)])
-        remedy = worded("If that is known before the first trial, use a policy without --late.")
-        return [f"This policy makes its first choice without {late}.{note} {remedy}"]
-
-    def warnings(self, case: Case, backing: Backing) -> list[str]:
-        """Those that do not depend on the plan."""
-        fitted, untried = self.fitted, ~case.tried
-        caveats = fitted.model.caveats(fitted.evidence.known_part(case.profile))
-        warnings = [*self.settings.warnings, *case.warnings, *caveats]
-        if fitted.is_learned:
-            warnings += [*fitted.training.warnings, *fitted.training.novelty_warnings(case.profile)]
-            warnings += backing.left_out_warnings(untried & ~case.excluded)
-        if names := [fitted.schema.treatments[place] for place in np.flatnonzero(case.excluded & ~untried)]:
-            warnings.append(
-                f"{listed(names)}: tried but excluded. The result informs the model, but is not the best so far."
-            )
-        return warnings
+        top = None if choice == STOP else Interval(*map(float, chances.any_at_top(search.actions.parts_of(choice))[1:]))
+        return Intervals(Interval(min(float(better.low), shown), max(float(better.high), shown)), outcomes, top)
 
     def best(self, plan: Plan, history: Outcomes) -> Best | None:
         """The treatment to stay with: the best result, then the lowest cost, then the first name."""
         search, schema = plan.search, self.fitted.schema
-        level = int(search.best(history))
-        if level == UNTRIED:
+        if (best := search.best(history).item()) == search.belief.nothing:
             return None
-        place = np.where(search.allowed & (history == level), search.costs, np.inf).argmin()
-        return Best(schema.treatments[place], schema.scale.levels[level])
+        place = np.where(search.allowed & (history == best), search.costs, np.inf).argmin()
+        return Best(schema.treatments[place], schema.scale.decoded(best))
 
-    def _by_name(self, rows: list[list[Any]], wanted: Flags) -> dict[str, dict[str, Any]]:
-        schema = self.fitted.schema
-        return {
-            schema.treatments[place]: dict(zip(schema.scale.levels, rows[place], strict=True))
-            for place in np.flatnonzero(wanted)
-        }
+    def reasons_left_out(self, case: Case) -> dict[int, str]:
+        evidence = self.fitted.evidence
+        return reasons_left_out(evidence, evidence.cell(case.profile)) if self.fitted.is_learned else {}
 
-    def _intervals(self, case: Case, backing: Backing, drawn: Drawn, choice: int) -> Intervals:
-        fitted, search, history = self.fitted, self.plan(case).search, case.history
-        cautious, widening = fitted.cautious(self.settings, case.profile), fitted.model.widening
-        is_late = (self.settings.is_late & case.profile.unknown).any()
-        mixed = bool(is_late or fitted.failing(self.settings, case.profile))
-        own_results = fitted.evidence.own_results(case.profile)
-        counts = Counts(own_results, backing.direct(history), backing.support(history), mixed)
-        chance, outcomes = posterior_intervals(search, cautious, drawn.figures(search), history, widening, counts)
-        for treatment, own in backing.overruled(history).items():
-            outcomes[treatment] = np.sort(np.hstack([outcomes[treatment], own.round(DIGITS)]))[:, [0, -1]]
-        by_level = [[Interval(*ends) for ends in levels] for levels in outcomes.tolist()]
-        top = None
-        if choice != STOP:
-            parts = search.actions.parts_of(choice)
-            together = backing.results_for_all(history, parts)
-            top = Interval(
-                *top_interval(cautious, drawn, history, parts, outcomes[parts, -1], widening, together, mixed)
+    def step_warnings(
+        self, subject: SubjectEvidence, search: Search, history: Outcomes, choice: int, chance: float
+    ) -> list[Notice]:
+        heeds = not self.settings.allow_unobserved
+        return step_warnings(subject, search, history, choice, chance, self.fitted.model.chains, heeds)
+
+    def warnings(self, case: Case, reasons_left_out: dict[int, str]) -> list[str]:
+        """Those that do not depend on the plan."""
+        fitted, names = self.fitted, self.fitted.schema.treatments
+        caveats = fitted.model.caveats(fitted.evidence.known_part(case.profile))
+        warnings = [*self.settings.warnings, *case.warnings, *caveats]
+        if fitted.is_learned:
+            warnings += [*fitted.training.warnings, *fitted.training.novelty_warnings(case.profile)]
+        by_reason: dict[str, list[str]] = {}
+        for treatment, reason in reasons_left_out.items():
+            if not (case.tried[treatment] or case.excluded[treatment]):
+                by_reason.setdefault(reason, []).append(names[treatment])
+        effect = (
+            Notice("The model's figures for that rest on other subjects or on its prior alone.")
+            if self.settings.allow_unobserved
+            else Notice(
+                "The advice and the chance of better leave that out. To keep it in, fit with --allow-unobserved."
             )
-        return Intervals(Interval(*chance.tolist()), self._by_name(by_level, search.open(history)), top)
+        )
+        warnings += [
+            Notice("The data hold {reason} for {names}. {effect}", reason=reason, names=Names(own), effect=effect)
+            for reason, own in by_reason.items()
+        ]
+        if ignored := list(compress(names, case.excluded & case.tried)):
+            warnings.append(
+                Notice(
+                    "{names}: tried but excluded. The result informs the model, but is not the best so far.",
+                    names=Names(ignored),
+                )
+            )
+        return warnings
+
+    def _too_early(self, case: Case, advised: Sequence[str]) -> Iterator[Notice]:
+        """For a first choice that is made without covariates which the case gives all the same."""
+        schema, known = self.fitted.schema, self.settings.is_late & ~case.profile.lacking
+        if case.has_started or not known.any():
+            return
+        kept = self.fitted.with_evidence(self.settings, case.profile)
+        lacking = [name for name in advised if not kept[schema.treatment_index(name)]]
+        note = Notice(" For this subject, {names} lacks evidence and counts as not working.", names=Names(lacking))
+        yield Notice(
+            "This policy makes its first choice without {late}.{note} If that is known before the first trial, use a "
+            "policy without --late.",
+            late=Names(compress(schema.covariates, known)),
+            note=note if lacking else "",
+        )
 
     def cover(self, case: Case) -> tuple[Certificate | None, list[str]]:
         """The certificate if it covers this subject, and otherwise a warning that says why not."""
         if self.certificate and (reason := self._why_not_certified(case)):
-            return None, [f"The policy's certificate does not cover this subject: {reason}."]
+            return None, [Notice("The policy's certificate does not cover this subject: {reason}.", reason=reason)]
         return self.certificate, []
 
     def _why_not_certified(self, case: Case) -> str | None:
@@ -304,7 +288,7 @@ class Advisor:
         return None
 
 
-def is_capped(plan: Plan, histories: Histories, left: int) -> Flags:
+def is_capped(plan: Plan, histories: Outcomes, left: int) -> Flags:
     """Whether only the cap or the budget ends these searches."""
     search = plan.search
     if left > 0 and search.budget is None:
@@ -317,22 +301,25 @@ def is_capped(plan: Plan, histories: Histories, left: int) -> Flags:
     return np.asarray(is_forced & would_go_on & ~search.finished(histories))
 
 
-def _overspending(search: Search, history: Outcomes, outlook: Outlook, choice: int) -> list[str]:
+def _overuse(case: Case, advice: Advice) -> Iterator[Notice]:
+    """A quota is met for subjects without exclusions."""
+    given = [name for name in advice.treatments if name in advice._spared]
+    if given and (case.excluded & ~case.tried).any():
+        yield Notice(
+            "{names} has a quota, which leaves no room for exclusions. Cases like this one may add to its use.",
+            names=Names(given),
+        )
+
+
+def _overspending(search: Search, history: Outcomes, outlook: Outlook, choice: int) -> Iterator[Notice]:
     """Nobody is left without a treatment to stay with, whatever the budget."""
     if search.budget is None or choice == STOP:
-        return []
-    spend = float(search.spent(history[None])[0] + search.trial_costs(outlook.outcomes).ravel()[choice])
-    if spend <= search.budget * (1 + 1e-9):
-        return []
-    return [
-        f"No trial fits the budget of {amount(search.budget)}, but there is no treatment to stay with yet. This one "
-        f"brings the expected spend to {amount(spend)}."
-    ]
-
-
-def _chance_of_top(search: Search, history: Histories, outcomes: Floats, parts: list[int]) -> float | None:
-    if len(parts) < 2:
-        return float(outcomes[parts[0], -1]) if parts else None
-    estimate = search.belief.estimate or search.belief
-    assert isinstance(estimate, Mixture)
-    return round(float(estimate.posterior(history[None])[0] @ estimate.any_at_top(parts)), DIGITS)
+        return
+    spend = float(search.spent(history[None])[0] + search.trial_costs(outlook.forecast).ravel()[choice])
+    if spend > search.budget * (1 + 1e-9):
+        yield Notice(
+            "No trial fits the budget of {budget}, but there is no treatment to stay with yet. This one brings the "
+            "expected spend to {spend}.",
+            budget=Public(amount(search.budget)),
+            spend=Public(amount(spend)),
+        )

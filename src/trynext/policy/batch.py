@@ -14,13 +14,12 @@ from trynext.data.read import read_cases
 from trynext.data.schema import Profile, Schema
 from trynext.data.write import csv_text
 from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed
-from trynext.messages.naming import worded
+from trynext.messages.notice import Count, Names, Notice
 from trynext.numerics.arrays import Flags, Outcomes, as_codes, distinct_rows
 from trynext.policy.advice import Advice
 from trynext.policy.advisor import Advisor
 from trynext.policy.case import Case
-from trynext.policy.fitted import NOTHING_LEFT
+from trynext.policy.fitted import nothing_left
 from trynext.runtime.files import write_file
 from trynext.runtime.progress import track
 from trynext.runtime.threads import serial_arithmetic
@@ -102,7 +101,7 @@ def advise_table(
     schema = advisor.fitted.schema
     excluded = Case.named(schema, None, None, exclude).excluded
     if excluded.all():
-        raise InputError(NOTHING_LEFT)
+        raise nothing_left()
     table = read_cases(source, schema, advisor.fitted.options, **data_options)
     numbers = np.ascontiguousarray(table.numbers).view(np.int32)
     histories: Outcomes = table.outcomes if table.measurements is None else table.measurements * schema.scale.sign + 0.0
@@ -116,21 +115,24 @@ def advise_table(
     # The plans are many small matrix products, on which threads mostly wait for each other.
     with serial_arithmetic():
         rows = dict(track(_rows(advisor, cases), "Advising", len(cases)))
-    columns = _MEASURED_COLUMNS if schema.scale.continuous else _COLUMNS
+    columns = _COLUMNS if table.measurements is None else _MEASURED_COLUMNS
     frame = pl.DataFrame({name: [rows[case].get(name) for case in cases] for name in columns}, columns)[kind_of]
     subjects = pl.Series("subject", table.subjects.tolist()).cast(pl.String)
     warnings = list(table.warnings)
     if advisor.settings.combining_flag and advisor.settings.max_trials and any(case.tried.sum() > 1 for case in cases):
         warnings.append(
-            "For the cap, treatments that the policy would combine count as one trial, whatever their steps."
+            Notice("For the cap, treatments that the policy would combine count as one trial, whatever their steps.")
         )
     if (budget := advisor.settings.budget) and table.costs is not None and not np.isnan(table.costs).all():
-        spent = counted(int((np.nansum(table.costs, axis=1) >= budget).sum()), "subject")
+        spent = Count(int((np.nansum(table.costs, axis=1) >= budget).sum()), "subject")
         warnings.append(
-            "The budget is held against what such trials usually cost, not against the costs in this file. By those, "
-            f"it is already spent for {spent}."
+            Notice(
+                "The budget is held against what such trials usually cost, not against the costs in this file. By "
+                "those, it is already spent for {spent}.",
+                spent=spent,
+            )
         )
-    return AdviceTable(frame.insert_column(0, subjects), tuple(map(worded, warnings)))
+    return AdviceTable(frame.insert_column(0, subjects), tuple(warnings))
 
 
 def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
@@ -139,7 +141,7 @@ def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
         if advisor.allowed(known := advisor.as_known(case)).any():
             by_plan.setdefault(advisor.plan_key(known), []).append(case)
         else:
-            yield case, {"warnings": worded(NOTHING_LEFT)}
+            yield case, {"warnings": str(nothing_left())}
     for alike in by_plan.values():
         for case, advice in zip(alike, advisor.advise_alike(alike), strict=True):
             yield case, _row(advice)
@@ -147,7 +149,10 @@ def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
 
 def _pooling(schema: Schema, unknowns: Flags) -> tuple[str, ...]:
     absent = [name for name, unknown in zip(schema.covariates, unknowns, strict=True) if unknown]
-    return (f"{listed(absent)}: missing or unseen, so the advice falls back on the pooled subjects.",) if absent else ()
+    warning = Notice(
+        "{names}: missing or unseen, so the advice falls back on the pooled subjects.", names=Names(absent)
+    )
+    return (warning,) if absent else ()
 
 
 def _row(advice: Advice) -> Row:

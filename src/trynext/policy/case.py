@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from trynext.data.schema import UNTRIED, Profile, Schema
-from trynext.messages.display import amount
+from trynext.data.cells.text import as_text
+from trynext.data.schema import Profile, Schema
 from trynext.messages.errors import InputError
 from trynext.numerics.arrays import Flags, Outcomes, is_tried
 
@@ -53,15 +53,13 @@ class Case:
 def _history(schema: Schema, tried: Mapping[str, Any]) -> Outcomes:
     if not hasattr(tried, "items"):
         raise InputError(f"Give what was tried as a mapping from treatment to outcome, not as {tried!r}.")
-    scale, count = schema.scale, len(schema.treatments)
-    history: Outcomes = np.full(count, np.nan) if scale.continuous else np.full(count, UNTRIED, np.int8)
+    scale = schema.scale
+    history = scale.no_results(len(schema.treatments))
     for name, outcome in tried.items():
-        treatment = schema.treatment_index(name)
-        result = scale.measurement(outcome) * scale.sign + 0.0 if scale.continuous else scale.level_index(outcome)
+        treatment, result = schema.treatment_index(name), scale.coded(outcome)
         if is_tried(np.array(result)):
             if is_tried(history)[treatment] and result != history[treatment]:
-                both = history[treatment], result
-                old, new = (amount(scale.sign * one) if scale.continuous else scale.levels[int(one)] for one in both)
+                old, new = (as_text(scale.decoded(one)) for one in (history[treatment], result))
                 raise InputError(f"{name!r} has two outcomes, {old!r} and {new!r}.")
             history[treatment] = result
     return history

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from trynext.data.cells.text import as_text, fold, positions
 from trynext.data.options import split_list
 from trynext.data.schema import Schema
-from trynext.messages.errors import InputError, listed, unknown
+from trynext.messages.errors import InputError, listed, refusal, unknown
+from trynext.messages.setting import Setting
 
 Group = tuple[int, ...]
 
@@ -36,7 +37,12 @@ def quotas_of(given: Any, schema: Schema) -> tuple[Quota, ...]:
         group = _treatments(names, "--quota", schema)
         named = listed([schema.treatments[place] for place in group])
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
-            raise InputError(f"The quota on {named} must be a share from 0 to 1, such as 0.1 for 10%, not {share!r}.")
+            raise refusal(
+                "The quota on {named} must be a share from 0 to 1, such as 0.1 for 10%, not {share!r}.",
+                app="The limit on {named} must be from 0% to 100%.",
+                named=named,
+                share=share,
+            )
         if shares.setdefault(group, float(share)) != share:
             raise InputError(f"There are two quotas on {named}, {shares[group]:g} and {float(share):g}. Keep one.")
     if len(shares) > _MOST_QUOTAS:
@@ -59,9 +65,13 @@ def every_combination(treatments: int, together: int, regimens: Iterable[Group])
     sizes = range(2, min(together, treatments) + 1)
     if (count := sum(comb(treatments, size) for size in sizes)) > _MOST_COMBINATIONS:
         amount = f"{count:,}" if count < 10**9 else "over a billion"
-        raise InputError(
-            f"--together {together} makes {amount} combinations of {treatments} treatments, and the limit is "
-            f"{_MOST_COMBINATIONS:,}. Lower it, keep fewer treatments, or name the combinations as regimens."
+        raise refusal(
+            "{together} makes {amount} combinations of {treatments} treatments, and the limit is "
+            "{most:,}. Lower it, keep fewer treatments, or name the combinations as regimens.",
+            together=Setting("--together", together),
+            amount=amount,
+            treatments=treatments,
+            most=_MOST_COMBINATIONS,
         )
     return [*chain.from_iterable(combinations(range(treatments), size) for size in sizes), *regimens]
 
@@ -70,7 +80,10 @@ def late_of(given: Any, schema: Schema) -> tuple[int, ...]:
     places, late = positions(schema.covariates), set()
     for name in chain.from_iterable(_names(text, "--late", places) for text in _several(given, "late")):
         if fold(as_text(name)) not in places:
-            raise InputError(f"{unknown('covariate', name, schema.covariates)} --late takes only --covariates.")
+            raise refusal(
+                "{fault} --late takes only --covariates.",
+                fault=unknown("covariate", name, schema.covariates).notice,
+            )
         late.add(places[fold(as_text(name))])
     return tuple(sorted(late))
 
@@ -92,5 +105,5 @@ def _names(given: Any, flag: str, known: Mapping[str, int]) -> list[Any]:
 
 def _treatments(given: Any, flag: str, schema: Schema) -> Group:
     if not (names := _names(given, flag, schema.treatment_places)):
-        raise InputError(f"{flag} names no treatment.")
+        raise refusal("{flag} names no treatment.", flag=Setting(flag))
     return tuple(sorted(set(map(schema.treatment_index, names))))

@@ -3,11 +3,12 @@
 import numpy as np
 
 from trynext.data.schema import MISSING, Profile, Schema
-from trynext.messages.errors import InputError
-from trynext.models.mixture import Mixture
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.setting import Setting
 from trynext.models.model import FittedModel
 from trynext.models.stepwise import StepwiseBelief
 from trynext.numerics.arrays import Floats, Histories
+from trynext.planning.plan import Plan
 from trynext.policy.fitted import Fitted
 from trynext.policy.settings import Settings
 
@@ -18,20 +19,27 @@ def feasible_planner(fitted: Fitted, settings: Settings) -> str:
         raise InputError(
             f"The planner {settings.planner_name!r} needs an ordered log. Name the step column, or use 'ranked'."
         )
-    schema = fitted.schema
-    anyone = Profile(np.full(len(schema.categorical), MISSING, np.int32), np.full(len(schema.numeric), np.nan))
     if settings.late:
         fitted.population("--late")
     flag = settings.combining_flag or ("--late" if settings.late else None)
-    if flag and not isinstance(fitted.estimate(settings, anyone), Mixture):
-        raise InputError(
-            f"{flag} does not go with this --model, which predicts only one outcome at a time. It needs the joint "
-            "chances that the model 'latent' gives."
+    if flag and not fitted.estimate(settings, _anyone(fitted.schema)).is_joint:
+        raise refusal(
+            "{flag} does not go with this --model, which predicts only one outcome at a time. It needs the joint "
+            "chances that the model 'latent' gives.",
+            flag=Setting(flag),
         )
-    prices = np.zeros(len(settings.quotas))
-    plan = fitted.later_plan(settings, anyone, prices, fitted.with_evidence(settings, anyone))
+    plan = plan_for_anyone(fitted, settings)
     plan.require_room()
     return plan.name
+
+
+def plan_for_anyone(fitted: Fitted, settings: Settings) -> Plan:
+    anyone = _anyone(fitted.schema)
+    return fitted.later_plan(settings, anyone, np.zeros(len(settings.quotas)), fitted.with_evidence(settings, anyone))
+
+
+def _anyone(schema: Schema) -> Profile:
+    return Profile(np.full(len(schema.categorical), MISSING, np.int32), np.full(len(schema.numeric), np.nan))
 
 
 class UntrainedClassifier(FittedModel):

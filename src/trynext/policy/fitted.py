@@ -4,39 +4,42 @@ from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
+from trynext.data.cohort import Cohort
 from trynext.data.options import ReadOptions
-from trynext.data.schema import UNTRIED, Profile, Schema
+from trynext.data.schema import Profile, Schema
+from trynext.evidence.cautious import cautious
 from trynext.evidence.evidence import Evidence, profile_key
-from trynext.messages.errors import InputError
+from trynext.evidence.examples import Examples
+from trynext.evidence.intervals import Chances
+from trynext.evidence.positivity import BlindSpot
+from trynext.evidence.practice import MeasuredPractice, Practice
+from trynext.evidence.subject import SubjectEvidence
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.setting import Setting
 from trynext.models.belief import Belief
 from trynext.models.bins import category_cell
-from trynext.models.caution import BlindSpot, cautious, failing_for
 from trynext.models.costs import CostModel, TrialCosts
 from trynext.models.mixture import Mixture, pooled
-from trynext.models.model import Failing, FittedModel
-from trynext.models.records import Practice
-from trynext.numerics.arrays import Flags, Floats
+from trynext.models.model import Failing, FittedModel, Streaming
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows, members
 from trynext.planning.opening import Opening, OpeningPlan, Sequel, best_first, contenders, weighed
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.planners import plan_for
 from trynext.planning.search import LEARNED_MISS_PRICE, STATED_MISS_PRICE, Search
-from trynext.policy.cache import Cache
 from trynext.policy.population import Population, hidden
 from trynext.policy.pricing import Terms
 from trynext.policy.settings import Settings
 from trynext.policy.training import Training
-from trynext.runtime.memo import Memo
+from trynext.runtime.memo import Cache, Memo
 from trynext.runtime.threads import Lock
 
-NOTHING_LEFT = (
-    "No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this one "
-    "(see --allow-unobserved)."
-)
 _MOST_POOLED_COMPONENTS = 6_000
-_MOST_OPENINGS, _MOST_OPTIONS, _MOST_COSTS = 20_000, 100_000, 64
+# Small answers, and those that are large or quick to find again.
+_MANY_KEPT, _FEW_KEPT = 100_000, 128
 # Numeric covariates move the costs in steps of this share, so that like subjects can share a plan.
 _COST_STEP = 0.04
 
@@ -50,19 +53,20 @@ class Fitted:
     model: FittedModel
     training: Training
     costs: CostModel | None = None
-    search_class: ClassVar[type[Search]] = Search
     lock: Lock = field(default_factory=Lock, init=False, repr=False)
     _beliefs: Cache[Belief] = field(default_factory=Cache, repr=False)
-    _openings: Memo[Opening] = field(default_factory=lambda: Memo(_MOST_OPENINGS), repr=False)
+    _openings: Memo[Opening] = field(default_factory=lambda: Memo(_MANY_KEPT), repr=False)
+    _firsts: Memo[int] = field(default_factory=lambda: Memo(_MANY_KEPT), repr=False)
+    _examples: Memo[Examples] = field(default_factory=lambda: Memo(_FEW_KEPT), repr=False)
     _draws: Memo[Mixture | None] = field(default_factory=lambda: Memo(1), repr=False)
-    _trial_costs: Memo[TrialCosts] = field(default_factory=lambda: Memo(_MOST_COSTS), repr=False)
+    _trial_costs: Memo[TrialCosts] = field(default_factory=lambda: Memo(_FEW_KEPT), repr=False)
     # What the search for a quota's prices has found so far.
-    kept_options: Memo[Any] = field(default_factory=lambda: Memo(_MOST_OPTIONS), repr=False)
+    kept_options: Memo[Any] = field(default_factory=lambda: Memo(_MANY_KEPT), repr=False)
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Fitted":
         with self.lock:
             model, training = deepcopy(self.model, memo), deepcopy(self.training, memo)
-            return type(self)(self.schema, self.options, model, training, self.costs)
+            return Fitted(self.schema, self.options, model, training, self.costs)
 
     @property
     def is_learned(self) -> bool:
@@ -78,9 +82,10 @@ class Fitted:
 
     def population(self, flag: str) -> Population:
         if self.training.population is None:
-            raise InputError(
-                f"{flag} needs to know how the training subjects' numbers were spread, which this policy's file is too "
-                "old to say. Fit it again."
+            raise refusal(
+                "{flag} needs to know how the training subjects' numbers were spread, which this policy's file is "
+                "too old to say. Fit it again.",
+                flag=Setting(flag),
             )
         return self.training.population
 
@@ -95,6 +100,21 @@ class Fitted:
             key += costs.by_outcome[:, 0].tobytes()
         return key + self.population("--late").coarse_cell(known).tobytes() if has_late else key
 
+    def sharing_plans(self, cohort: Cohort, has_late: bool = False) -> list[Ints]:
+        """The rows of the subjects who have one `key`."""
+        if isinstance(self.model, Streaming) and not has_late and not self.costs:
+            keys = self.evidence.kinds(cohort), self.model.keys(self.evidence.known_parts(cohort))
+            return members(distinct_rows(np.column_stack(keys))[1])
+        by_key: dict[bytes, list[Ints]] = {}
+        for rows in same_covariates(cohort):
+            by_key.setdefault(self.key(cohort.profile(rows[0]), has_late), []).append(rows)
+        return [np.concatenate(parts) for parts in by_key.values()]
+
+    def counting_profiles(self, training: Cohort) -> "Fitted":
+        if not isinstance(self.model, Streaming) or self.costs:
+            return self
+        return replace(self, training=replace(self.training, profiles=len(self.sharing_plans(training))))
+
     def trial_costs(self, profile: Profile) -> TrialCosts | None:
         """What such a subject's trials cost by their outcomes, if the policy learned that."""
         if self.costs is None:
@@ -108,12 +128,6 @@ class Fitted:
         own, usual = self.costs.belief(known), self.costs.belief(hidden(known, is_number))
         steps = np.round(np.log(own.by_outcome[:, :1] / usual.by_outcome[:, :1]) / _COST_STEP)
         return replace(usual, by_outcome=usual.by_outcome * np.exp(steps * _COST_STEP))
-
-    def _expected_costs(self, settings: Settings, profile: Profile) -> Floats:
-        """Those of each treatment as a first trial."""
-        costs, start = self.trial_costs(profile), np.full((1, len(settings.costs)), UNTRIED, np.int8)
-        assert costs is not None
-        return np.asarray((self.estimate(settings, profile).predict(start)[0] * costs.by_outcome).sum(axis=1))
 
     @property
     def idle_numbers(self) -> Flags:
@@ -163,23 +177,36 @@ class Fitted:
         estimate, spots = self.estimate(settings, profile), self.blind_spots(profile)
         if not spots:
             return estimate
-        return self._beliefs.get((*self._belief_key(settings, profile), "cautious"), lambda: cautious(estimate, spots))
+        careful = partial(cautious, estimate, spots, self.schema.scale, self.training.values[-1])
+        return self._beliefs.get((*self._belief_key(settings, profile), "cautious"), careful)
 
-    def draws(self, settings: Settings, profile: Profile) -> Mixture | None:
-        """The posterior's draws, where the model has them. Those of the last profile are kept."""
-        return self._draws.get(
-            (self.key(profile), self.heeds_evidence(settings)),
-            lambda: self.model.draws(self.evidence.known_part(profile), self.failing(settings, profile)),
-        )
+    def about(self, settings: Settings, profile: Profile) -> SubjectEvidence:
+        beliefs = partial(self.estimate, settings), partial(self.cautious, settings)
+        known = self.evidence.known_part(profile)
+        return SubjectEvidence(self.evidence, known, *beliefs, self.training.values[-1], self.is_learned)
+
+    def chances(self, settings: Settings, subject: SubjectEvidence, history: Histories) -> Chances | None:
+        """Those with intervals, where the model has a posterior. The last profile's draws are kept."""
+        profile, failing = subject.profile, self.failing(settings, subject.profile)
+        key = self.key(profile), self.heeds_evidence(settings)
+        if (draws := self._draws.get(key, lambda: self.model.draws(profile, failing))) is None:
+            return None
+        mixed = bool(failing or (settings.is_late & profile.unknown).any())
+        return Chances(subject, history, draws, self.model.widening, mixed)
 
     def _belief_key(self, settings: Settings, profile: Profile) -> tuple[object, ...]:
         return self.key(profile, bool(settings.late)), self.heeds_evidence(settings), settings.late
 
     def _estimate(self, settings: Settings, profile: Profile) -> Belief:
+        """Mixtures are pooled over the late covariates' values. Any other model averages over them in its own way."""
         shares, profiles = zip(*self.completions(settings, profile), strict=True)
-        beliefs = [self._estimate_as_is(settings, one) for one in profiles]
-        mixtures = [belief for belief in beliefs if isinstance(belief, Mixture)]
-        return pooled(mixtures, np.array(shares), _MOST_POOLED_COMPONENTS) if len(mixtures) > 1 else beliefs[0]
+        first = self._estimate_as_is(settings, profiles[0])
+        if len(profiles) == 1:
+            return first
+        if not isinstance(first, Mixture):
+            return self._estimate_as_is(settings, profile)
+        others: list[Any] = [self._estimate_as_is(settings, one) for one in profiles[1:]]
+        return pooled([first, *others], np.array(shares), _MOST_POOLED_COMPONENTS)
 
     def _estimate_as_is(self, settings: Settings, profile: Profile) -> Belief:
         known = self.evidence.known_part(profile)
@@ -187,7 +214,7 @@ class Fitted:
         belief = self.model.belief(known) if failing is None else self.model.pooled_belief(known, failing)
         # A first choice may hold a treatment that turns out to be left out, and it then counts as not working.
         if settings.late and not (kept := self.with_evidence(settings, known)).all():
-            return failing_for(belief, (~kept).astype(np.float64))
+            return belief.failing_for((~kept).astype(np.float64))
         return belief
 
     def terms(self, settings: Settings, profile: Profile) -> Terms:
@@ -195,69 +222,83 @@ class Fitted:
             return Terms(np.zeros(len(settings.quotas)))
         return settings.pricing.terms(profile, partial(self.kind, settings))
 
-    def plan(self, settings: Settings, profile: Profile, excluded: Flags | None = None) -> Plan:
+    def plan(
+        self, settings: Settings, profile: Profile, excluded: Flags | None = None, terms: Terms | None = None
+    ) -> Plan:
         """A new plan from the start. Its first choice is made without the late covariates, even if they are given."""
         excluded = np.zeros(len(settings.costs), bool) if excluded is None else excluded
-        allowed, (prices, first) = self.with_evidence(settings, profile) & ~excluded, self.terms(settings, profile)
+        allowed, terms = self.with_evidence(settings, profile) & ~excluded, terms or self.terms(settings, profile)
         if not settings.late:
-            plan = self.later_plan(settings, profile, prices, allowed)
+            plan, first = self.later_plan(settings, profile, terms.prices, allowed), terms.first
             return OpeningPlan(plan, first) if first != STOP and settings.actions.within(allowed)[first] else plan
 
-        opening = self._openings.get(
-            (settings, self.kind(settings, profile), excluded.tobytes()),
-            lambda: self.first_choices(settings, profile, Terms(prices, first), excluded)[0],
-        )
-        first, is_unknown = int(opening.actions[0]), profile.unknown[settings.is_late].all()
-        later = self.later_plan(settings, profile, prices, allowed | settings.actions.flags(first))
-        return OpeningPlan(later, first, opening if is_unknown else None)
+        key = settings, self.kind(settings, profile), excluded.tobytes(), terms.prices.tobytes()
+        opening = partial(self._openings.get, key, lambda: self.first_choices(settings, profile, terms, excluded)[0])
+        first = self._firsts.get(key, lambda: self._first(settings, profile, terms, excluded)[1])
+        first = int(opening().actions[0]) if first == STOP else first
+        later = self.later_plan(settings, profile, terms.prices, allowed | settings.actions.flags(first))
+        return OpeningPlan(later, first, opening if profile.unknown[settings.is_late].all() else None)
 
     def later_plan(self, settings: Settings, profile: Profile, prices: Floats, allowed: Flags) -> Plan:
         """A new plan that takes the profile as it is."""
         if not allowed.any():
-            raise InputError(NOTHING_LEFT)
-        costs, actions, learned = settings.costs, settings.actions, self.trial_costs(profile)
-        if learned:
-            costs = self._expected_costs(settings, profile)
-            actions = replace(actions, costs=actions.sums(costs))
-        search = self.search_class(
+            raise nothing_left()
+        search = Search(
             self.cautious(settings, profile) if self.heeds_evidence(settings) else self.estimate(settings, profile),
-            np.array(self.schema.scale.values, np.float64),
+            self.training.values,
             allowed,
-            costs,
+            settings.costs,
             settings.rule,
             self._practice(settings, profile),
             settings.max_trials,
             settings.penalty or 0.0,
-            actions,
+            settings.actions,
             settings.reserved,
             prices,
             self.miss_price,
-            rolls_out=self.training.is_from_format_1,
-            result_costs=learned.by_outcome if learned else None,
-            budget=settings.budget,
-            price_unit=settings.typical_cost,
+            self.trial_costs(profile),
+            settings.budget,
+            settings.typical_cost,
+            # A quota's prices and a first choice without the late covariates are found from whole tables.
+            profiles=1 if settings.quotas or settings.late else self.training.profiles,
         )
-        return settings.planner(search)
+        if search.result_costs:
+            without_rho = replace(search, rule=replace(search.rule, bound="lower"))
+            costs = (search.belief.estimate or search.belief).forecast(search.start[None], without_rho).costs[0]
+            search = replace(
+                search, costs=costs, combined=replace(settings.actions, costs=settings.actions.sums(costs))
+            )
+        return plan_for(settings.planner, search)
 
     def _practice(self, settings: Settings, profile: Profile) -> Practice:
         cell, failing = category_cell(self.evidence.known_part(profile)), self.failing(settings, profile)
-        return Practice(self.evidence.records, cell, failing=None if failing is None else failing.shares)
+        shared = self.schema, self.evidence.records, cell, None if failing is None else failing.shares, self._examples
+        sample = self.training.sample
+        return MeasuredPractice(*shared, sample, self.model) if sample else Practice(*shared)
+
+    def _first(self, settings: Settings, profile: Profile, terms: Terms, excluded: Flags) -> tuple[Plan, int]:
+        """The plan of a subject before the late covariates are known, and its first choice.
+
+        That is STOP for a planner that looks ahead. It must weigh what each value of the late covariates leads to.
+        """
+        early = hidden(profile, self.unheeded(settings))
+        plan = self.later_plan(settings, early, terms.prices, self.with_evidence(settings, early) & ~excluded)
+        search = plan.search
+        if terms.first != STOP and search.actions.within(search.allowed)[terms.first]:
+            return plan, terms.first
+        if settings.late and plan.looks_ahead and plan.weighs_actions:
+            return plan, STOP
+        if not 0 <= (first := int(plan.act(search.start[None], search.cap)[0])) < len(search.actions):
+            raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
+        return plan, first
 
     def first_choices(
         self, settings: Settings, profile: Profile, terms: Terms, excluded: Flags | None = None, rivals: bool = False
     ) -> tuple[Opening, Floats]:
         """The first choice for such a subject, with its totals and perhaps its rivals', and the weights of the loss."""
-        early, kept = hidden(profile, self.unheeded(settings)), True if excluded is None else ~excluded
-        plan = self.later_plan(settings, early, terms.prices, self.with_evidence(settings, early) & kept)
-        search, first = plan.search, terms.first
-        is_free = first == STOP or not search.actions.within(search.allowed)[first]
-        # A planner that looks ahead chooses by what each value of the late covariates leads to. The others need not.
-        weighs = is_free and bool(settings.late) and plan.looks_ahead and plan.weighs_actions
-        if is_free and not weighs:
-            first = int(plan.act(search.start[None], search.cap)[0])
-            if not 0 <= first < len(search.actions):
-                raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
-        rivals = rivals and not plan.is_baseline and not plan.thinks_anew
+        excluded = np.zeros(len(settings.costs), bool) if excluded is None else excluded
+        plan, first = self._first(settings, profile, terms, excluded)
+        search, rivals = plan.search, rivals and not plan.is_baseline and not plan.thinks_anew
         if not settings.late and not rivals:
             totals, is_estimate = plan.remaining(search.start, search.cap)
             return Opening(np.array([first]), totals[None], is_estimate), plan.weights
@@ -267,11 +308,23 @@ class Fitted:
             sequels = (
                 Sequel(
                     share,
-                    self.with_evidence(settings, one) & kept,
+                    self.with_evidence(settings, one) & ~excluded,
                     partial(self.later_plan, settings, one, terms.prices),
                 )
-                for share, one in self.completions(settings, early)
+                for share, one in self.completions(settings, hidden(profile, self.unheeded(settings)))
             )
-        candidates = contenders(search, STOP if weighs else first) if weighs or rivals else np.array([first])
-        opening = weighed(search, candidates, sequels)
-        return best_first(plan, opening) if weighs else opening, plan.weights
+        opening = weighed(search, contenders(search, first) if first == STOP or rivals else np.array([first]), sequels)
+        return best_first(plan, opening) if first == STOP else opening, plan.weights
+
+
+def nothing_left() -> InputError:
+    return refusal(
+        "No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this one "
+        "(see --allow-unobserved)."
+    )
+
+
+def same_covariates(cohort: Cohort) -> list[Ints]:
+    """The rows of each distinct set of covariates."""
+    numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
+    return members(distinct_rows(cohort.categories, numbers, *([] if cohort.unknown is None else [cohort.unknown]))[1])

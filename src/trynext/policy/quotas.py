@@ -4,20 +4,26 @@ A price on a reserved group makes each subject's plan give it only where it save
 lowest prices that meet the quotas has the fewest trials of all that use no more (Everett, 1963). Use moves in steps,
 though, and a large kind of subject may step far under a quota. So each common kind then gets whichever of its plans,
 at any price and with any first choice, makes the best whole: a small knapsack problem.
+
+Under a belief that does not tabulate, the totals come from following the plans on subjects who are drawn from it. Those
+all have the same prices, since a knapsack would pick whatever plan their luck favours.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from trynext.data.schema import Profile
 from trynext.messages.errors import InputError, listed
-from trynext.numerics.arrays import Floats, distinct_rows, systematic_sample
+from trynext.messages.notice import Names, Notice
+from trynext.messages.setting import Setting
+from trynext.numerics.arrays import Floats, Outcomes, distinct_rows, systematic_sample
 from trynext.planning.baselines import whole_moves
 from trynext.planning.plan import STOP
+from trynext.planning.simulation import simulate
 from trynext.planning.totals import USE
 from trynext.policy.fitted import Fitted
 from trynext.policy.knapsack import best_choices
@@ -39,6 +45,8 @@ _PILOT_KINDS, _MOST_OWN_KINDS, _MOST_LATE_KINDS = 150, 64, 12
 _FINE_RUNG, _COARSE_RUNG = 1.2, 2.5
 _FIRMER = (8, 4, 2)
 _MOST_TABLE_BYTES = 2**29
+# So many drawn subjects give a use to about a point. More than twice the training subjects would tell little more.
+_MOST_DRAWN, _DRAWN_IN_A_KIND = 2000, 4
 
 
 class QuotaError(InputError):
@@ -55,12 +63,16 @@ class _Option(NamedTuple):
 
 @dataclass(eq=False)
 class _Kind:
-    """Training subjects who share a plan. Its `options` are by prices, each list with the plan's own choice first."""
+    """Training subjects who share a plan. Its `options` are by prices, each list with the plan's own choice first.
+
+    Subjects who were drawn have their `outcomes`.
+    """
 
     key: bytes
     example: Profile
     share: float
     is_common: bool = False
+    outcomes: Outcomes | None = None
     by_prices: tuple[Callable[[Floats], Floats], Floats] | None = None
     options: dict[tuple[float, ...], list[_Option]] = field(default_factory=dict)
 
@@ -137,15 +149,18 @@ class _Market:
 
     def _options(self, kind: _Kind, prices: Floats) -> list[_Option]:
         fitted, settings = self._fitted, self._settings
+        if kind.outcomes is not None:
+            plan = fitted.plan(settings, kind.example, terms=Terms(prices))
+            played = simulate(plan, kind.outcomes, with_chance=not plan.is_baseline)
+            return [_option_of(prices, played.totals(plan.search, kind.outcomes), plan.weights)]
         if not (kind.is_common or settings.late or settings.plans.is_baseline or kind.by_prices):
             plan = fitted.later_plan(settings, kind.example, prices, fitted.with_evidence(settings, kind.example))
             if totals := plan.by_prices():
-                solved = totals, plan.weights
                 if self._table_bytes < _MOST_TABLE_BYTES:
-                    kind.by_prices, self._table_bytes = solved, self._table_bytes + plan.nbytes
-                return [_solved_option(prices, *solved)]
+                    kind.by_prices, self._table_bytes = (totals, plan.weights), self._table_bytes + plan.nbytes
+                return [_option_of(prices, totals(prices), plan.weights)]
         if kind.by_prices:
-            return [_solved_option(prices, *kind.by_prices)]
+            return [_option_of(prices, kind.by_prices[0](prices), kind.by_prices[1])]
         opening, weights = self._fitted.first_choices(
             self._settings, kind.example, Terms(prices), rivals=kind.is_common
         )
@@ -231,31 +246,38 @@ class _Market:
         beaten = (matched & (~matched.T | np.tri(len(options), k=-1, dtype=bool).T)).any(axis=0)
         return [usual, *(option for option, lost in zip(options[1:], beaten[1:], strict=True) if not lost)]
 
-    def _why_not(self, kinds: Sequence[_Kind], shares: Floats, use: Floats) -> str:
+    def _why_not(self, kinds: Sequence[_Kind], shares: Floats, use: Floats) -> Notice:
         settings, names = self._settings, [quota.names(self._fitted.schema) for quota in self._settings.quotas]
         for group, quota in enumerate(self._quotas):
             floor = self._totals(kinds, shares, self._highest * (np.arange(len(names)) == group))[1][group]
             if floor > quota + _ROUNDING:
                 lowest = math.ceil(round(1000 * floor, 6)) / 1000
                 is_ruled = settings.plans.obeys_stop_rule and settings.max_trials is None
-                cause = f"The stop rule at --delta {settings.rule.delta:g} needs" if is_ruled else "The policy needs"
-                remedy = "Raise the quota or --delta, or give --max-trials." if is_ruled else "Raise the quota."
-                return (
-                    f"The quota of {100 * quota:g}% on {listed(names[group])} cannot be met. {cause} it for more "
-                    f"subjects: the lowest share that can be met is {lowest:g} ({lowest:.1%}). {remedy}"
+                cause = Notice("The stop rule at {delta} needs", delta=Setting("--delta", settings.rule.delta))
+                return Notice(
+                    "The quota of {quota:g}% on {names} cannot be met. {cause} it for more subjects: the lowest share "
+                    "that can be met is {lowest}. {remedy}",
+                    quota=100 * quota,
+                    names=Names(names[group]),
+                    cause=cause if is_ruled else "The policy needs",
+                    lowest=Notice("{share:g} ({share:.1%})", app="{share:.1%}", share=lowest),
+                    remedy=Notice("Raise the quota or --delta, or give --max-trials.")
+                    if is_ruled
+                    else "Raise the quota.",
                 )
         each = " and ".join(
             f"{100 * quota:g}% on {listed(own)}" for quota, own in zip(self._quotas, names, strict=True) if quota < 1
         )
         reached = ", ".join(f"{share:.1%}" for share, quota in zip(use, self._quotas, strict=True) if quota < 1)
-        return (
-            f"The quotas of {each} can each be met alone, but no policy was found that meets them together. The "
-            f"last one tried used {reached}. Raise one of them."
+        return Notice(
+            "The quotas of {each} can each be met alone, but no policy was found that meets them together. The "
+            "last one tried used {reached}. Raise one of them.",
+            each=each,
+            reached=reached,
         )
 
 
-def _solved_option(prices: Floats, by_prices: Callable[[Floats], Floats], weights: Floats) -> _Option:
-    totals = by_prices(prices)
+def _option_of(prices: Floats, totals: Floats, weights: Floats) -> _Option:
     return _Option(Terms(prices), float(totals[:USE] @ weights[:USE]), totals[USE:])
 
 
@@ -277,6 +299,10 @@ def _ladder(prices: Floats, highest: float, rung: float) -> Iterator[Floats]:
 
 def _kinds(fitted: Fitted, settings: Settings) -> list[_Kind]:
     population, by_key = fitted.population("--quota"), dict[bytes, _Kind]()
+    if not fitted.estimate(settings, population.profile(0)).tabulates:
+        question = "drawn", settings.allow_unobserved, settings.late
+        drawn = fitted.kept_options.get(question, lambda: _drawn(fitted, settings))
+        return [replace(kind, options={}) for kind in drawn]
     seen = population.cells[:, ~fitted.unheeded(settings)]
     first, alike, _ = distinct_rows(seen)
     for row, weight in zip(first, np.bincount(alike, population.weights) / population.weights.sum(), strict=True):
@@ -290,4 +316,18 @@ def _kinds(fitted: Fitted, settings: Settings) -> list[_Kind]:
     fewest = 0 if len(kinds) <= _MOST_OWN_KINDS and not population.is_sample else max(0.005, 30 / subjects)
     for kind in sorted(kinds, key=lambda kind: -kind.share)[:_MOST_OWN_KINDS]:
         kind.is_common = kind.share >= fewest
+    return kinds
+
+
+def _drawn(fitted: Fitted, settings: Settings) -> list[_Kind]:
+    """Subjects like the training ones, a few to a kind, with their outcomes drawn from the model."""
+    population, random, kinds = fitted.population("--quota"), np.random.default_rng(0), list[_Kind]()
+    count = min(2 * fitted.training.subjects, _MOST_DRAWN)
+    sizes = np.diff(np.rint(population.weights.cumsum() * count / population.weights.sum()), prepend=0).astype(np.int64)
+    for row in np.flatnonzero(sizes).tolist():
+        profile = population.profile(row)
+        belief = fitted.estimate(settings, profile)
+        (outcomes,) = belief.draws(belief.start[None], sizes[row], random)
+        for own in np.array_split(outcomes, math.ceil(len(outcomes) / _DRAWN_IN_A_KIND)):
+            kinds.append(_Kind(b"%d" % len(kinds), profile, len(own) / count, outcomes=own))
     return kinds

@@ -17,12 +17,11 @@ from trynext.models.model import ModelChoice
 from trynext.planning.planners import Planner
 from trynext.policy.advice import Advice
 from trynext.policy.advisor import Advisor
+from trynext.policy.branching import build_tree
 from trynext.policy.certificate import Certificate
 from trynext.policy.feasibility import UntrainedClassifier, feasible_planner
 from trynext.policy.file.contents import policy_bytes, read_policy
 from trynext.policy.fitted import Fitted
-from trynext.policy.growing import build_tree
-from trynext.policy.kinds import advisor_class, fitted_class
 from trynext.policy.quotas import priced
 from trynext.policy.settings import Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
@@ -52,8 +51,8 @@ class SearchPolicy:
         the default stands for.
     planner : str or class
         How the next trial is chosen: "exact", "lookahead", "greedy", "penalty", the baselines "ranked",
-        "portfolio" and "logged", or a `Plan` subclass of your own. "auto" takes "exact" if the problem is small enough,
-        and else "lookahead". On measurements it takes "greedy".
+        "portfolio" and "logged", or a `Plan` subclass of your own. "auto" takes "exact" if the problem is small enough
+        for all the profiles in the cohort, and else "lookahead". On measurements it takes "greedy".
     delta : float
         δ, from 0 to 1. A search may stop once the chance that something untried is better is at most δ/α.
     epsilon : float
@@ -150,8 +149,8 @@ class SearchPolicy:
         if getattr(model, "is_classifier", False):
             feasible_planner(Fitted(schema, options, UntrainedClassifier(schema), training), settings)
         costs = None if cohort.costs is None else CostModel.fitted(cohort)
-        fitted = model.fitted(cohort, seed).held_to(training.evidence.records)
-        return self._adopt(fitted_class(schema)(schema, options, fitted, training, costs), settings)
+        fitted = Fitted(schema, options, model.fitted(cohort, seed).held_to(training.evidence.records), training, costs)
+        return self._adopt(fitted.counting_profiles(cohort), settings)
 
     def next(
         self,
@@ -316,7 +315,7 @@ class SearchPolicy:
         old = self._advisor
         settings = Settings.of(vars(changed), self._schema, old.fitted.training.mean_costs)
         same = settings.to_dict(self._schema) == old.settings.to_dict(self._schema)
-        if same and settings.planner is old.settings.planner:
+        if same and settings.planner == old.settings.planner:
             return changed._adopt(old.fitted, old.settings, old.certificate)
         return changed._adopt(old.fitted, settings)
 
@@ -456,7 +455,7 @@ class SearchPolicy:
             self._chosen_planner = feasible_planner(fitted, settings)
             if settings.quotas and settings.pricing is None:
                 settings = replace(settings, pricing=priced(fitted, settings))
-        self._fitted_advisor = advisor_class(fitted.schema)(fitted, settings, certificate)
+        self._fitted_advisor = Advisor(fitted, settings, certificate)
         return self
 
 

@@ -1,6 +1,6 @@
 """A policy's settings, checked."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -11,14 +11,14 @@ import numpy as np
 
 from trynext.data.schema import Schema
 from trynext.messages.arguments import choice, number, whole_number
-from trynext.messages.errors import InputError
-from trynext.messages.naming import either
+from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Notice, Public
+from trynext.messages.setting import Setting
 from trynext.models.model import Model
 from trynext.numerics.arrays import Flags, Floats
 from trynext.planning.actions import Actions
-from trynext.planning.measured.plans import MEASURED_PLANNERS
 from trynext.planning.plan import STOP, Plan
-from trynext.planning.planners import PLANNERS, Planner, plan_class
+from trynext.planning.planners import PLANNERS, TABLE_PLANNERS, Planner, plan_class
 from trynext.planning.search import BOUNDS, StopRule
 from trynext.policy.constraints import Group, Quota, every_combination, late_of, quotas_of, regimens_of
 from trynext.policy.pricing import Pricing
@@ -33,7 +33,6 @@ _MODEL_CLASSES = {
     "known": ("known", "FixedMixture"),
 }
 MODELS = ("latent", "smoothed", "table", "forest", "measured")
-_WAY_TO_LEVELS = "or cut the outcomes into levels with --cuts in place of --continuous."
 _WIDEST_COST_RATIO = 1e9
 # This stands between the treatments of a combination, and between their outcomes.
 JOINT = " + "
@@ -47,7 +46,7 @@ class Settings:
     Where a policy `learns_costs`, its `costs` are only the means in the training data.
     """
 
-    planner: Planner
+    planner: str | Planner
     planner_name: str
     rule: StopRule
     penalty: float | None
@@ -68,10 +67,9 @@ class Settings:
     def of(cls, given: Mapping[str, Any], schema: Schema, mean_costs: Floats | None = None) -> "Settings":
         planner, name = given["planner"], Plan.name
         if not callable(planner):
-            name = choice("planner", planner, PLANNERS)
-            planner = PLANNERS[name]
+            planner = name = choice("planner", planner, PLANNERS)
         if schema.scale.continuous:
-            planner = _on_measurements(name, given)
+            planner = _on_measurements(name)
         rule = StopRule(
             number("--delta", given["delta"], 0, 1),
             number("--epsilon", given["epsilon"], 0),
@@ -80,7 +78,9 @@ class Settings:
         )
         penalty = None if given["penalty"] is None else number("--penalty", given["penalty"], 0)
         if plan_class(planner).needs_penalty and penalty is None:
-            raise InputError(f"The planner {name!r} needs --penalty: what one trial is worth in the outcome's units.")
+            raise refusal(
+                "The planner {name!r} needs --penalty: what one trial is worth in the outcome's units.", name=name
+            )
         cap = None if given["max_trials"] is None else whole_number("--max-trials", given["max_trials"], 1)
         if not isinstance(given["allow_unobserved"], bool | np.bool_):
             raise InputError(f"allow_unobserved must be True or False, not {given['allow_unobserved']!r}.")
@@ -89,14 +89,14 @@ class Settings:
         has_costs = given["costs"] is not None and len(given["costs"]) > 0
         if mean_costs is not None:
             if has_costs:
-                raise InputError(
-                    f"{either('--cost', '`costs`')} states what trials cost, and --cost-column learns that from the "
-                    "data. Give only one of them."
+                raise refusal(
+                    "--cost states what trials cost, and --cost-column learns that from the data. Give only one "
+                    "of them."
                 )
             costs = mean_costs
         budget = None if given.get("budget") is None else number("--budget", given["budget"], 0)
         if budget == 0:
-            raise InputError("--budget must be above 0.")
+            raise refusal("--budget must be above 0.")
         has_costs |= mean_costs is not None or budget is not None
         settings = cls(
             planner,
@@ -115,10 +115,14 @@ class Settings:
             budget,
             mean_costs is not None,
         )
-        if (flag := settings.combining_flag or (settings.quotas and "--quota")) and not settings.plans.weighs_actions:
-            raise InputError(
-                f"{flag} does not go with the planner {name!r}, which chooses single treatments in its own way. Drop "
-                "it, or use the planner 'auto' or 'ranked'."
+        if (
+            flag := settings.combining_flag or ("--quota" if settings.quotas else None)
+        ) and not settings.plans.weighs_actions:
+            raise refusal(
+                "{flag} does not go with the planner {name!r}, which chooses single treatments in its own way. "
+                "Drop it, or use the planner 'auto' or 'ranked'.",
+                flag=Setting(flag),
+                name=name,
             )
         return settings
 
@@ -178,9 +182,14 @@ class Settings:
     @property
     def warnings(self) -> list[str]:
         if not self.plans.obeys_stop_rule:
-            return [f"The planner {self.planner_name!r} ignores the stop rule (δ), so its stops carry no guarantee."]
+            return [
+                Notice(
+                    "The planner {name!r} ignores the stop rule (δ), so its stops carry no guarantee.",
+                    name=Public(self.planner_name),
+                )
+            ]
         if self.rule.bound == "lower":
-            return ["The bound 'lower' gives no guarantee: at a stop, the chance of better can be above δ."]
+            return [Notice("The bound 'lower' gives no guarantee: at a stop, the chance of better can be above δ.")]
         return []
 
 
@@ -206,12 +215,14 @@ def resolve_model(model: Any, schema: Schema) -> Model:
     if schema.scale.continuous:
         if name not in ("latent", "measured"):
             which = f"The model {name!r}" if name else "A model or classifier of your own"
-            raise InputError(
-                f"{which} needs levels, so it does not go with --continuous. Drop --model, {_WAY_TO_LEVELS}"
+            raise refusal(
+                "{which} needs levels, so it does not go with --continuous. Drop --model, or cut the outcomes into "
+                "levels with --cuts in place of --continuous.",
+                which=which,
             )
         return model_class("measured")
     if name == "measured":
-        raise InputError("The model 'measured' needs measurements. Read the data with --continuous.")
+        raise refusal("The model 'measured' needs measurements. Read the data with --continuous.")
     if name:
         return model_class(name)
     if hasattr(model, "fitted"):
@@ -226,25 +237,16 @@ def resolve_model(model: Any, schema: Schema) -> Model:
     )
 
 
-def _on_measurements(name: str, given: Mapping[str, Any]) -> Planner:
-    """The planner of that name for measurements. What needs levels is refused."""
-    if name not in MEASURED_PLANNERS:
-        which = "A planner of your own" if name == Plan.name else f"The planner {name!r}"
-        raise InputError(
-            f"{which} goes through the levels that each trial may give, so it does not go with --continuous. "
-            f"Use the planner 'auto' or 'penalty', {_WAY_TO_LEVELS}"
+def _on_measurements(name: str) -> str:
+    """ "auto" has only one choice there. What needs levels is refused."""
+    if name in (*TABLE_PLANNERS, Plan.name):
+        raise refusal(
+            "{which} goes through the levels that each trial may give, so it does not go with --continuous. Use "
+            "the planner 'auto' or 'penalty', or cut the outcomes into levels with --cuts in place of "
+            "--continuous.",
+            which="A planner of your own" if name == Plan.name else f"The planner {name!r}",
         )
-    combining = "a plan on measurements weighs one treatment at a time"
-    unsupported = {
-        "--quota": (given.get("quotas"), "a plan on measurements cannot work out how often it gives each treatment"),
-        "--together": (whole_number("--together", given.get("together", 1), 1) - 1, combining),
-        "--regimen": (given.get("regimens"), combining),
-        "--late": (given.get("late"), "a plan on measurements cannot look past what the first trial reveals"),
-    }
-    for flag, (value, reason) in unsupported.items():
-        if len(value) if isinstance(value, Sized) else value:
-            raise InputError(f"{flag} does not go with --continuous: {reason}. Drop it, {_WAY_TO_LEVELS}")
-    return MEASURED_PLANNERS[name]
+    return "greedy" if name == "auto" else name
 
 
 def _costs(given: Any, schema: Schema) -> Floats:

@@ -5,7 +5,7 @@ from itertools import compress
 from trynext.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
 from trynext.messages.display import amount, counted
 from trynext.messages.errors import listed
-from trynext.messages.naming import worded
+from trynext.messages.notice import Count, Notice, Public
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.advisor import Advisor
 
@@ -80,22 +80,30 @@ def fit_warnings(advisor: Advisor) -> list[str]:
     fitted, settings = advisor.fitted, advisor.settings
     warnings = [*settings.warnings, *fitted.model.notes(fitted.schema)]
     if (support := fitted.evidence.records.support) < ENOUGH_SUBJECTS and fitted.is_learned:
-        subjects = counted(support, "subject" if support == fitted.training.subjects else "group")
-        warnings.append(f"The policy rests on only {subjects}, too few to rely on its advice.")
-    sample = fitted.training.sample
-    values, what = (sample.span.tolist(), "measurements") if sample else (fitted.schema.scale.values, "levels")
+        subjects = Count(support, "subject" if support == fitted.training.subjects else "group")
+        warnings.append(
+            Notice("The policy rests on only {subjects}, too few to rely on its advice.", subjects=subjects)
+        )
+    values, what = fitted.training.values, "measurements" if fitted.training.sample else "levels"
     if not settings.plans.needs_penalty and 0 < values[-1] - values[0] <= settings.rule.epsilon:
         warnings.append(
-            f"ε = {settings.rule.epsilon:g} spans all {what}, so nothing counts as better and every search ends after "
-            "one trial."
+            Notice(
+                "ε = {epsilon} spans all {what}, so nothing counts as better and every search ends after one trial.",
+                epsilon=Public(f"{settings.rule.epsilon:g}"),
+                what=Public(what),
+            )
         )
     if settings.budget and settings.budget < settings.costs.min():
         warnings.append(
-            f"The budget of {amount(settings.budget)} is under the cost of any trial, the least of which is "
-            f"{settings.costs.min():.3g}. The first trial is made all the same."
+            Notice(
+                "The budget of {budget} is under the cost of any trial, the least of which is "
+                "{least}. The first trial is made all the same.",
+                budget=Public(amount(settings.budget)),
+                least=Public(f"{settings.costs.min():.3g}"),
+            )
         )
     if settings.penalty is not None and not settings.plans.needs_penalty:
-        warnings.append("The penalty has no effect, because only the planner 'penalty' uses it.")
+        warnings.append(Notice("The penalty has no effect, because only the planner 'penalty' uses it."))
     if (
         settings.combining_flag
         and settings.has_costs
@@ -103,7 +111,7 @@ def fit_warnings(advisor: Advisor) -> list[str]:
         and not settings.plans.is_baseline
     ):
         warnings.append(
-            worded(
+            Notice(
                 "With costs, a combination costs the sum of its parts, so trying them in turn is never dearer. The "
                 "plan has no reason to combine them unless you also give --max-trials."
             )

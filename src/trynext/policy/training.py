@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,15 +12,16 @@ from trynext.data.cohort import Cohort
 from trynext.data.limits import MAX_AMOUNT
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.evidence.evidence import Evidence
+from trynext.evidence.examples import Sample
 from trynext.evidence.panels import Panels
 from trynext.evidence.strata import Strata
-from trynext.messages.errors import InputError, listed
+from trynext.messages.errors import listed, refusal
+from trynext.messages.notice import Name, Notice
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Floats, distinct_rows, is_tried
 from trynext.numerics.rates import FEW_SUBJECTS
 from trynext.policy.population import Population
-from trynext.policy.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,7 @@ class Training:
 
     A fit of format 1 has `lost_groups` if it was grouped, and no `population` if it had numeric covariates.
     Only one on measurements has a `sample`, and only one with a cost column has `mean_costs` (k,).
+    `profiles` counts the subjects whom the model tells apart, where a `Shortlist` could plan for them.
     """
 
     evidence: Evidence
@@ -35,9 +38,9 @@ class Training:
     digests: np.ndarray
     population: Population | None
     lost_groups: bool = False
-    is_from_format_1: bool = False
     sample: Sample | None = None
     mean_costs: Floats | None = None
+    profiles: int = 1
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
@@ -45,13 +48,18 @@ class Training:
         ranges = np.array([np.fmin.reduce(cohort.numbers), np.fmax.reduce(cohort.numbers)])
         digests, sample = (
             _digests(cohort, evidence.records),
-            Sample.of(cohort) if cohort.schema.scale.continuous else None,
+            None if cohort.measurements is None else Sample.of(cohort),
         )
         return cls(evidence, ranges, digests, Population.of(cohort), sample=sample, mean_costs=mean_costs(cohort))
 
     @property
     def subjects(self) -> int:
         return int(self.evidence.records.counts.sum())
+
+    @cached_property
+    def values(self) -> Floats:
+        """What the levels are worth, or the lowest and the highest measurement."""
+        return self.sample.span if self.sample else np.array(self.evidence.schema.scale.values, np.float64)
 
     def saw(self, cohort: Cohort) -> bool:
         """Whether this aligned cohort holds just the training data, or just the training subjects."""
@@ -60,7 +68,7 @@ class Training:
 
     @property
     def warnings(self) -> list[str]:
-        lost = (
+        lost = Notice(
             "This policy's file counts the subjects of one group as independent, so its support is too high and its "
             "intervals are too narrow. Fit it again to count in groups."
         )
@@ -68,29 +76,42 @@ class Training:
 
     def novelty_warnings(self, profile: Profile) -> list[str]:
         schema, known = self.evidence.schema, self.evidence.known_part(profile)
-        pooled = "so the advice falls back on the pooled subjects"
         unseen = [
-            f"No training subject has {name} {values[code]!r}, {pooled}."
+            Notice(
+                "No training subject has {name} {value!r}, so the advice falls back on the pooled subjects.",
+                name=Name(name),
+                value=Name(values[code]),
+            )
             for (name, values), code, kept in zip(
                 schema.categorical.items(), profile.categories, known.categories, strict=True
             )
             if code != MISSING and kept == MISSING
         ]
         blank = [
-            f"No value is given for {schema.covariates[place]!r}, and few training subjects or none lack one, {pooled}."
+            Notice(
+                "No value is given for {name!r}, and few training subjects or none lack one, so the advice falls back "
+                "on the pooled subjects.",
+                name=Name(schema.covariates[place]),
+            )
             for place in np.flatnonzero(profile.lacking & ~profile.unknown & known.unknown)
         ]
         outside = [
-            f"{name} = {number:g} lies outside the training range, {low:g} to {high:g}."
-            for name, number, low, high in zip(schema.numeric, profile.numbers, *self.ranges, strict=True)
-            if number < low or number > high
+            Notice(
+                "{name} = {own:g} lies outside the training range, {low:g} to {high:g}.",
+                name=Name(name),
+                own=own,
+                low=low,
+                high=high,
+            )
+            for name, own, low, high in zip(schema.numeric, profile.numbers, *self.ranges, strict=True)
+            if own < low or own > high
         ]
-        return unseen + blank + outside
+        return [*unseen, *blank, *outside]
 
     def to_arrays(self) -> dict[str, Arrays]:
         own = {"ranges": np.nan_to_num(self.ranges, nan=np.inf), "digests": self.digests}
         own["lost_groups"] = np.array([self.lost_groups], np.uint8)
-        own |= {"format_1": np.ones(1, np.uint8)} if self.is_from_format_1 else {}
+        own["profiles"] = np.array([self.profiles], np.int64)
         evidence = self.evidence
         training = {**evidence.records.to_arrays(), "segments": evidence.segments, **own}
         parts = {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
@@ -117,8 +138,9 @@ class Training:
         costs = None
         if "costs" in parts:
             costs = stored(arrays, "mean_costs", np.float64, (len(schema.treatments),), 1e-300, MAX_AMOUNT)
+        profiles = stored(arrays, "profiles", np.int64, (1,), 1, 2**40)
         ranges = np.where(np.isinf(ranges), np.nan, ranges)
-        return cls(evidence, ranges, digests, population, bool(lost[0]), "format_1" in arrays, sample, costs)
+        return cls(evidence, ranges, digests, population, bool(lost[0]), sample, costs, int(profiles[0]))
 
 
 def mean_costs(cohort: Cohort) -> Floats | None:
@@ -128,9 +150,10 @@ def mean_costs(cohort: Cohort) -> Floats | None:
     counts, sums = is_tried(cohort.costs).sum(axis=0), np.nansum(cohort.costs, axis=0)
     if (unpriced := (counts == 0) & ((cohort.outcomes != UNTRIED).sum(axis=0) >= FEW_SUBJECTS)).any() and counts.any():
         names = listed(np.array(cohort.schema.treatments)[unpriced].tolist())
-        raise InputError(
-            f"--cost-column is blank for every trial of {names}, so nothing shows what that costs. Fill in some of its "
-            "costs, or leave it out of --treatments."
+        raise refusal(
+            "--cost-column is blank for every trial of {names}, so nothing shows what that costs. Fill in some of "
+            "its costs, or leave it out of --treatments.",
+            names=names,
         )
     overall = sums.sum() / max(counts.sum(), 1) or 1
     return np.asarray(np.where(counts > 0, sums / np.maximum(counts, 1), overall).clip(min=1e-6 * overall))

@@ -7,10 +7,11 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from trynext.messages.display import amount, percent
-from trynext.messages.naming import either, worded
-from trynext.numerics.arrays import Outcomes
+from trynext.messages.notice import Notice
+from trynext.messages.setting import Setting
+from trynext.numerics.arrays import DIGITS, Outcomes
 from trynext.numerics.rates import ENOUGH_SUBJECTS
-from trynext.policy.advice import DIGITS, Best
+from trynext.policy.advice import Best
 from trynext.policy.certificate import Certificate
 from trynext.policy.settings import JOINT
 
@@ -58,7 +59,7 @@ class Tree:
         The next node for each outcome of `treatment`. It is empty on a stop, and where the node is `truncated`.
     ranges : dict
         On measurements, each outcome is a range such as "<12", and this has its `low` and `high` end and its `typical`
-        result. The figures and decisions after it are those for that result.
+        result. The figures and decisions after it are those for that result. A combination's is the best of its parts'.
     once_known : dict
         At the root, if late covariates are not given, the tree for each of their commonest values. `after` is then
         the plan for when they stay unknown.
@@ -129,6 +130,7 @@ class Tree:
         notes = [f"Each branch is an outcome and its chance, best first: {best} counts as best."]
         if self.ranges:
             notes = [f"Each branch is a range of results and its chance, best first. {TYPICAL}"]
+            notes += ["A combination's result is the best of its parts'."] * any(JOINT in line for line in lines)
         if any(tree._any_thin() for tree in self.once_known.values() or [self]):
             notes.append(
                 f"* Fewer than {ENOUGH_SUBJECTS} training subjects had the results so far and one for this treatment, "
@@ -138,15 +140,22 @@ class Tree:
             if not self.once_known:
                 poor = "in its worst range" if self.ranges else worst
                 notes.append(f"While every outcome is {poor}: {', then '.join(self._escalation())}.")
-            flowchart = either("give --format svg", "run `trynext tree --format svg`")
-            notes.append(worded(f"For less, give --max-depth. For a flowchart on one page, {flowchart}."))
+            flowchart = Notice(
+                "give {svg}",
+                python="run `{command}`",
+                svg=Setting("--format", "svg"),
+                command="trynext tree --format svg",
+            )
+            notes.append(
+                Notice("For less, give --max-depth. For a flowchart on one page, {flowchart}.", flowchart=flowchart)
+            )
         return "\n".join([*lines, "", *notes, *([str(self.certificate)] if self.certificate else [])])
 
     @property
     def _ends(self) -> tuple[str, str]:
         """The worst level and the best. A combination's first and last outcome repeat one for each part."""
         first, *_, last = [*self.outcomes, next(reversed(self.outcomes))]
-        parts = len(self.treatments) or 1
+        parts = 1 if self.ranges else len(self.treatments) or 1
         worst, best = (text[: (len(text) + len(JOINT)) // parts - len(JOINT)] for text in (first, last))
         return worst, best
 
@@ -172,7 +181,7 @@ class Tree:
         """Neighbouring outcomes that end in the same stop share a line, as do a combination's that have the best."""
         floor, results = worst if len(self.after) > 1 else None, list(reversed(self.after))
         runs: list[tuple[str, str, list[str]]] = []
-        if len(self.treatments) > 1 and results:
+        if len(self.treatments) > 1 and results and not self.ranges:
             won = [result for result in results if (found := self.after[result].best_so_far) and found.outcome == best]
             runs, results = (
                 [(f"any {best}", f"stop, stay with one that gave {best}", won)],

@@ -14,7 +14,6 @@ from trynext.evaluation.evaluate_result import coverage_warnings
 from trynext.evaluation.use import quota_warnings
 from trynext.evidence.evidence import Evidence
 from trynext.evidence.wording import gap_warnings, uncovered_warnings
-from trynext.policy.settings import Settings
 from trynext.report.disclosure import for_page, from_shown_figures
 from trynext.report.gaps import common_gaps, unjudged
 from trynext.report.privacy import FEWEST_FOR_A_RATE, Rate, is_small
@@ -23,7 +22,6 @@ from trynext.report.record import names_in_shown_changes
 
 def page_warnings(
     comparison: Comparison,
-    settings: Settings,
     evidence: Evidence,
     steady: Stationarity,
     in_full: Iterable[str],
@@ -32,7 +30,6 @@ def page_warnings(
     """`comparison` has been through `privacy.private`. `in_full` are the analyst's warnings."""
     own = comparison.policy
     remade = [
-        *settings.warnings,
         *uncovered_warnings(unjudged(evidence)),
         *gap_warnings(common_gaps(evidence)),
         *(() if is_small(own.poorly_covered * comparison.subjects) else coverage_warnings(own.poorly_covered)),

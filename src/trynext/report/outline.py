@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 from trynext.messages.display import percent
 from trynext.numerics.rates import ENOUGH_SUBJECTS
-from trynext.policy.doubts import LIKELY
 from trynext.policy.settings import JOINT
+from trynext.policy.step_warnings import LIKELY
 from trynext.policy.tree import Tree
 
 # A trial takes two lines, and one more for each exit after its first.

@@ -191,7 +191,7 @@ def fitted_report(
     finding = Finding(shown.comparison, recorded_use(cohort, comparison.policy.quotas, groups))
     warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
     names = public_names(cohort, evidence, advisor.fitted.model.name, advisor.settings.planner_name)
-    cautions = page_warnings(finding.comparison, advisor.settings, evidence, checked.stationarity, warnings, names)
+    cautions = page_warnings(finding.comparison, evidence, checked.stationarity, warnings, names)
     with lock_of(policy):
         html = render(Material(cohort, evidence, policy, shown, finding, checked, direct, cautions, simulated, command))
     return Report(html, str(finding), policy, comparison, warnings, finding)

@@ -3,9 +3,10 @@
 import heapq
 from itertools import count
 
+from trynext.numerics.arrays import is_tried
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
-from trynext.policy.growing import grow, root_of
+from trynext.policy.branching import grow, root_of
 from trynext.policy.tree import Tree, place_of
 
 _AT_ONCE = 4
@@ -26,7 +27,7 @@ def likeliest_paths(advisor: Advisor, plan: Plan, most_nodes: int) -> Tree:
         size += len(grow(advisor, plan, [parent for *_, parent in parents]))
         for off_worst, mass, _, parent in parents:
             for place, (result, child) in enumerate(parent.after.items()):
-                if child.treatments and (place_of(child).history >= 0).sum() < _DEEPEST:
+                if child.treatments and is_tried(place_of(child).history).sum() < _DEEPEST:
                     heapq.heappush(
                         waiting, (off_worst or place > 0, mass * parent.outcomes[result], next(order), child)
                     )

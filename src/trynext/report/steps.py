@@ -1,6 +1,5 @@
 """What the page says at each step for one kind of subject: the advice's own evidence, without its small counts."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, compress
 from typing import NamedTuple
@@ -8,24 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.data.schema import Profile
+from trynext.evidence.intervals import Chances
 from trynext.evidence.wording import any_of
 from trynext.messages.display import percent
 from trynext.messages.errors import listed
-from trynext.numerics.arrays import Histories
+from trynext.messages.notice import Notice, Public
+from trynext.numerics.arrays import DIGITS, Histories
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.planning.plan import STOP
 from trynext.planning.search import Search
-from trynext.policy import doubts
-from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor
-from trynext.policy.intervals import Drawn
 from trynext.policy.tree import Tree, place_of
+from trynext.report.disclosure import for_page
 from trynext.report.gaps import UNNAMED, left_out_notes, unjudged, unjudged_in
 from trynext.report.privacy import (
     FEWEST_FOR_A_RATE,
-    FEWEST_SHOWN,
     NOT_SHOWN,
-    Rate,
     band,
     is_small,
     split_texts,
@@ -60,14 +57,13 @@ class Teller:
     def __init__(self, advisor: Advisor, profile: Profile, search: Search) -> None:
         fitted, evidence = advisor.fitted, advisor.fitted.evidence
         self._advisor, self._profile, self._search = advisor, profile, search
-        self._backing, self._cell = advisor.backing(profile), evidence.cell(profile)
+        self._subject, self._cell = fitted.about(advisor.settings, profile), evidence.cell(profile)
         self._counted = fitted.model.counted_among(evidence.known_part(profile))
         strata = list(evidence.stratum_shares(evidence.known_part(profile))) if fitted.is_learned else []
         self._unjudged = unjudged(evidence, strata)
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
-        self._is_measured = fitted.schema.scale.continuous
-        self._drawn: dict[bytes, Drawn | None] = {}
+        self._chances: dict[bytes, Chances | None] = {}
         self._told: dict[tuple[bytes, int, tuple[str, ...]], Told] = {}
 
     @property
@@ -98,10 +94,10 @@ class Teller:
             return False
         return is_small(self._trials_counted(history, STOP))
 
-    def drawn(self, history: Histories) -> Drawn | None:
-        if (key := history.tobytes()) not in self._drawn:
-            self._drawn[key] = self._advisor.drawn(self._profile, history)
-        return self._drawn[key]
+    def chances(self, history: Histories) -> Chances | None:
+        if (key := history.tobytes()) not in self._chances:
+            self._chances[key] = self._advisor.fitted.chances(self._advisor.settings, self._subject, history)
+        return self._chances[key]
 
     def tell(self, node: Tree) -> Told:
         history, _, action = place_of(node)
@@ -110,63 +106,48 @@ class Teller:
         return self._told[key]
 
     def _tell(self, node: Tree, history: Histories, action: int) -> Told:
-        backing, search = self._backing, self._search
+        subject, search = self._subject, self._search
         if search.finished(history):
             # Support matters no more, and beside the step before it would count those who did not get here.
             return Told("", "", [], percent(node.chance_of_better), [], "", thin=False, plain=True)
-        if self._is_measured:
-            return self._tell_ranges(node, history, action)
         parts = [] if action == STOP else search.actions.parts_of(action)
-        support, thin = band(backing.support(history)), backing.thin(history)
-        chance, (chances, any_best) = percent(min(node.chance_of_better, 0.9999)), _by_part(node, len(search.values))
-        outcomes = [list(map(percent, own)) for own in chances]
+        support, thin = band(subject.support(history)), subject.thin(history)
+        if search.belief.tabulates:
+            chance, (chances, any_best) = min(node.chance_of_better, 0.9999), _by_part(node, len(search.values))
+        else:
+            # A share of the model's draws is never a certainty. The ranges are of the whole trial's best result.
+            chance, any_best = float(np.clip(node.chance_of_better, 1e-4, 0.9999)), None
+            chances = [list(node.outcomes.values())] * bool(parts)
+        better, outcomes = percent(chance), [list(map(percent, own)) for own in chances]
         if self._counted is not None:
             anyone = self._trials_counted(history, STOP)
-            chance = split_texts([node.chance_of_better, 1 - node.chance_of_better], anyone)[0]
-            trials = (self._trials_counted(history, part) for part in parts)
-            outcomes = list(map(split_texts, chances, trials))
+            better = split_texts([node.chance_of_better, 1 - node.chance_of_better], anyone)[0]
+            outcomes = list(map(split_texts, chances, (self._trials_counted(history, part) for part in parts)))
             thin = thin | (self._counted.count_groups(self._counted.next_trials(history))[0] < ENOUGH_SUBJECTS)
-        found = [
-            self._widened(doubt, history) for doubt in backing.doubts(search, history, action, node.chance_of_better)
-        ]
-        cautions = [text for doubt in found for text in self._words(doubt)]
-        if NOT_SHOWN in chain([chance], *outcomes):
+        found = self._advisor.step_warnings(subject, search, history, action, node.chance_of_better)
+        found = [self._without_rare_results(one, history) if "ends" in one.figures else one for one in found]
+        cautions = list(filter(None, (for_page(one, self._advisor.fitted.schema.treatments) for one in found)))
+        if NOT_SHOWN in chain([better], *outcomes):
             cautions.append(f"A chance shown as {NOT_SHOWN} would only repeat the results of a few past subjects.")
-        ranges = [doubt for doubt in found if isinstance(doubt, doubts.Blindness)]
+        ranges = [one.figures for one in found if "ends" in one.figures]
         for reach in ranges:
-            shown = [*[NOT_SHOWN] * (len(search.values) - 1), f"{percent(reach.low)} to {percent(reach.high)}"]
-            outcomes[node.treatments.index(reach.treatment)] = shown
+            shown = [*[NOT_SHOWN] * (len(search.values) - 1), f"{reach['low']} to {reach['high']}"]
+            outcomes[node.treatments.index(reach["treatment"])] = shown
         all_thin = bool(thin[search.open(history)].all())
         is_thin = bool(thin[parts].any()) if parts else all_thin
-        had = band(backing.results_for_all(history, parts)) if parts else support
+        marks = [is_thin] if len(outcomes) == 1 else thin[parts].tolist()
+        had = band(subject.results_for_all(history, parts)) if parts else support
         plain = self._counted is None and not ranges
         return Told(
             support,
             "" if had == support else had,
             cautions,
-            _marked(chance, all_thin),
-            [_marked(text, bool(thin[part])) for part, own in zip(parts, outcomes, strict=True) for text in own],
-            _marked(percent(any_best), is_thin) if plain and len(parts) > 1 else "",
+            _marked(better, all_thin),
+            [_marked(text, mark) for mark, own in zip(marks, outcomes, strict=True) for text in own],
+            _marked(percent(any_best), is_thin) if plain and len(parts) > 1 and any_best is not None else "",
             is_thin,
             plain,
         )
-
-    def _tell_ranges(self, node: Tree, history: Histories, action: int) -> Told:
-        backing, search, bands = self._backing, self._search, self._advisor.bands(history)
-        support, thin = band(backing.support(bands)), backing.thin(bands)
-        had = support if action == STOP else band(backing.results(bands)[action])
-        all_thin = bool(thin[search.open(history)].all())
-        is_thin = all_thin if action == STOP else bool(thin[action])
-        risks = [doubts.LikelyMiss(node.chance_of_better)] * (action == STOP and node.chance_of_better > doubts.LIKELY)
-        cautions = [text for doubt in (*risks, *backing.scarce(bands, action)) for text in self._words(doubt)]
-        if any(one.treatment == node.treatment for one in self._unjudged):
-            cautions.append(
-                f"{node.treatment!r} was tried only after certain results, so its chances are partly a guess."
-            )
-        # A share of the model's draws is never a certainty.
-        chance = _marked(percent(float(np.clip(node.chance_of_better, 1e-4, 0.9999))), all_thin)
-        outcomes = [_marked(percent(share), is_thin) for share in node.outcomes.values()]
-        return Told(support, "" if had == support else had, cautions, chance, outcomes, "", is_thin, plain=True)
 
     def _trials_counted(self, history: Histories, choice: int) -> int:
         """The groups who went on from this history to this treatment or, for a stop, to any."""
@@ -174,35 +155,15 @@ class Teller:
         trials = self._counted.next_trials(history)
         return self._counted.take(trials.sum(axis=1) > 0 if choice == STOP else trials[:, choice]).support
 
-    def _widened(self, doubt: doubts.Doubt, history: Histories) -> doubts.Doubt:
-        if self._counted is None or not isinstance(doubt, doubts.Blindness):
-            return doubt
-        among = self._trials_counted(history, STOP)
-        low, high = widened(doubt.low, doubt.high, among) if among >= FEWEST_FOR_A_RATE else (0.0, 1.0)
-        return replace(doubt, low=low, high=high)
-
-    def _words(self, doubt: doubts.Doubt) -> Iterator[str]:
-        match doubt:
-            case doubts.LikelyMiss():
-                yield "The policy stops here, though something untried is likelier than not to be better."
-            case doubts.Scarcity(subjects):
-                yield doubt.told_of(
-                    f"Fewer than {FEWEST_SHOWN if is_small(subjects) else ENOUGH_SUBJECTS} past subjects"
-                )
-            case doubts.Pooling(_, share):
-                pooled = self._advisor.fitted.evidence.pooled(self._profile).support
-                if pooled >= FEWEST_FOR_A_RATE and not is_small(share * pooled):
-                    yield doubt.told_of(f"{Rate.of(share, pooled).text()} of such past subjects")
-            case doubts.Blindness(untried):
-                where = next((one.where for one in self._unjudged if one.treatment == untried), (UNNAMED,))
-                yield str(replace(doubt, where=any_of(where)))
-            case doubts.Disagreement():
-                yield str(doubt)
-            case doubts.Contradiction(_, _, share, trials):
-                rate = Rate.of(share, trials)
-                yield doubt.told_of(f"{rate.text()} of about {rate.whole:,}")
-            case _:
-                raise NotImplementedError(f"The report has no words for {type(doubt).__name__}.")
+    def _without_rare_results(self, warning: Notice, history: Histories) -> Notice:
+        """For a warning that gives the range of a chance."""
+        ends, untried = warning.figures["ends"], warning.figures["untried"]
+        if self._counted is not None:
+            among = self._trials_counted(history, STOP)
+            ends = widened(*ends, among) if among >= FEWEST_FOR_A_RATE else (0.0, 1.0)  # type: ignore[call-arg]
+        where = next((one.where for one in self._unjudged if one.treatment == untried), (UNNAMED,))
+        low, high = (Public(percent(end)) for end in ends)
+        return warning.replace_figures(where=Public(any_of(where)), low=low, high=high)
 
 
 def _by_part(node: Tree, levels: int) -> tuple[list[list[float]], float]:

@@ -15,7 +15,7 @@ from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.messages.display import printable
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
-from trynext.policy.growing import root_of
+from trynext.policy.branching import root_of
 from trynext.policy.population import hidden
 from trynext.policy.tree import Tree, place_of
 from trynext.report.outline import WITHHELD, Marks, Outline, outline
@@ -130,7 +130,7 @@ def walkthrough(
         for advisor in advisors:
             course = first if advisor is advisors[0] else _Course(advisor, offer.profile, tellers)
             plan, marks = course.later.plan, dict[int, Marks]()
-            nodes, more = _nodes_and_work(plan, fitted.schema)
+            nodes, more = _nodes_and_work(plan)
             tree, work = likeliest_paths(advisor, plan, nodes), work + more
             entry.roots.append(encoder.add(tree, course, course.close_calls(tree), marks))
             entry.charts.append(charts.add(draw(outline(tree, marks))))
@@ -138,12 +138,12 @@ def walkthrough(
     return Walkthrough(entries, list(encoder.nodes.places), list(encoder.texts.places), list(charts.places))
 
 
-def _nodes_and_work(plan: Plan, schema: Schema) -> tuple[int, int]:
-    if schema.scale.continuous:
+def _nodes_and_work(plan: Plan) -> tuple[int, int]:
+    if not plan.search.belief.tabulates:
         return _MOST_MEASURED_NODES, _MEASURED_WORK
     if not plan.thinks_anew:
         return _MOST_NODES, plan.table_work
-    return _MOST_LOOKAHEAD_NODES, _SHORTLIST_WORK if plan.horizon(roughly=False) else _LOOKAHEAD_WORK
+    return _MOST_LOOKAHEAD_NODES, _SHORTLIST_WORK if plan.shortlist_size else _LOOKAHEAD_WORK
 
 
 def _numbers(schema: Schema, profile: Profile) -> str:
@@ -199,7 +199,7 @@ class _Course:
             if not node.treatments or teller.withholds(place.history):
                 continue
             if set(self.tell(node).outcomes) != {NOT_SHOWN}:
-                found[id(node)] = advisor.rivals(plan, *place, teller.drawn(place.history))
+                found[id(node)] = advisor.rivals(plan, *place, teller.chances(place.history))
             for result, below in node.after.items():
                 longer = place_of(below).history
                 can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2

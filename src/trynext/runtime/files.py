@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from trynext.messages.errors import InputError
-from trynext.messages.naming import bare
 
 _DRAFT = re.compile(r"\.[0-9a-f]{16}\.partial")
 _SECONDS_TO_LOCK = 60
@@ -54,7 +53,7 @@ def check_output(output: Path, *inputs: Path) -> None:
         for source in inputs:
             with contextlib.suppress(OSError):
                 if target.samefile(source):
-                    raise InputError(f"{bare(output)} is also this command's input. Name another file with -o.")
+                    raise InputError(f"{output} is also this command's input. Name another file with -o.")
         folder = next(parent for parent in target.parents if parent.exists())
         for part in target.relative_to(folder).parts:
             # Only a name in a folder that exists is found to be too long.
@@ -70,17 +69,17 @@ def _blaming(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         cause = "its symbolic links form a loop" if error.errno == errno.ELOOP else error.strerror or error
-        raise InputError(f"Cannot write {bare(path)}: {cause}.") from error
+        raise InputError(f"Cannot write {path}: {cause}.") from error
 
 
 def _target(path: Path) -> Path:
     """Where the links in `path` lead, provided that a file can be there."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"Cannot write {bare(path)}: it is a folder or a device. Name a file.")
+            raise InputError(f"Cannot write {path}: it is a folder or a device. Name a file.")
     except NotADirectoryError:
         in_the_way = next((parent for parent in path.parents if parent.is_file()), "a part of its path")
-        raise InputError(f"Cannot write {bare(path)}: {bare(in_the_way)} is a file, not a folder.") from None
+        raise InputError(f"Cannot write {path}: {in_the_way} is a file, not a folder.") from None
     except FileNotFoundError:
         pass
     return Path(os.path.realpath(path))

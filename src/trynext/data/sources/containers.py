@@ -31,7 +31,6 @@ from trynext.data.sources.statistical import open_statistical
 from trynext.data.sources.table import Source
 from trynext.data.sources.workbook import check_extent, open_workbook
 from trynext.messages.errors import InputError, refusal
-from trynext.messages.naming import bare
 from trynext.messages.notice import Names, Notice
 from trynext.runtime.forks import require_polars
 
@@ -61,7 +60,7 @@ def open_source(source: Any, request: Request) -> Source:
         return open_pandas(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f'The data must be a path, "-", or a pandas or Polars frame, not {type(source).__name__}.')
-    name = "standard input" if str(source) == "-" else bare(source)
+    name = "standard input" if str(source) == "-" else str(source)
     content = _content(source, name)
     with _as_damage(name):
         opened = _open_content(content, name, request, _MOST_LAYERS)
@@ -187,4 +186,4 @@ def _open_zip(content: bytes, name: str, request: Request, layers: int) -> Sourc
     member = next(member for member in archive.infolist() if PurePosixPath(member.filename) == files[tables[0]])
     check_unpacked_size(member.file_size, name)
     with archive.open(member) as stream:
-        return _open_content(_capped(stream, name), f"{name} ({bare(tables[0])})", request, layers - 1)
+        return _open_content(_capped(stream, name), f"{name} ({tables[0]})", request, layers - 1)

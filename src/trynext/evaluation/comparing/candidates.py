@@ -8,9 +8,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import Schema
 from trynext.messages.arguments import choice, whole_number
 from trynext.messages.errors import InputError
-from trynext.models.records import Practice
-from trynext.numerics.arrays import Floats
-from trynext.planning.baselines import RankedPlan
+from trynext.planning.baselines import ThriftyPlan
 from trynext.policy.quotas import QuotaError
 from trynext.policy.search_policy import SearchPolicy
 from trynext.policy.settings import MODELS, Settings, resolve_model
@@ -98,7 +96,7 @@ class Lineup:
         given = candidate(next(iter(named)))
         given = learners[given.model, given.settings.planner, given.delta]
         thrifty_caps = caps if given.settings.has_costs and not is_measured else []
-        thrifty = [candidate(None, planner=_ThriftyPlan, max_trials=cap) for cap in thrifty_caps]
+        thrifty = [candidate(None, planner=ThriftyPlan, max_trials=cap) for cap in thrifty_caps]
         seed = whole_number("random_state", policy.random_state, 0)
         return cls(tuple(learners.values()), ranked, logged, portfolio, tuple(thrifty), given, seed)
 
@@ -130,13 +128,6 @@ class Lineup:
                 if candidate in (self.own, *self.baselines, *self.thrifty):
                     raise
         return policies
-
-
-class _ThriftyPlan(RankedPlan):
-    """A fixed list by success rate for each unit of cost."""
-
-    def _merits(self, practice: Practice) -> Floats:
-        return super()._merits(practice) / self.search.actions.costs
 
 
 def _several(given: Any, default: Iterable[Any]) -> list[Any]:

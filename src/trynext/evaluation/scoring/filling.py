@@ -5,11 +5,11 @@ from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
-from trynext.evaluation.scoring.replay import same_covariates
 from trynext.models.latent.model import LatentModel
 from trynext.models.latent.posterior import Drawn
 from trynext.models.measured.model import MeasuredModel
 from trynext.numerics.arrays import Floats, Histories, Outcomes, relative_exp
+from trynext.policy.fitted import same_covariates
 from trynext.runtime.progress import track
 
 # Not a policy's default seed, so that even on its training data the judge makes its own draws.

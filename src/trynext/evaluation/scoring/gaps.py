@@ -9,8 +9,8 @@ from trynext.data.cohort import Cohort
 from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
 from trynext.evidence.evidence import Evidence
+from trynext.evidence.positivity import BlindSpot
 from trynext.models.bins import UNKNOWN
-from trynext.models.caution import BlindSpot
 from trynext.numerics.arrays import Flags, Histories, Ints, Outcomes
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 
@@ -43,7 +43,7 @@ class Gaps(NamedTuple):
 
     def at_the_ends(self, filled: Outcomes, scale: Scale) -> Outcomes:
         """Filled tables (n, tables, k) with their blind spots at the low and at the high end, as (n, 2, tables, k)."""
-        top, bands = len(scale.levels) - 1, scale.bands(filled * scale.sign) if scale.continuous else filled
+        top, bands = len(scale.levels) - 1, scale.levels_of(filled)
         ends, random = np.stack([filled, filled], axis=1), np.random.default_rng(0)
         for place, spots in enumerate(self.spots):
             rows, taken = np.flatnonzero(self.stratum == place), dict[int, Flags]()

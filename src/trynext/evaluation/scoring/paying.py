@@ -3,11 +3,10 @@
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.evaluation.scoring.replay import same_covariates
 from trynext.messages.notice import Notice, Share
 from trynext.models.costs import CostModel
 from trynext.numerics.arrays import Floats, Outcomes, is_tried
-from trynext.policy.fitted import Fitted
+from trynext.policy.fitted import Fitted, same_covariates
 
 # With fewer costs than this for each treatment, the policy's own model of them is the better guess at the others.
 _FEWEST_EACH = 5

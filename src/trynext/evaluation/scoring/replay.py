@@ -1,148 +1,179 @@
-"""Running policies on subjects whose outcomes are all known."""
+"""Following policies for the subjects of a cohort, each with the plan that `next` would give it.
 
-from collections import defaultdict
+Subjects whom the evidence treats alike differ only in their beliefs. Where a `Shortlist` makes a plan's very choices,
+many such beliefs are streamed through one, which follows all δ and planners at once. Otherwise each goes by `simulate`.
+"""
+
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
 from trynext.data.cohort import Cohort
-from trynext.messages.errors import InputError
+from trynext.evidence.cautious import split
+from trynext.models.mixture import Mixture
 from trynext.models.model import Streaming
-from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, members
-from trynext.planning.plan import STOP, Plan
+from trynext.numerics.arrays import Ints, Outcomes, distinct_rows, members
 from trynext.planning.search import Search
+from trynext.planning.shortlist.shortlist import Shortlist
+from trynext.planning.simulation import Replay, simulate
 from trynext.policy.advisor import Advisor
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of
-from trynext.runtime.progress import track
+from trynext.runtime.progress import working
 
-_PER_SUBJECT = {"trials": np.int64, "cost": np.float64, "best": np.float64, "chance": np.float64, "missed": np.bool_}
+# With fewer plans than this, the stream would not repay its compiling.
+_MANY_PLANS = 150
+_PROFILES_AT_ONCE = 250
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """What one policy did with n subjects.
+class Distinct(NamedTuple):
+    """The distinct rows of `outcomes` of some `subjects`, profile by profile.
 
-    `choices` (n, k) lists the actions in the order tried, padded with STOP, and `given` (n, k) marks their treatments.
-    `best` is the outcome found, and `chance` the policy's own ρ at the stop. A subject is `missed` if any treatment,
-    even one that the policy may not advise, is better than `best` by more than ε.
+    `places` (subjects, tables) says which row each subject has in each table. `starts` (2, profiles + 1) is where each
+    profile's subjects and rows begin.
     """
 
-    choices: np.ndarray
-    given: Flags
-    trials: Ints
-    cost: Floats
-    best: Outcomes
-    chance: Floats
-    missed: Flags
+    subjects: Ints
+    outcomes: Outcomes
+    places: Ints
+    starts: Ints
 
     @classmethod
-    def of(cls, search: Search, choices: np.ndarray, chance: Floats, outcomes: Outcomes) -> "Replay":
-        given, trials, cost = np.zeros(outcomes.shape, bool), np.zeros(len(choices), np.int64), np.zeros(len(choices))
-        best = np.full(len(choices), outcomes.min())
-        for step, (rows, actions) in enumerate(by_step(choices), 1):
-            trials[rows], parts = step, search.actions.parts[actions]
-            cost[rows] += search.actions.costs[actions]
-            given[rows[:, None], parts] = True
-            best[rows] = np.maximum(best[rows], outcomes[rows[:, None], parts].max(axis=1))
-        return cls(choices, given, trials, cost, best, chance, outcomes.max(axis=1) > search.marks(best))
+    def of(cls, outcomes: Outcomes, profiles: list[Ints]) -> "Distinct":
+        subjects, sizes, tables = np.concatenate(profiles), np.array(list(map(len, profiles))), outcomes.shape[1]
+        rows, profile = (
+            outcomes[subjects].reshape(-1, outcomes.shape[2]),
+            np.arange(len(profiles)).repeat(sizes * tables),
+        )
+        first = places = np.arange(len(rows))
+        if rows.dtype.kind != "f":
+            first, places, _ = distinct_rows(profile[:, None], rows)
+        starts = np.append(0, sizes.cumsum()), np.searchsorted(profile[first], np.arange(len(profiles) + 1))
+        return cls(subjects, rows[first], places.reshape(-1, tables), np.array(starts))
+
+    def of_profile(self, profile: int) -> "Distinct":
+        starts = self.starts[:, profile : profile + 2]
+        subjects, rows = (slice(*ends) for ends in starts.tolist())
+        return Distinct(
+            self.subjects[subjects], self.outcomes[rows], self.places[subjects] - rows.start, starts - starts[:, :1]
+        )
 
 
-def by_step(choices: np.ndarray) -> Iterator[tuple[Ints, Ints]]:
-    """For each trial in turn, the rows that make it and their actions."""
-    rows = np.arange(len(choices))
-    for column in choices.T:
-        if not len(rows := rows[column[rows] != STOP]):
-            return
-        yield rows, column[rows]
+class Searched(NamedTuple):
+    """What the policy at this `place` did with some `rows` of outcomes. `search` is that of one of their subjects."""
+
+    rows: Distinct
+    place: int
+    search: Search
+    replay: Replay
 
 
 def replay(policies: Sequence[SearchPolicy], cohort: Cohort) -> list[Replay]:
     """Replay each policy on a complete cohort in its schema."""
     assert cohort.complete
-    outcomes = searched_outcomes(cohort)
-    replays = [
-        Replay(
-            np.full(cohort.outcomes.shape, STOP, np.int16),
-            np.empty(cohort.outcomes.shape, bool),
-            *(np.empty(len(cohort), kind) for kind in _PER_SUBJECT.values()),
-        )
-        for _ in policies
-    ]
-    for advisors, kinds in by_fit(list(map(advisor_of, policies)), cohort):
-        for kind, place, plan in plans(advisors, cohort, kinds):
-            for name, values in vars(follow(plan, outcomes[kinds[kind]])).items():
-                getattr(replays[place], name)[kinds[kind]] = values
-    return replays
+    parts: list[list[tuple[Distinct, Replay]]] = [[] for _ in policies]
+    for searched in searches(list(map(advisor_of, policies)), cohort, searched_outcomes(cohort)[:, None]):
+        parts[searched.place].append((searched.rows, searched.replay))
+    return [_by_subject(own) for own in parts]
+
+
+def _by_subject(parts: list[tuple[Distinct, Replay]]) -> Replay:
+    order = np.argsort(np.concatenate([rows.subjects for rows, _ in parts]))
+    fields = ([values[rows.places[:, 0]] for values in vars(played).values()] for rows, played in parts)
+    return Replay(*(np.concatenate(values)[order] for values in zip(*fields, strict=True)))
 
 
 def searched_outcomes(cohort: Cohort) -> Outcomes:
     """The results as a search takes them."""
-    return cohort.oriented if cohort.schema.scale.continuous else cohort.outcomes
+    return cohort.outcomes if cohort.measurements is None else cohort.oriented
 
 
-def by_fit(advisors: Sequence[Advisor], cohort: Cohort) -> Iterator[tuple[dict[int, Advisor], list[Ints]]]:
-    """The policies of each fit by their places, with the rows of the subjects who share a plan under them."""
+def searches(
+    advisors: Sequence[Advisor], cohort: Cohort, outcomes: Outcomes, with_chance: bool = True, threads: int = 1
+) -> Iterator[Searched]:
+    """Follow each policy through `outcomes` (n, tables, k). Policies take turns on a profile, to share its tables."""
     # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise every plan's tables go back
     # to the system and are paged in again, which takes a sixth of the time.
     np.empty(2**24, np.uint8)
     for fitted in dict.fromkeys(advisor.fitted for advisor in advisors):
         own = {place: advisor for place, advisor in enumerate(advisors) if advisor.fitted is fitted}
-        yield own, alike(fitted, cohort, any(advisor.settings.late for advisor in own.values()))
+        profiles = fitted.sharing_plans(cohort, any(advisor.settings.late for advisor in own.values()))
+        streaming = {place: advisor for place, advisor in own.items() if _can_stream(advisor)}
+        with working("Replaying", len(profiles)) as advance:
+            for batch in _batches(fitted, cohort, profiles, _PROFILES_AT_ONCE * threads, bool(streaming)):
+                rows, others = Distinct.of(outcomes, batch), dict(own)
+                for searched in _streamed(streaming, cohort, rows, len(profiles), threads) if streaming else ():
+                    del others[searched.place]
+                    yield searched
+                for number, subjects in enumerate(batch):
+                    for place, advisor in others.items():
+                        plan, alike = (
+                            fitted.plan(advisor.settings, cohort.profile(subjects[0])),
+                            rows.of_profile(number),
+                        )
+                        yield Searched(
+                            alike, place, plan.search, simulate(plan, alike.outcomes, with_chance=with_chance)
+                        )
+                    advance(1)
 
 
-def plans(advisors: dict[int, Advisor], cohort: Cohort, kinds: list[Ints]) -> Iterator[tuple[int, int, Plan]]:
-    """Each kind's number with each policy's place and plan. Policies take turns on a kind, so they share its tables."""
-    for kind, rows in enumerate(track(kinds, "Replaying", len(kinds)) if advisors else ()):
-        profile = cohort.profile(rows[0])
-        for place, advisor in advisors.items():
-            yield kind, place, advisor.fitted.plan(advisor.settings, profile)
+def suits_threads(advisor: Advisor, cohort: Cohort) -> bool:
+    """A `Shortlist` runs beside others in one process. The first subject's plan stands for all."""
+    return _can_stream(advisor) and bool(advisor.fitted.plan(advisor.settings, cohort.profile(0)).shortlist_size)
 
 
-def alike(fitted: Fitted, cohort: Cohort, has_late: bool = False) -> list[Ints]:
-    """The rows of the subjects who share one plan."""
-    if isinstance(fitted.model, Streaming) and not has_late and not fitted.costs:
-        keys = fitted.evidence.kinds(cohort), fitted.model.keys(fitted.evidence.known_parts(cohort))
-        return members(distinct_rows(np.column_stack(keys))[1])
-    by_key = defaultdict(list)
-    for rows in same_covariates(cohort):
-        by_key[fitted.key(cohort.profile(rows[0]), has_late)].append(rows)
-    return [np.concatenate(parts) for parts in by_key.values()]
+def _batches(
+    fitted: Fitted, cohort: Cohort, profiles: list[Ints], size: int, by_evidence: bool
+) -> Iterator[list[Ints]]:
+    kinds = fitted.evidence.kinds(cohort) if by_evidence else np.zeros(len(cohort), np.int64)
+    for alike in members(distinct_rows(kinds[[rows[0] for rows in profiles], None])[1]):
+        for start in range(0, len(alike), size):
+            yield [profiles[place] for place in alike[start : start + size].tolist()]
 
 
-def same_covariates(cohort: Cohort) -> list[Ints]:
-    """The rows of each distinct set of covariates."""
-    numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
-    return members(distinct_rows(cohort.categories, numbers, *([] if cohort.unknown is None else [cohort.unknown]))[1])
+def _can_stream(advisor: Advisor) -> bool:
+    """Whether nothing but the belief differs between the searches of subjects whom the evidence treats alike."""
+    settings, fitted = advisor.settings, advisor.fitted
+    is_own = settings.late or settings.quotas or settings.has_own_planner or fitted.costs or settings.plans.is_baseline
+    return isinstance(fitted.model, Streaming) and not is_own
 
 
-def follow(plan: Plan, outcomes: Outcomes, with_chance: bool = True) -> Replay:
-    """One plan on complete rows of outcomes. Rows with the same results so far move as one."""
-    search, actions, (subjects, treatments) = plan.search, plan.search.actions, outcomes.shape
-    choices = np.full(outcomes.shape, STOP, np.int16)
-    rows, place, histories = np.arange(subjects), np.zeros(subjects, np.int64), search.start[None]
-    ends, end_of, seen = [], np.zeros(subjects, np.int64), 0
-    for step in range(treatments + 1):
-        chosen = np.asarray(plan.act(histories, search.cap - step if step < treatments else 0))
-        stops = chosen == STOP
-        if not actions.within(search.open(histories))[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
-            raise InputError("The planner stopped before any trial, or chose a treatment that is tried or left out.")
-        ends.append(histories[stops])
-        end_of[rows] = (seen + stops.cumsum() - 1)[place]
-        seen += len(ends[-1])
-        if stops.all():
-            break
-        rows, place = rows[~stops[place]], place[~stops[place]]
-        choices[rows, step] = chosen[place]
-        parts = actions.parts[chosen[place]]
-        results = outcomes[rows[:, None], parts]
-        first, branch, _ = distinct_rows(place[:, None], as_codes(results))
-        histories, place = histories[place[first]], branch
-        histories[np.arange(len(first))[:, None], parts[first]] = results[first]
+def _streamed(
+    advisors: dict[int, Advisor], cohort: Cohort, rows: Distinct, among: int, threads: int
+) -> Iterator[Searched]:
+    """The policies that a `Shortlist` can follow, if that is worth while `among` so many profiles."""
+    fitted, first = next(iter(advisors.values())).fitted, cohort.profile(rows.subjects[0])
+    plans = {place: fitted.plan(advisor.settings, first) for place, advisor in advisors.items()}
+    sizes = {place: size for place, plan in plans.items() if (size := plan.shortlist_size)}
+    if among * len(sizes) < _MANY_PLANS and not any(plans[place].thinks_anew for place in sizes):
+        return
+    groups: dict[tuple[bool, float, bytes, int], list[int]] = {}
+    for place, size in sizes.items():
+        search, heeds_evidence = plans[place].search, fitted.heeds_evidence(advisors[place].settings)
+        # Greedy builds no table, so it can go with any other size.
+        key = heeds_evidence, search.epsilon, search.costs.tobytes(), size if size > 1 else max(sizes.values())
+        groups.setdefault(key, []).append(place)
 
-    final = np.concatenate(ends)
-    chance, unfinished = np.zeros(len(final)), ~search.finished(final)
-    if with_chance and unfinished.any():
-        chance[unfinished] = search.look(final[unfinished]).chance
-    return Replay.of(search, choices, chance[end_of], outcomes)
+    examples, each = rows.subjects[rows.starts[0, :-1]], np.split(rows.outcomes, rows.starts[1, 1:-1])
+    step = -(-len(each) // threads)
+    shares = [slice(start, start + step) for start in range(0, len(each), step)]
+    for (heeds_evidence, *_), places in groups.items():
+        search, limits = plans[places[0]].search, [plans[place].search.rule.limit for place in places]
+        shortlists = [Shortlist(search, limits, [sizes[place] for place in places]) for _ in shares]
+        beliefs = [_beliefs(fitted, heeds_evidence, cohort.take(examples[share])) for share in shares]
+        with ThreadPoolExecutor(len(shares)) as pool:
+            found = pool.map(Shortlist.follow, shortlists, beliefs, [each[share] for share in shares])
+            choices, chances = (np.concatenate(arrays, axis=1) for arrays in zip(*found, strict=True))
+        for place, chosen, chance in zip(places, choices, chances, strict=True):
+            yield Searched(rows, place, plans[place].search, Replay.of(search, chosen, chance, rows.outcomes))
+
+
+def _beliefs(fitted: Fitted, heeds_evidence: bool, cohort: Cohort) -> Iterator[Mixture]:
+    """Only this call uses the fit's caches, so another thread may read the stream."""
+    assert isinstance(fitted.model, Streaming)
+    known = fitted.evidence.known_parts(cohort)
+    profile = known.profile(0)
+    failing, spots = (fitted.evidence.failing(profile), fitted.blind_spots(profile)) if heeds_evidence else (None, ())
+    return (split(belief, spots) if spots else belief for belief in fitted.model.beliefs(known, failing))

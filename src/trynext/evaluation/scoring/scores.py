@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
-from trynext.evaluation.scoring.crowds import Searched, searches, suits_threads
 from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
-from trynext.evaluation.scoring.replay import alike, by_step
+from trynext.evaluation.scoring.replay import Searched, searches, suits_threads
 from trynext.evaluation.scoring.tables import Tables
 from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.numerics.rates import FEW_SUBJECTS
-from trynext.planning.plan import STOP
+from trynext.planning.simulation import by_step
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.runtime.parallel import cores_for, run_all
 from trynext.runtime.threads import serial_arithmetic
@@ -115,7 +114,7 @@ def score(
     first = advisor_of(policies[0])
     if jobs != 1 and all(suits_threads(advisor_of(policy), cohort) for policy in policies):
         return _score_part(policies, with_chance, (cohort, tables), threads=cores_for(jobs))
-    kinds = [] if jobs == 1 else alike(first.fitted, cohort, bool(first.settings.late))
+    kinds = [] if jobs == 1 else first.fitted.sharing_plans(cohort, bool(first.settings.late))
     # A plan's work grows with each treatment past eight, until `lookahead` takes over.
     work = len(kinds) * len(policies) * 2 ** np.clip(len(cohort.schema.treatments) - 8, 0, 6)
     if cohort.schema.scale.continuous and kinds:
@@ -136,6 +135,7 @@ def _score_part(
     cohort, tables = part
     shape, scale, treatments = tables.outcomes.shape[:3], cohort.schema.scale, tables.outcomes.shape[3]
     caps = [min(advisor_of(policy).settings.max_trials or treatments, treatments) for policy in policies]
+    levels = (len(scale.levels) - 1) * (not scale.continuous)
     scores = [
         Scores(
             trials=np.empty(shape, np.int16),
@@ -144,8 +144,8 @@ def _score_part(
             chance=np.empty(shape, np.float32),
             possible=np.empty(shape),
             regret=np.empty(shape),
-            reached=np.empty((*shape, 0 if scale.continuous else len(scale.levels) - 1), np.int16),
-            best_so_far=np.empty((*shape, cap if scale.continuous else 0)),
+            reached=np.empty((*shape, levels), np.int16),
+            best_so_far=np.empty((*shape, cap * scale.continuous)),
             given=np.empty((*shape, -(-treatments // 8)), np.uint8),
             spread=tables.outcomes[:, 0, 0].std(axis=1),
             support=np.empty((shape[0], shape[2]), np.int32),
@@ -163,20 +163,17 @@ def _score_part(
 
 
 def _record(scores: Scores, tables: Tables, searched: Searched) -> None:
-    (subjects, outcomes, places, _), search, played = searched.rows, searched.plan.search, searched.replay
-    places, is_measured = places.reshape(-1, *tables.outcomes.shape[1:3]), bool(scores.best_so_far.size)
+    (subjects, outcomes, places, _), search, played = searched.rows, searched.search, searched.replay
+    places = places.reshape(-1, *tables.outcomes.shape[1:3])
     figures = {name: getattr(played, name) for name in ("trials", "cost", "missed", "chance")}
-    possible, found = outcomes.max(axis=1), played.best
-    if is_measured:
-        choices = played.choices[:, : scores.best_so_far.shape[3]]
-        results = np.where(choices == STOP, -np.inf, np.take_along_axis(outcomes, choices, axis=1))
-        figures["best_so_far"] = np.maximum.accumulate(results, axis=1)
-    else:
-        possible, found = search.values[possible], search.values[found]
-        figures["reached"] = reached = np.full((len(outcomes), scores.reached.shape[3]), _NEVER, np.int16)
-        for step, (rows, actions) in enumerate(by_step(played.choices), 1):
-            level = outcomes[rows[:, None], search.actions.parts[actions]].max(axis=1, keepdims=True)
-            reached[rows] = np.minimum(reached[rows], np.where(level > np.arange(reached.shape[1]), step, _NEVER))
+    possible, found = search.worth(outcomes.max(axis=1)), search.worth(played.best)
+    so_far = np.full((len(outcomes), scores.best_so_far.shape[3]), -np.inf)
+    reached = np.full((len(outcomes), scores.reached.shape[3]), _NEVER, np.int16)
+    for step, (rows, actions) in enumerate(by_step(played.choices), 1):
+        best = outcomes[rows[:, None], search.actions.parts[actions]].max(axis=1, keepdims=True)
+        so_far[rows, step - 1 : step] = best
+        reached[rows] = np.minimum(reached[rows], np.where(best > np.arange(reached.shape[1]), step, _NEVER))
+    figures |= {"best_so_far": np.maximum.accumulate(so_far, axis=1), "reached": reached}
     figures |= {"possible": possible, "regret": possible - found}
     figures["given"] = np.packbits(played.given, axis=1, bitorder="little")
     for name, values in figures.items():
@@ -186,7 +183,7 @@ def _record(scores: Scores, tables: Tables, searched: Searched) -> None:
 
     # Whether a stop below the top was a miss depends on every other outcome too.
     support, filled = tables.support[subjects], places[:, 0].ravel()
-    is_open = is_measured or played.best[filled] < search.open_levels
+    is_open = played.best[filled] < search.good_enough
     subject = np.arange(len(subjects)).repeat(places.shape[2])
     least = np.where(is_open, support.min(axis=1)[subject], KNOWN)
     for rows, actions in by_step(played.choices[filled, : played.trials.max()]):

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from trynext.data.cohort import Cohort
 from trynext.data.schema import Profile, Schema
 from trynext.messages.errors import InputError
+from trynext.messages.notice import Count, Name, Notice
 from trynext.models.bins import UNKNOWN, Bins
-from trynext.models.caution import raised
 from trynext.models.latent.own_results import OwnResults, held_kinds
 from trynext.models.latent.posterior import CHAINS, DRAWN, MEAN, Posterior
+from trynext.models.levels import raised
 from trynext.models.mixture import Mixture
 from trynext.models.model import Failing, FittedModel
 from trynext.models.records import Records
@@ -232,7 +233,11 @@ class LatentModel(Posterior, FittedModel):
 
     def notes(self, schema: Schema) -> list[str]:
         return [
-            f"{name!r} has so many values that its {shared:,} rarest are treated as one."
+            Notice(
+                "{name!r} has so many values that its {shared} rarest are treated as one.",
+                name=Name(name),
+                shared=Count(shared),
+            )
             for name, codes in zip(schema.categorical, self._codes_by_covariate(), strict=False)
             if (shared := int(np.bincount(codes).max())) > 1
         ]

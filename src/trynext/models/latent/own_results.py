@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.schema import MISSING, UNTRIED
-from trynext.models.caution import lowered, raised
 from trynext.models.latent.anchoring import anchoring_tilts
+from trynext.models.levels import lowered, raised
 from trynext.models.mixture import Mixture
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored

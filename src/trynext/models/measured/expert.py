@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,6 +29,10 @@ class Subject:
     features: Floats
     known: Flags
     others: Floats
+
+    @cached_property
+    def key(self) -> bytes:
+        return np.where(self.known, self.features, np.inf).tobytes()
 
     def filled(self, rows: Floats) -> Floats:
         """These subjects' features, with this one's in their place where they are known."""

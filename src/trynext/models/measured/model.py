@@ -1,6 +1,6 @@
 """The model of measurements as a policy holds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -17,15 +17,14 @@ from trynext.models.measured.neighbours import Neighbours
 from trynext.models.model import FittedModel
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Floats
+from trynext.runtime.memo import Memo
+
+_FORECAST_BYTES = 2**26
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredModel(FittedModel):
-    """Its beliefs are of their own kind, which only a search on measurements takes.
-
-    `span` has the lowest and the highest oriented outcome of the training subjects, and `others` the features of some
-    of them.
-    """
+    """`span` has the training subjects' lowest and highest oriented outcome, and `others` the features of some."""
 
     name = "measured"
 
@@ -34,6 +33,7 @@ class MeasuredModel(FittedModel):
     others: Floats
     treatments: int
     span: Floats
+    _forecasts: Memo[Floats] = field(default_factory=lambda: Memo(_FORECAST_BYTES, by_bytes=True), repr=False)
 
     @classmethod
     def fitted(cls, cohort: Cohort, seed: int) -> Self:
@@ -47,18 +47,14 @@ class MeasuredModel(FittedModel):
         experts, others = fit(cohort, features, seed)
         return cls(features, experts, others, table.shape[1], np.array([np.nanmin(table), np.nanmax(table)]))
 
-    def belief(self, profile: Profile) -> MeasuredBelief:  # type: ignore[override]
+    def belief(self, profile: Profile) -> MeasuredBelief:
         """The outcomes of a subject with these covariates. An unknown one is averaged over like training subjects."""
         subject = Subject(*self.features.row(profile), self.others)
-        return MeasuredBelief(self.experts, subject, self.treatments, float(self.span[0]))
+        return MeasuredBelief(self.experts, subject, self.treatments, float(self.span[0]), self._forecasts)
 
     def key(self, profile: Profile) -> bytes:
         """Equal for profiles that have the same belief."""
         return self.features.key(profile)
-
-    def notes(self, schema: Schema) -> list[str]:
-        """What the user should know about the fit."""
-        return []
 
     def to_arrays(self) -> Arrays:
         arrays = {**self.features.to_arrays(), "others": self.others, "span": self.span}

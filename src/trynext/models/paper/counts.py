@@ -15,12 +15,11 @@ from numpy.typing import NDArray
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.models.bins import Bins
-from trynext.models.lattice import Lattice
+from trynext.models.lattice import Lattice, TableSize
 from trynext.models.model import FittedModel
 from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays
 from trynext.models.stepwise import StepwiseBelief
-from trynext.models.table_size import TableSize
 from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.runtime.compiled import LateKernel

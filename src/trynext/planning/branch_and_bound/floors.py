@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.models.lattice import Lattice
+from trynext.models.lattice import Lattice, TableSize
 from trynext.models.mixture import Mixture
-from trynext.models.table_size import TableSize
 from trynext.planning.branch_and_bound.kernels import FLOOR_UNIT
 from trynext.planning.recursion import recurse_joint
 from trynext.planning.search import Search

@@ -1,4 +1,4 @@
-"""`exact` by the sparse search, with a table where that is small or the search gives up."""
+"""`exact` by branch and bound, with a table where that is small or the search gives up."""
 
 from typing import TYPE_CHECKING
 
@@ -7,11 +7,12 @@ import numpy as np
 from trynext.models.lattice import Lattice
 from trynext.numerics.arrays import Floats, Histories, Ints
 from trynext.planning.exact import ExactPlan
+from trynext.planning.expectation import walk
 from trynext.planning.greedy import GreedyPlan, most_promising
-from trynext.planning.lookahead import LookaheadPlan
-from trynext.planning.plan import STOP, Plan, Remaining, walk
+from trynext.planning.plan import STOP
 from trynext.planning.search import Outlook, Search
-from trynext.planning.totals import BEST, COST, DRUGS, MISS, TRIALS, stop_totals
+from trynext.planning.shortlist.plan import ShortlistPlan
+from trynext.planning.totals import BEST, COST, DRUGS, MISS, TRIALS, Remaining, stop_totals
 
 if TYPE_CHECKING:
     from trynext.planning.branch_and_bound.kernels import Problem, Store
@@ -24,10 +25,10 @@ _NODES_BEFORE_TABLE = 2**19
 _CANDIDATES, _MOST_WALKED, _MARGIN = 3, 50_000, 1e-8
 
 
-def exact(search: Search) -> Plan:
-    plan = ExactPlan(search)
-    suits = search.is_plain and not len(search.prices) and search.open_levels == len(search.values) - 1
-    return SparsePlan(search) if suits and _TABLE_STATES < plan.size(search.start).states <= _MOST_STATES else plan
+def suits(search: Search, states: int) -> bool:
+    """Whether a search whose table has this many states is better solved without it."""
+    is_simple = search.is_plain and not len(search.prices) and search.open_levels == len(search.values) - 1
+    return is_simple and _TABLE_STATES < states <= _MOST_STATES
 
 
 class SparsePlan(ExactPlan):
@@ -57,7 +58,7 @@ class SparsePlan(ExactPlan):
 
     def rival_totals(self, history: Histories, left: int, candidates: Ints) -> Floats | None:
         """Solving each rival would take as long again."""
-        return LookaheadPlan(self.search).rival_totals(history, left, candidates)
+        return ShortlistPlan(self.search).rival_totals(history, left, candidates)
 
     def _answers(self, histories: Histories, left: int, outlook: Outlook | None) -> tuple[Ints, Floats]:
         outlook = outlook or self.search.look(histories)
@@ -108,7 +109,7 @@ class SparsePlan(ExactPlan):
             self._found = lattice, store
             return True
         met = "A search without one met millions of them, and had not yet proved the best choice."
-        self.size(root).require_room(f"{met} {search.belief.too_large}")
+        self.size(root).require_room(f"{met} {search.levels.too_large}")
         self._gave_up = True
         return False
 

@@ -228,6 +228,20 @@ def _factors(
 
 
 @helper
+def _completed_sums(sums: Floats, mass: Floats, radix: int, size: int) -> None:
+    """As in `Mixture`: the mass of each state's completions in which every treatment has a digit."""
+    states, stride = radix**size, 1
+    _set(sums[:states], mass, 1.0)
+    for _ in range(size):
+        for block in range(0, states, stride * radix):
+            for state in range(block, block + stride):
+                sums[state] = 0.0
+                for digit in range(1, radix):
+                    sums[state] += sums[state + digit * stride]
+        stride *= radix
+
+
+@helper
 def _tabulate(
     room: Room, problem: Problem, weights: Floats, model: tuple[Floats, Floats, Ints], best: int, size: int
 ) -> None:
@@ -235,6 +249,10 @@ def _tabulate(
     radix = problem.open_levels + 1
     for level in range(problem.open_levels, max(best, 0) - 1, -1):
         is_mass, digits = level == problem.open_levels, min(level + 2, radix)
+        is_certain = model[0].ctypes.data == model[1].ctypes.data and not len(model[2])
+        if level == problem.ceilings[level] == radix - 2 and is_certain and not room.is_open.any():
+            _completed_sums(room.table[1], room.table[0], radix, size)
+            continue
         _factors(room, weights, model, size, digits, -1 if is_mass else problem.ceilings[level])
         for place in range(room.low.shape[1]):
             room.low[0, place] = 1.0

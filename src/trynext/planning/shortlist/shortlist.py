@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from trynext.models.mixture import Mixture
 from trynext.numerics.arrays import Flags, Floats, Histories, Ints, systematic_sample
-from trynext.planning.plan import STOP
+from trynext.planning.actions import STOP
+from trynext.planning.exact import COMPILED_STATES
 from trynext.planning.search import Search
 
 if TYPE_CHECKING:
     from trynext.planning.shortlist.kernels import Room
 
 # A shortlist that leaves out fewer treatments than the last number loses too little to be worth lengthening.
-_LONGER_BY, _LONGEST_STATES, _FEWEST_LEFT_OUT = 3, 70_000, 4
-# From this many states on, a table is built on so many groups of like classes.
+_LONGER_BY, _FEWEST_LEFT_OUT = 3, 4
+# From this many states on, a table is built on so many groups of like classes, unless it is to be exact.
 _MERGED_STATES, _GROUPS = 5_000, 128
 # Results can make a rare class likely, so the groups heed the weights only to this power.
 _EVENING, _LEAST_SUCCESS = 0.25, 0.1
@@ -34,10 +35,10 @@ class Followed(NamedTuple):
     chances: Floats
 
 
-class Horizon:
+class Shortlist:
     """Policies that differ from a plain search only in their `limits` on ρ and their `sizes` of shortlist.
 
-    A shortlist is longer where much is at stake. A `Horizon` keeps its working memory, so it serves one thread.
+    A shortlist is longer where much is at stake. A `Shortlist` keeps its working memory, so it serves one thread.
     """
 
     def __init__(self, search: Search, limits: Sequence[float], sizes: Sequence[int]) -> None:
@@ -49,7 +50,7 @@ class Horizon:
         self._limits = np.array(limits, np.float64)[self._order]
         self._sizes = np.array(sizes, np.int64).clip(max=search.allowed.sum())[self._order]
         more = _LONGER_BY * ((self._sizes > 1) & (search.allowed.sum() - self._sizes >= _FEWEST_LEFT_OUT))
-        longest = min(size_within(search, _LONGEST_STATES), search.allowed.sum())
+        longest = min(size_within(search, COMPILED_STATES), search.allowed.sum())
         self._longer = np.maximum(np.minimum(self._sizes + more, longest), self._sizes)
         self._room: Room | None = None
         self._grouped: tuple[Mixture, Ints] | None = None
@@ -73,7 +74,8 @@ class Horizon:
         from trynext.planning.shortlist.kernels import follow
 
         classes, states = len(belief.weights), (self._problem.open_levels + 1) ** int(self._longer.max())
-        merges = states >= _MERGED_STATES and classes > 2 * _GROUPS
+        is_whole = self._sizes.max() == self._problem.allowed.sum()
+        merges = states >= _MERGED_STATES and classes > 2 * _GROUPS and not is_whole
         if self._room is None or self._room.gains.shape[1] != classes:
             self._room = self._new_room(classes, _GROUPS if merges else classes)
         if self._grouped is None or self._grouped[0] is not belief:

@@ -14,11 +14,10 @@ import numpy as np
 
 from trynext.data.limits import check_unpacked_size
 from trynext.messages.errors import InputError
-from trynext.messages.naming import bare
 from trynext.models.saved_arrays import Arrays
 
 FORMAT = "trynext policy"
-VERSION = 2
+VERSION = 3
 
 _MANIFEST = "policy.json"
 _DTYPES = ("int8", "int16", "int32", "int64", "uint8", "float16", "float32", "float64")
@@ -41,11 +40,11 @@ def archive_bytes(manifest: dict[str, Any], parts: Mapping[str, Arrays]) -> byte
 
 def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Mapping[str, Arrays]]:
     """The manifest, and the arrays of each part."""
-    foreign = InputError(f"{bare(path)} is not a trynext policy file. `trynext fit DATA -o POLICY` makes one.")
+    foreign = InputError(f"{path} is not a trynext policy file. `trynext fit DATA -o POLICY` makes one.")
     try:
         stream = Path(path).open("rb")  # noqa: SIM115
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"Cannot read the policy {bare(path)}: {getattr(error, 'strerror', error)}.") from error
+        raise InputError(f"Cannot read the policy {path}: {getattr(error, 'strerror', error)}.") from error
     with stream:
         if stream.read(2) != b"PK":
             raise foreign
@@ -61,7 +60,7 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Mapping[
         version = manifest.get("version")
         if isinstance(version, int) and version > VERSION:
             raise InputError(
-                f"{bare(path)} was saved by a newer trynext, in format version {version}. This one reads up to version "
+                f"{path} was saved by a newer trynext, in format version {version}. This one reads up to version "
                 f"{VERSION}: upgrade trynext."
             )
         with blaming_damage(path):
@@ -97,4 +96,4 @@ def blaming_damage(path: str | os.PathLike[str]) -> Iterator[None]:
         yield
     except (*_DAMAGE, OverflowError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"The policy file {bare(path)} is damaged ({cause}). Restore a copy, or fit again.") from error
+        raise InputError(f"The policy file {path} is damaged ({cause}). Restore a copy, or fit again.") from error

@@ -14,8 +14,8 @@ from trynext.models.costs import CostModel
 from trynext.policy.advisor import Advisor
 from trynext.policy.certificate import Certificate
 from trynext.policy.file.container import archive_bytes, blaming_damage, read_archive
-from trynext.policy.file.migration import from_version_1, is_corrected
-from trynext.policy.kinds import fitted_class
+from trynext.policy.file.migration import from_version_1, from_version_2, is_corrected
+from trynext.policy.fitted import Fitted
 from trynext.policy.pricing import Pricing
 from trynext.policy.settings import Settings, arguments_of, model_class
 from trynext.policy.training import Training
@@ -52,12 +52,14 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Advisor]:
         options = ReadOptions.from_dict(manifest["data_flags"])
         if manifest["version"] == 1:
             parts = from_version_1(parts, manifest["model"], schema, grouped=bool(options.group))
+        if manifest["version"] <= 2:
+            parts = from_version_2(parts)
         if schema.scale.continuous != (manifest["model"] == "measured"):
             raise InputError("its model does not fit its outcomes")
         model = model_class(manifest["model"]).from_arrays(parts["model"], schema)
         training = Training.from_arrays(parts, schema)
         costs = CostModel.from_arrays(parts["costs"], schema) if "costs" in parts else None
-        fitted = fitted_class(schema)(schema, options, model, training, costs)
+        fitted = Fitted(schema, options, model, training, costs)
         settings = Settings.of(arguments_of(manifest["settings"]), schema, training.mean_costs)
         if settings.quotas:
             pricing = Pricing.from_arrays(parts["pricing"], schema, len(settings.quotas), len(settings.actions))
@@ -67,6 +69,6 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Advisor]:
         certificate = None if manifest["certificate"] is None else Certificate.from_dict(manifest["certificate"])
         if certificate and certificate.delta != arguments["delta"]:
             raise InputError("its certificate is for another δ")
-        if certificate and manifest["version"] == 1 and is_corrected(fitted, arguments["allow_unobserved"]):
+        if certificate and is_corrected(fitted, settings, manifest["version"], "format_1" in parts["training"]):
             certificate = replace(certificate, outdated=True)
     return arguments, Advisor(fitted, settings, certificate)

@@ -14,7 +14,10 @@ from trynext.models.latent.model import LatentModel
 from trynext.models.latent.own_results import OwnResults
 from trynext.models.latent.posterior import look_up
 from trynext.models.saved_arrays import Arrays
+from trynext.planning.shortlist.plan import ShortlistPlan
+from trynext.policy.feasibility import plan_for_anyone
 from trynext.policy.fitted import Fitted
+from trynext.policy.settings import Settings
 from trynext.policy.training import stored_records
 
 
@@ -51,11 +54,21 @@ def from_version_1(parts: Mapping[str, Arrays], model_name: str, schema: Schema,
     return {"model": arrays, "training": training, "strata": strata.to_arrays(), "panels": panels.to_arrays()}
 
 
-def is_corrected(fitted: Fitted, allow_unobserved: bool) -> bool:
-    """Whether any rule that version 1 lacked bears on this policy, so that its advice may not be what was certified."""
-    if not fitted.is_learned:
+def from_version_2(parts: Mapping[str, Arrays]) -> dict[str, Arrays]:
+    """Version 2 chose its planner by one subject's table alone, as a count of one profile does."""
+    return {**parts, "training": {**parts["training"], "profiles": np.ones(1, np.int64)}}
+
+
+def is_corrected(fitted: Fitted, settings: Settings, version: int, was_fitted_by_1: bool) -> bool:
+    """Whether the policy's advice may no longer be what was certified.
+
+    Version 1 lacked the rules of evidence, and its fits kept to rollouts where `lookahead` now takes a shortlist.
+    """
+    if was_fitted_by_1 and isinstance(plan_for_anyone(fitted, settings), ShortlistPlan):
+        return True
+    if version > 1 or not fitted.is_learned:
         return False
     evidence, model = fitted.evidence, fitted.model
     is_held = isinstance(model, LatentModel) and bool(len(model.own.bounded) or len(model.own.tilted))
-    is_ruled = not allow_unobserved and bool(evidence.panels.deciding or uncovered(evidence))
+    is_ruled = not settings.allow_unobserved and bool(evidence.panels.deciding or uncovered(evidence))
     return is_held or is_ruled or bool(evidence.common_blanks.any())

@@ -1,26 +1,22 @@
-"""Growing a tree on measurements. A trial's results are split into ranges where the next decision changes.
+"""A trial's branches on measurements: its results, split into ranges where the next decision changes.
 
-The decision also depends on the exact earlier results, so each range stands for its median in what follows.
+The decision also depends on the exact earlier results, so each range stands for its median in what follows. A
+combination's result is the best of its parts', and the others lie as far behind that as they usually do.
 """
 
 import math
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from trynext.data.scale import round_between
 from trynext.messages.display import amount
-from trynext.messages.errors import InputError
-from trynext.numerics.arrays import Outcomes
-from trynext.planning.measured.search import MeasuredSearch
+from trynext.models.sampled import SampledBelief
+from trynext.numerics.arrays import DIGITS, Outcomes
 from trynext.planning.plan import STOP, Plan
-from trynext.policy.advice import DIGITS
-from trynext.policy.advisor import Advisor, is_capped
-from trynext.policy.tree import Place, Range, Tree, place_of
-from trynext.runtime.progress import track
+from trynext.policy.tree import Place, Range
 
-_USUAL_DEPTH, _MOST_TRIALS = 3, 400
 # The decision is looked at for these shares of a trial's results, and then this many more times near each change.
 _SHARES, _HALVINGS = (0.005, *((place + 0.5) / 14 for place in range(14)), 0.995), 4
 MOST_RANGES = 4
@@ -35,39 +31,28 @@ class _Run(NamedTuple):
     looks: int
 
 
-def measured_nodes(advisor: Advisor, plan: Plan, max_depth: int | None) -> list[Tree]:
-    """The root, and then all nodes below it."""
-    nodes = layer = [node_at(advisor, plan, plan.search.start, plan.search.cap)]
-    for depth in range(_USUAL_DEPTH if max_depth is None else max_depth):
-        if sum(node.action == "try" for node in nodes) > _MOST_TRIALS:
-            raise InputError(f"This tree is too large to print. Give --max-depth of {depth} or less.")
-        if not (trials := [node for node in layer if node.action == "try"]):
-            break
-        tracked = track(trials, f"Planning trial {depth + 2}", len(trials))
-        layer = [below for node in tracked for below in branch(advisor, plan, node)]
-        nodes = nodes + layer
-    return nodes
+class Branch(NamedTuple):
+    """A range of results with its chance, and the history and the action that stand for it."""
+
+    name: str
+    range: Range
+    chance: float
+    history: Outcomes
+    action: int
 
 
-def node_at(advisor: Advisor, plan: Plan, history: Outcomes, left: int, action: int | None = None) -> Tree:
-    outlook, schema = plan.search.look(history[None]), advisor.fitted.schema
-    action = int(plan.act(history[None], left, outlook)[0]) if action is None else action
-    names, chance = advisor.settings.names(schema, action), round(float(outlook.chance[0]), DIGITS)
-    node = Tree("try" if names else "stop", next(iter(names), None), chance, advisor.best(plan, history), {})
-    node.treatments, node._place = names, Place(history, left, action)
-    node.capped = action == STOP and bool(is_capped(plan, history[None], left)[0])
-    return node
-
-
-def branch(advisor: Advisor, plan: Plan, node: Tree) -> list[Tree]:
-    """Give this trial its ranges, and the nodes after them. Returns those."""
-    search, sign, (history, left, treatment) = plan.search, advisor.fitted.schema.scale.sign, place_of(node)
-    assert isinstance(search, MeasuredSearch)
-    draws, weights = search.forecaster.model.weighted_draws(history)
-    results = sign * draws[:, treatment]
+def branches(plan: Plan, place: Place, sign: float) -> list[Branch]:
+    """The worst comes first."""
+    (history, left, action), found = place, []
+    draws, weights = cast(SampledBelief, plan.search.belief).weighted_draws(history)
+    parts = plan.search.actions.parts_of(action)
+    best = draws[:, parts].max(axis=1)
+    results, behind = sign * best, weights @ (best[:, None] - draws[:, parts])
 
     def after(result: float) -> Outcomes:
-        return np.where(np.arange(len(history)) == treatment, sign * result + 0.0, history)
+        longer = history.copy()
+        longer[parts] = sign * result - (behind - behind.min()) + 0.0
+        return longer
 
     def decision(result: float) -> int:
         return int(plan.act(after(result)[None], left - 1)[0])
@@ -90,10 +75,9 @@ def branch(advisor: Advisor, plan: Plan, node: Tree) -> list[Tree]:
         leeway = (looked[-1] - looked[0]) / 200
         typical = round_between(median - leeway, median + leeway)
         typical = typical if low <= typical < high else median
-        node.outcomes[name] = round(float(inside.sum()), DIGITS)
-        node.ranges[name] = Range(None if math.isinf(low) else low, None if math.isinf(high) else high, typical)
-        node.after[name] = node_at(advisor, plan, after(typical), left - 1, run.action)
-    return list(node.after.values())
+        own = Range(None if math.isinf(low) else low, None if math.isinf(high) else high, typical)
+        found.append(Branch(name, own, round(float(inside.sum()), DIGITS), after(typical), run.action))
+    return found
 
 
 def _runs(results: list[float], actions: list[int]) -> list[_Run]:

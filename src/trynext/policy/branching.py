@@ -1,4 +1,4 @@
-"""Growing a subject's tree from a plan."""
+"""Building a subject's tree from a plan."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,23 +7,25 @@ from itertools import product
 import numpy as np
 
 from trynext.messages.display import counted
-from trynext.messages.errors import InputError, listed
-from trynext.numerics.arrays import Floats, Histories
+from trynext.messages.errors import refusal
+from trynext.messages.notice import Names, Notice, Public
+from trynext.numerics.arrays import DIGITS, Floats, Histories, Ints, Outcomes
 from trynext.planning.greedy import GreedyPlan
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.search import Search
-from trynext.policy.advice import DIGITS
 from trynext.policy.advisor import Advisor, is_capped
 from trynext.policy.case import Case
-from trynext.policy.doubts import LIKELY
-from trynext.policy.measured.growing import branch, measured_nodes, node_at
+from trynext.policy.result_ranges import MOST_RANGES, branches
 from trynext.policy.settings import JOINT
+from trynext.policy.step_warnings import LIKELY
 from trynext.policy.tree import Place, Tree, place_of
 from trynext.runtime.progress import track
 
 _MOST_NODES = 5_000
 _DEEPEST = 150  # deeper JSON is beyond many readers, Python's own among them
 _MOST_LATE_VALUES = 12
+# Finding one trial's ranges takes some thirty looks at the model.
+_DEPTH_OF_RANGES = 3
 
 
 def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
@@ -40,29 +42,34 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
             root.once_known[name].certificate, root.once_known[name]._share = None, share
         if len(root.once_known) < len(completions):
             root.warnings.append(
-                f"After the first trial, the plan depends on {listed(late)}. Give a value to see the plan for it."
+                Notice(
+                    "After the first trial, the plan depends on {late}. Give a value to see the plan for it.",
+                    late=Names(late),
+                )
             )
     return root
 
 
 def _whole_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
-    plan, backing = advisor.plan(case), advisor.backing(case.profile)
+    plan, subject = advisor.plan(case), advisor.fitted.about(advisor.settings, case.profile)
     if plan.thinks_anew:
         # Its tree takes long to grow, and greedy's tells at once whether it would be too large.
         _nodes(advisor, GreedyPlan(plan.search), max_depth)
 
-    nodes = (measured_nodes if advisor.fitted.schema.scale.continuous else _nodes)(advisor, plan, max_depth)
+    nodes = _nodes(advisor, plan, max_depth)
     for node in nodes:
         if node.treatments:
             history, _, choice = place_of(node)
-            node._thin = bool(backing.thin(advisor.bands(history))[plan.search.actions.parts[choice]].any())
+            node._thin = bool(subject.thin(history)[plan.search.actions.parts[choice]].any())
     root, (start, _, first) = nodes[0], place_of(nodes[0])
-    root.certificate, uncovered = advisor.cover(case)
-    doubts = advisor.prospects(plan, backing, start, plan.search.look(start[None]), first)["warnings"]
-    root.warnings = [*advisor.warnings(case, backing), *doubts, *uncovered]
+    root.certificate, uncertified = advisor.cover(case)
+    at_root = advisor.step_warnings(subject, plan.search, start, first, root.chance_of_better)
+    root.warnings = [*advisor.warnings(case, advisor.reasons_left_out(case)), *at_root, *uncertified]
     if likely_misses := sum(node.action == "stop" and node.chance_of_better > LIKELY for node in nodes):
-        stops = counted(likely_misses, "stop")
-        root.warnings.append(f"At {stops} of this plan, something untried is likelier than not to be better.")
+        stops = Public(counted(likely_misses, "stop"))
+        root.warnings.append(
+            Notice("At {stops} of this plan, something untried is likelier than not to be better.", stops=stops)
+        )
     return root
 
 
@@ -70,12 +77,14 @@ def _nodes(advisor: Advisor, plan: Plan, max_depth: int | None) -> list[Tree]:
     """The root, and then all nodes below it."""
     search = plan.search
     nodes = layer = [root_of(advisor, plan)]
-    for depth in range(search.cap if max_depth is None else max_depth):
-        size = sum(len(search.values) ** len(node.treatments) for node in layer if node.treatments)
+    usual = search.cap if search.belief.tabulates else _DEPTH_OF_RANGES
+    for depth in range(usual if max_depth is None else max_depth):
+        size = sum(len(node.outcomes) or MOST_RANGES for node in layer if node.treatments)
         if size and (len(nodes) + size > _MOST_NODES or depth >= _DEEPEST):
-            raise InputError(
-                f"This tree is too large to print. Give --max-depth of {depth} or less. "
-                "A small depth is quicker, and easier to read."
+            raise refusal(
+                "This tree is too large to print. Give --max-depth of {depth} or less. "
+                "A small depth is quicker, and easier to read.",
+                depth=depth,
             )
         layer = grow(advisor, plan, [node for node in layer if node.treatments])
         nodes = nodes + layer
@@ -83,15 +92,13 @@ def _nodes(advisor: Advisor, plan: Plan, max_depth: int | None) -> list[Tree]:
 
 
 def root_of(advisor: Advisor, plan: Plan) -> Tree:
-    if advisor.fitted.schema.scale.continuous:
-        return node_at(advisor, plan, plan.search.start, plan.search.cap)
     return _nodes_at(advisor, plan, plan.search.start[None], plan.search.cap)[0]
 
 
 def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
     """Give each of these trials the nodes after it. Returns those."""
-    if advisor.fitted.schema.scale.continuous:
-        return [below for parent in parents for below in branch(advisor, plan, parent)]
+    if not plan.search.belief.tabulates:
+        return [node for parent in track(parents, "Planning", len(parents)) for node in _split(advisor, plan, parent)]
     grown: list[Tree] = []
     for left in dict.fromkeys(place_of(parent).left for parent in parents):
         own = [parent for parent in parents if place_of(parent).left == left]
@@ -103,6 +110,17 @@ def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
     return grown
 
 
+def _split(advisor: Advisor, plan: Plan, parent: Tree) -> list[Tree]:
+    place = place_of(parent)
+    names, ranges, chances, histories, actions = zip(
+        *branches(plan, place, advisor.fitted.schema.scale.sign), strict=True
+    )
+    nodes = _nodes_at(advisor, plan, np.array(histories), place.left - 1, np.array(actions))
+    parent.outcomes, parent.ranges = dict(zip(names, chances, strict=True)), dict(zip(names, ranges, strict=True))
+    parent.after = dict(zip(names, nodes, strict=True))
+    return nodes
+
+
 def _every_result(search: Search, place: Place, parts: int | None = None) -> Histories:
     """The history after each result of the action, or of its first `parts`. The worst comes first."""
     treatments = search.actions.parts_of(place.action)[:parts]
@@ -111,22 +129,29 @@ def _every_result(search: Search, place: Place, parts: int | None = None) -> His
     return after
 
 
-def _nodes_at(advisor: Advisor, plan: Plan, histories: Histories, left: int) -> list[Tree]:
-    """A node for each history, with nothing after it yet."""
+def _nodes_at(advisor: Advisor, plan: Plan, histories: Outcomes, left: int, choices: Ints | None = None) -> list[Tree]:
+    """A node for each history, with nothing after it yet. Only a trial on levels has its outcomes by then."""
     schema, search, nodes = advisor.fitted.schema, plan.search, []
     outlook = search.look(histories)
-    if plan.thinks_anew:
+    if choices is None and plan.thinks_anew:
         label = f"Planning trial {search.cap - left + 1}"
         choices = np.concatenate([plan.act(one[None], left) for one in track(histories, label, len(histories))])
-    else:
+    elif choices is None:
         choices = plan.act(histories, left, outlook)
-    figures = search.estimates(histories, outlook), outlook.chance.round(DIGITS), is_capped(plan, histories, left)
+    figures = (
+        search.estimates(histories, outlook).outcomes,
+        outlook.chance.round(DIGITS),
+        is_capped(plan, histories, left),
+    )
     for history, choice, outcomes, chance, capped in zip(histories, choices.tolist(), *figures, strict=True):
-        node = Tree("stop", None, float(chance), advisor.best(plan, history), {}, capped=bool(capped))
+        node = Tree(
+            "stop", None, float(chance), advisor.best(plan, history), {}, capped=bool(capped) and choice == STOP
+        )
         node._place = Place(history, left, choice)
         if choice != STOP:
             node.action, node.treatment = "try", advisor.settings.label(schema, choice)
             node.treatments = advisor.settings.names(schema, choice)
+        if choice != STOP and search.belief.tabulates:
             results = map(JOINT.join, product(schema.scale.levels, repeat=len(node.treatments)))
             node.outcomes = dict(zip(results, _chances(search, node._place, outcomes).tolist(), strict=True))
         nodes.append(node)
@@ -138,6 +163,6 @@ def _chances(search: Search, place: Place, outcomes: Floats) -> Floats:
     first, *others = search.actions.parts_of(place.action)
     chances = outcomes[first]
     for known, part in enumerate(others, 1):
-        then = (search.belief.estimate or search.belief).predict(_every_result(search, place, known))[:, part]
+        then = (search.levels.estimate or search.levels).predict(_every_result(search, place, known))[:, part]
         chances = (chances[:, None] * then).ravel()
     return np.asarray(chances.round(DIGITS))

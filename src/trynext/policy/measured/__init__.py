@@ -1,1 +1,0 @@
-"""The parts of a policy that differ where the outcomes are measurements."""

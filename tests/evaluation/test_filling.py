@@ -5,7 +5,7 @@ import pytest
 
 from trynext.data.schema import MISSING, UNTRIED
 from trynext.evaluation.scoring import filling
-from trynext.evaluation.scoring.gaps import KNOWN, Gaps
+from trynext.evidence.missingness import KNOWN, Missingness
 from trynext.models.latent.model import LatentModel
 from trynext.studies.worlds.traits import TraitWorld
 
@@ -32,12 +32,12 @@ def table(outcomes, kinds):
 
 def test_a_drug_that_only_ever_follows_a_failure_has_no_support_after_a_success():
     cohort = table([[2, -1, -1]] * 40 + [[0, 2, -1]] * 35 + [[0, 0, 1]] * 5, [0] * 80)
-    assert Gaps.of(cohort).support[[0, 40, 75]].tolist() == [[KNOWN, 0, 0], [KNOWN, KNOWN, 0], [KNOWN] * 3]
+    assert Missingness.of(cohort).support[[0, 40, 75]].tolist() == [[KNOWN, 0, 0], [KNOWN, KNOWN, 0], [KNOWN] * 3]
 
 
 def test_a_rare_category_borrows_its_support_unless_its_covariate_decides_what_is_tested():
     cohort = table([[0, 1, 1]] * 50 + [[0, 1, -1]] * 33 + [[0, -1, -1]], [0] * 50 + [1] * 30 + [2] * 3 + [MISSING])
-    assert Gaps.of(cohort).support[[50, 80, 83], 2].tolist() == [0, 0, 50]
-    assert Gaps.of(cohort).left_out[[0, 50, 80, 83], 2].tolist() == [False, True, True, False]
+    assert Missingness.of(cohort).support[[50, 80, 83], 2].tolist() == [0, 0, 50]
+    assert Missingness.of(cohort).left_out[[0, 50, 80, 83], 2].tolist() == [False, True, True, False]
     alike = table([[0, 1, 1], [0, 1, -1]] * 40 + [[0, 1, -1]] * 2, [0] * 40 + [1] * 40 + [2] * 2)
-    assert (Gaps.of(alike).support[80, 2], Gaps.of(alike).left_out.any()) == (40, False)
+    assert (Missingness.of(alike).support[80, 2], Missingness.of(alike).left_out.any()) == (40, False)

@@ -15,7 +15,7 @@ from trynext.models.measured.expert import Subject
 from trynext.models.measured.fit import _blends
 from trynext.models.measured.model import MeasuredModel
 from trynext.models.measured.neighbours import Neighbours
-from trynext.models.measured.piles import Piles
+from trynext.models.measured.point_masses import PointMasses
 from trynext.models.measured.stacking import stacked
 from trynext.models.measured.warp import REACH, Warp, warps_for
 from trynext.planning.search import Search, StopRule
@@ -42,7 +42,7 @@ def line(low=-np.inf, treatments=4):
         np.array([-REACH, REACH]),
         np.array([low, np.inf]),
         np.empty(0),
-        Piles.none(treatments),
+        PointMasses.none(treatments),
     )
 
 
@@ -148,7 +148,7 @@ def test_ties_in_a_large_pile_say_nothing_of_independent_treatments(share, digit
 
 def test_rounding_makes_no_piles_and_several_piles_map_both_ways():
     table = np.random.default_rng(0).normal(140, 6, (150, 2))
-    assert not warps_for(np.column_stack([table[:, 0].round(), table[:, 1]]))[0].piles.widths.any()
+    assert not warps_for(np.column_stack([table[:, 0].round(), table[:, 1]]))[0].point_masses.widths.any()
     table[:30, 0], table[30:50, 0] = 135, 145
     warp, values, treatments = warps_for(table)[0], np.array([[130, 135, 140, 145, 150.0]] * 2), np.arange(2)[:, None]
     low, high = warp.interval(values, treatments)

@@ -7,7 +7,7 @@ from plain_search import PlainSearch, random_mixture, random_search
 import trynext
 from trynext.models.lattice import Lattice
 from trynext.models.mixture import Mixture
-from trynext.planning.branch_and_bound import floors, store
+from trynext.planning.branch_and_bound import lower_bounds, store
 from trynext.planning.branch_and_bound import plan as module
 from trynext.planning.exact import ExactPlan
 from trynext.planning.planners import plan_for
@@ -15,20 +15,20 @@ from trynext.planning.search import Search, StopRule
 from trynext.planning.totals import COST, USE
 
 
-@pytest.fixture(params=[True, False], ids=["floors", "no floors"])
+@pytest.fixture(params=[True, False], ids=["bounds", "no bounds"])
 def no_tables(request, monkeypatch):
     """The store also starts so small that it has to grow."""
     monkeypatch.setattr(module, "_TABLE_STATES", 0)
     monkeypatch.setattr(store, "_FIRST_NODES", 32)
     if not request.param:
-        monkeypatch.setattr(floors, "_BYTES_PER_STATE", 2**40)
+        monkeypatch.setattr(lower_bounds, "_BYTES_PER_STATE", 2**40)
 
 
 def suited(seed, treatments):
     search = random_search(seed, bound="exact", treatments=treatments)
     belief, other = search.belief, random_mixture(np.random.default_rng(seed), treatments, len(search.values))
-    hopes = 0.8 * belief.components + 0.2 * other.components if seed % 3 == 0 else None
-    belief = Mixture(belief.weights, belief.components, hopes=hopes)
+    optimistic = 0.8 * belief.components + 0.2 * other.components if seed % 3 == 0 else None
+    belief = Mixture(belief.weights, belief.components, optimistic=optimistic)
     return replace(search, belief=belief, rule=replace(search.rule, epsilon=0))
 
 
@@ -38,7 +38,7 @@ def test_it_gives_the_tables_choices_and_totals_after_any_history(seed, no_table
     histories = np.random.default_rng(seed).integers(-4, len(search.values) - 1, (25, 6)).clip(min=-1).astype(np.int8)
     histories[0] = -1
     plan, table = plan_for("exact", search), ExactPlan(search)
-    assert isinstance(plan, module.SparsePlan)
+    assert isinstance(plan, module.BranchAndBoundPlan)
     assert plan.choose(histories).tolist() == table.choose(histories).tolist()
     assert plan.totals_from(histories, 7).totals == pytest.approx(table.totals_from(histories, 7).totals, abs=1e-8)
 
@@ -75,19 +75,23 @@ def test_a_search_that_meets_too_many_states_turns_to_a_table_or_is_refused(no_t
 
 @pytest.mark.parametrize("seed", range(24))
 def test_no_floor_is_above_the_true_cost_and_together_they_are_close_to_it(seed, monkeypatch):
-    monkeypatch.setattr(floors, "_AT_ONCE", 7)
+    monkeypatch.setattr(lower_bounds, "_AT_ONCE", 7)
     search = suited(seed, 5)
     lattice = Lattice(search.start, search.allowed, search.ceilings, search.open_levels)
     table = search.belief._tabulate(lattice)
     states = np.flatnonzero(table.mass > 1e-100)[1:]
     true = table.mass[states] * ExactPlan(search).totals_from(lattice.histories(states), 6).totals[:, COST]
-    found = floors.floors(search, lattice)[states].astype(float) * floors.FLOOR_UNIT * search.costs[lattice.free].min()
+    found = (
+        lower_bounds.lower_bounds(search, lattice)[states].astype(float)
+        * lower_bounds.BOUND_UNIT
+        * search.costs[lattice.free].min()
+    )
     assert (found <= true * (1 + 1e-12)).all()
     assert found.sum() == pytest.approx(true.sum(), rel=0.01)
 
 
 def test_a_choice_that_is_proved_alone_is_the_tables_and_its_totals_are_an_estimate_from_above(monkeypatch):
-    for name in ("_TABLE_STATES", "_QUICK_FLOORS", "_FEW_NODES"):
+    for name in ("_TABLE_STATES", "_QUICK_BOUNDS", "_FEW_NODES"):
         monkeypatch.setattr(module, name, 0)
     monkeypatch.setattr(store, "_FIRST_NODES", 32)
     proofs = []

@@ -26,14 +26,16 @@ def plain_searches(count):
 def hopeful(search, seed):
     """As a cautious belief, whose ρ rests on higher chances than its choices do."""
     belief = search.belief
-    hopes = 0.8 * belief.components + 0.2 * random_mixture(np.random.default_rng(seed), 5, belief.levels).components
-    return replace(search, belief=Mixture(belief.weights, belief.components, hopes=hopes))
+    optimistic = (
+        0.8 * belief.components + 0.2 * random_mixture(np.random.default_rng(seed), 5, belief.levels).components
+    )
+    return replace(search, belief=Mixture(belief.weights, belief.components, optimistic=optimistic))
 
 
 @pytest.mark.parametrize("search", plain_searches(24))
-@pytest.mark.parametrize("has_hopes", [False, True])
-def test_a_shortlist_of_one_is_greedy_and_one_of_all_is_exact(search, has_hopes):
-    search = hopeful(search, 0) if has_hopes else search
+@pytest.mark.parametrize("is_cautious", [False, True])
+def test_a_shortlist_of_one_is_greedy_and_one_of_all_is_exact(search, is_cautious):
+    search = hopeful(search, 0) if is_cautious else search
     outcomes = np.random.default_rng(0).integers(len(search.values), size=(60, 5)).astype(np.int8)
     searches = [replace(search, rule=replace(search.rule, delta=delta)) for delta in DELTAS]
     limits = [one.rule.limit for one in searches]

@@ -123,6 +123,15 @@ def test_a_certificate_does_not_cover_advice_that_was_corrected(load):
         assert warned(advice, "certify the policy again")
 
 
+def test_a_certificate_for_rollouts_does_not_cover_the_shortlist_that_took_their_place(load):
+    """Release 048549b marked the fits of version 1, which kept to rollouts."""
+    policy = trynext.SearchPolicy().fit(trynext.TraitWorld(0, treatments=16).panel(60, 0))
+    manifest, members = unpacked(file_bytes(certified(policy, Certificate(0.1, 0.9, 0.05, 80, 3))))
+    assert not load(packed({**manifest, "version": 2}, members)).certificate.outdated
+    manifest["arrays"]["training/format_1"], members["training/format_1"] = {"dtype": "uint8", "shape": [1]}, b"\1"
+    assert load(packed({**manifest, "version": 2}, members)).certificate.outdated
+
+
 def test_a_version_1_file_lacks_its_groups_and_says_so_even_once_saved_again(load):
     policy = corrected("blanks_and_groups")
     for result in (policy, policy.next(), load(file_bytes(policy)).next()):

@@ -155,3 +155,56 @@ def test_bad_input():
         normal_policy().next(tried={"a": 1, "A": 2.5})
     with pytest.raises(InputError, match="budget must be"):
         normal_policy().with_settings(budget=0)
+
+
+def independent_normals(subjects, seed):
+    """c is the best by far, but only where the site is "x"."""
+    random = np.random.default_rng(seed)
+    site = random.choice(["x", "y"], subjects)
+    means = np.where((site == "x")[:, None], [0, 0.3, 1.5], [0.3, 0, -1])
+    frame = pl.DataFrame(random.normal(means), schema=list("abc")).with_columns(site=site)
+    return trynext.read(frame, continuous=True, covariates=["site"])
+
+
+@pytest.fixture(scope="module")
+def by_site():
+    return SearchPolicy(delta=0.2).fit(independent_normals(600, 0))
+
+
+@pytest.mark.slow
+def test_a_quota_holds_on_other_subjects(by_site):
+    free = by_site.with_settings(delta=0.5)
+    spared, held_out = free.with_settings(quotas={"c": 0.4}), independent_normals(1500, 1)
+    assert trynext.evaluate(free, held_out, jobs=1).use["c"].low > 0.45
+    assert spared.to_dict()["expected_use"] == [pytest.approx(0.4, abs=0.03)]
+    assert trynext.evaluate(spared, held_out, jobs=1).use["c"].estimate == pytest.approx(0.4, abs=0.04)
+    with pytest.raises(InputError, match="lowest share that can be met"):
+        by_site.with_settings(quotas={"c": 0.05})
+
+
+@pytest.mark.parametrize("settings", [{"together": 2}, {"regimens": [("b", "c")]}])
+def test_a_combination_counts_by_its_best_part(by_site, settings):
+    policy = by_site.with_settings(max_trials=1, **settings)
+    advice, tree = policy.next({"site": "x"}), policy.tree({"site": "x"})
+    assert (advice.treatments, advice.expected_trials, tree.treatment) == (["b", "c"], 1, "b + c")
+    assert "Try b + c together" in str(advice) and "best of its parts" in str(tree)
+    # The larger of N(0.3, 1) and N(1.5, 1) is under 1.62 for half.
+    assert [own.typical for own in tree.ranges.values()] == [pytest.approx(1.62, abs=0.2)]
+    assert policy.next({"site": "x"}, {"b": 0, "c": 1}).action == "stop"
+    panel = independent_normals(200, 1)
+    panel = panel.take(np.flatnonzero(panel.categories[:, 0] == 0))
+    found = trynext.evaluate(policy, panel, jobs=1)
+    assert found.best_by_trial[0].best.estimate == pytest.approx(panel.measurements[:, 1:].max(axis=1).mean())
+
+
+def test_a_late_covariate_counts_only_after_the_first_trial(by_site, tmp_path):
+    by_site.with_settings(late=["site"], regimens=None).save(tmp_path / "p")
+    policy = trynext.load(tmp_path / "p")
+    assert [by_site.next({"site": site}).treatment for site in "xy"] == ["c", "a"]
+    (first,) = {policy.next({"site": site}).treatment for site in "xy"}
+    assert first == by_site.next().treatment
+    for site in "xy":
+        assert policy.next({"site": site}, {first: 0.5}) == by_site.next({"site": site}, {first: 0.5})
+    trials = trynext.evaluate(policy, independent_normals(300, 1), jobs=1).trials
+    assert policy.next().expected_trials == pytest.approx(trials.estimate, abs=0.15)
+    assert set(policy.tree(max_depth=2).once_known) == {"site = x", "site = y"}

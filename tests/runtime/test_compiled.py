@@ -48,11 +48,11 @@ def test_a_rehearsal_fills_the_cache_only_when_something_has_to_be_compiled(tmp_
         "def first():\n    return 1\n"
         "def later():\n    return 2\n"
         "first.__module__ = 'trynext.runtime.compiled'\nfirst, later = kernel(first), kernel(later)\n"
-        "def rehearse():\n    later()\n    pathlib.Path('rehearsed').touch()\n"
+        "def warm_up():\n    later()\n    pathlib.Path('rehearsed').touch()\n"
     )
     script = (
         "import os, time, kernels\nfrom trynext.runtime import compiled\nos.cpu_count = lambda: 2\n"
-        "with compiled.compiling_beside(kernels.rehearse):\n"
+        "with compiled.compiling_beside(kernels.warm_up):\n"
         "    kernels.first()\n"
         "    waiting = len(compiled._on_compiling)\n"
         "    while not os.path.exists('rehearsed'):\n        time.sleep(0.05)\n"

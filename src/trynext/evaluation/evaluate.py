@@ -12,11 +12,11 @@ from trynext.evaluation.figures import best_by_trial, first_choice, headline, me
 from trynext.evaluation.inputs import read_for, size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
-from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.paying import cost_warnings
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
+from trynext.evidence.missingness import Missingness
 from trynext.messages.notice import Notice
 from trynext.policy.fitted import Fitted
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
@@ -73,7 +73,7 @@ def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = A
         unknowable, tables = np.zeros_like(not_advised), Tables.known(cohort)
     else:
         own = _with_own_covariates(cohort, given)
-        gaps = Gaps.of(own)
+        gaps = Missingness.of(own)
         unknowable = not_advised & gaps.left_out
         tables = Tables.filled(own, table_count(len(cohort), cohort.schema.scale.continuous), gaps, unknowable)
     warnings = [

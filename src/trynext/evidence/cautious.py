@@ -1,9 +1,8 @@
 """Beliefs that take no more from a model than the data support.
 
-Where a treatment was hardly ever tried, its chance of the top level is known only within a range: from "fails for all
-of them" to "works for all of them" if it never was (Manski, 1990). A cautious belief gives the low end for choosing a
-treatment and the high end for ρ. So a plan leaves the logged practice only where the data show a gain, as in safe
-policy improvement (Laroche et al., 2019), and never stops for want of data.
+A cautious belief gives the low end for choosing a treatment, and the high end for ρ. So a plan leaves the logged
+practice only where the data show a gain, as in safe policy improvement (Laroche et al., 2019), and never stops for want
+of data.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,7 +15,7 @@ import numpy as np
 
 from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
-from trynext.evidence.positivity import BlindSpot, Condition, shares_inside
+from trynext.evidence.positivity import Condition, Violation, shares_inside
 from trynext.models.belief import Belief, Goal
 from trynext.models.levels import LevelBelief, lowered, raised
 from trynext.models.mixture import Mixture
@@ -47,23 +46,23 @@ class Bounds(NamedTuple):
 
 
 class CautiousMixture(Mixture):
-    """Its components are at the low end, and its hopes at the high end."""
+    """Its components are at the low end, and its optimistic at the high end."""
 
     @cached_property
     def ends(self) -> tuple[Mixture, Mixture]:
-        return Mixture(self.weights, self.components), Mixture(self.weights, self.hopes)
+        return Mixture(self.weights, self.components), Mixture(self.weights, self.optimistic)
 
 
-def cautious(belief: Belief, spots: Sequence[BlindSpot], scale: Scale, highest: float) -> Belief:
+def cautious(belief: Belief, violations: Sequence[Violation], scale: Scale, highest: float) -> Belief:
     """`highest` is the best outcome of the training subjects."""
     careful: Belief
-    if spots and isinstance(belief, Mixture):
-        careful = split(belief, spots)
-    elif spots and isinstance(belief, StepwiseBelief):
-        careful = Adjusted(belief, partial(_stepwise_ends, spots))
-    elif spots and isinstance(belief, SampledBelief):
+    if violations and isinstance(belief, Mixture):
+        careful = split(belief, violations)
+    elif violations and isinstance(belief, StepwiseBelief):
+        careful = Adjusted(belief, partial(_stepwise_ends, violations))
+    elif violations and isinstance(belief, SampledBelief):
         careful = copy(belief)
-        careful.caution = partial(_sampled_ends, belief, spots, scale, highest)
+        careful.caution = partial(_sampled_ends, belief, violations, scale, highest)
     else:
         return belief
     careful.estimate = belief
@@ -71,7 +70,7 @@ def cautious(belief: Belief, spots: Sequence[BlindSpot], scale: Scale, highest: 
 
 
 def figure_bounds(belief: Mixture, history: Histories, figure: Figure) -> Bounds:
-    """A tried treatment may have been in a spot too, so what its result says about the others also has two ends."""
+    """A tried treatment may have been in a violation too, so what its result says of the others also has two ends."""
     estimate, ends = belief.estimate or belief, belief.ends if isinstance(belief, CautiousMixture) else ()
     assert isinstance(estimate, Mixture)
     corners = (figure(end, seen.posterior(history[None]))[0] for seen in ends for end in ends)
@@ -87,36 +86,40 @@ def level_bounds(belief: LevelBelief, history: Histories) -> Bounds:
 
 
 def mean_bounds(
-    belief: SampledBelief, spots: Sequence[BlindSpot], history: Floats, scale: Scale, highest: float
+    belief: SampledBelief, violations: Sequence[Violation], history: Floats, scale: Scale, highest: float
 ) -> tuple[Bounds, Floats]:
     """Each treatment's expected measurement (k,), and the standard deviation of its outcomes."""
     draws, weights = belief.weighted_draws(history)
     mean, shifts = weights @ draws, np.zeros((2, len(history)))
     deviations = np.sqrt(weights @ (draws - mean) ** 2)
-    for spot, inside in zip(spots, shares_inside(spots, scale.levels_of(history[None])), strict=True):
-        most, room = spot.shift(deviations[spot.treatment]), np.array([belief.lowest, highest]) - mean[spot.treatment]
-        shifts[:, spot.treatment] += spot.share * inside * room.clip(-most, most)
+    for violation, inside in zip(violations, shares_inside(violations, scale.levels_of(history[None])), strict=True):
+        most, room = (
+            violation.shift(deviations[violation.treatment]),
+            np.array([belief.lowest, highest]) - mean[violation.treatment],
+        )
+        shifts[:, violation.treatment] += violation.share * inside * room.clip(-most, most)
     return Bounds(mean, *(mean + shifts)), deviations
 
 
-def split(mixture: Mixture, spots: Sequence[BlindSpot]) -> CautiousMixture:
+def split(mixture: Mixture, violations: Sequence[Violation]) -> CautiousMixture:
     """The mixture at both ends.
 
-    A spot's conditions tie a treatment's outcome to those of others, which one component cannot do. So each is split
-    by the levels of those others, until it lies wholly inside or outside every spot. Past a budget, a piece stays whole
-    and counts as lying inside for its share. Either way, a treatment without a spot keeps its chances exactly.
+    A violation's conditions tie a treatment's outcome to those of others, which one component cannot do. So each is
+    split by the levels of those others, until it lies wholly inside or outside every violation. Past a budget, a piece
+    stays whole and counts as lying inside for its share. Either way, a treatment without a violation keeps its chances
+    exactly.
     """
-    parts = _Parts.of(mixture, spots)
+    parts = _Parts.of(mixture, violations)
     low = mixture.components[:, :, parts.origin]
     for treatment, chances in parts.chances.items():
         low[treatment] = chances
     high, reach, left = low.copy(), dict[int, Floats](), dict[tuple[int, int], Floats]()
-    for spot in spots:
-        outside = left.setdefault((spot.stratum, spot.treatment), np.ones(len(parts.origin)))
-        inside = parts.inside(spot.conditions) * outside
+    for violation in violations:
+        outside = left.setdefault((violation.stratum, violation.treatment), np.ones(len(parts.origin)))
+        inside = parts.inside(violation.conditions) * outside
         outside -= inside
-        chance = float(np.average(low[spot.treatment, -1], weights=parts.weights * inside + 1e-300))
-        reach[spot.treatment] = reach.get(spot.treatment, 0) + np.outer(spot.reach(chance), inside)
+        chance = float(np.average(low[violation.treatment, -1], weights=parts.weights * inside + 1e-300))
+        reach[violation.treatment] = reach.get(violation.treatment, 0) + np.outer(violation.reach(chance), inside)
     for treatment, (down, up) in reach.items():
         high[treatment] = raised(low[treatment], np.minimum(up, 1))
         low[treatment] = lowered(low[treatment], np.minimum(down, 1 - LEAST_KEPT))
@@ -132,16 +135,23 @@ class _Parts:
     chances: dict[int, Floats]
 
     @classmethod
-    def of(cls, mixture: Mixture, spots: Sequence[BlindSpot]) -> "_Parts":
-        count, named = len(mixture.weights), [condition for spot in spots for condition in spot.conditions]
+    def of(cls, mixture: Mixture, violations: Sequence[Violation]) -> "_Parts":
+        count, named = (
+            len(mixture.weights),
+            [condition for violation in violations for condition in violation.conditions],
+        )
         chances = {treatment: mixture.components[treatment] for treatment, _, _ in named}
         parts = cls(np.arange(count), mixture.weights, chances)
         most = min(_MOST_ADDED, _MOST_ADDED_CHANCES // mixture.treatments)
         waiting = {(treatment, levels.tobytes()) for treatment, levels, _ in named}
-        for place, spot in enumerate(spots):
-            earlier = [one for one in spots[:place] if (one.stratum, one.treatment) == (spot.stratum, spot.treatment)]
-            for end, (treatment, levels, _) in enumerate(spot.conditions):
-                concerned = parts.inside(spot.conditions[:end])
+        for place, violation in enumerate(violations):
+            earlier = [
+                one
+                for one in violations[:place]
+                if (one.stratum, one.treatment) == (violation.stratum, violation.treatment)
+            ]
+            for end, (treatment, levels, _) in enumerate(violation.conditions):
+                concerned = parts.inside(violation.conditions[:end])
                 for other in earlier:
                     concerned *= 1 - parts.inside(other.conditions)
                 budget = (count + most - len(parts.origin)) // max(len(waiting), 1)
@@ -172,23 +182,26 @@ class _Parts:
 
 
 def _stepwise_ends(
-    spots: Sequence[BlindSpot], chances: Floats, histories: Histories, treatments: Ints, allowed: Flags
+    violations: Sequence[Violation], chances: Floats, histories: Histories, treatments: Ints, allowed: Flags
 ) -> tuple[Floats, Floats]:
-    """Such a model has no joint distribution to split, so the raw rates say who lies in a spot.
+    """Such a model has no joint distribution to split, so the raw rates say who lies in a violation.
 
-    If a spot has next to no results, the model's own figure may be just its prior. So the raw rate gets ends too.
+    If a violation has next to no results, the model's own figure may be just its prior. So the raw rate gets ends too.
     """
     down, up = np.zeros((2, *chances.shape[1:]))
     least, most = chances[-1].copy(), chances[-1].copy()
-    for spot, share in zip(spots, shares_inside(spots, histories), strict=True):
-        column = np.flatnonzero(treatments == spot.treatment)
-        fall, rise = spot.reach(0.5)
+    for violation, share in zip(violations, shares_inside(violations, histories), strict=True):
+        column = np.flatnonzero(treatments == violation.treatment)
+        fall, rise = violation.reach(0.5)
         down[:, column] += (share * fall)[:, None]
-        if spot.evidence < FEW_SUBJECTS:
+        if violation.evidence < FEW_SUBJECTS:
             cells = np.ix_(share > 0, column)
-            least[cells], most[cells] = np.minimum(least[cells], spot.rate), np.maximum(most[cells], spot.rate)
-        for treatment, levels, _ in spot.conditions:
-            # If an open treatment must be at the top for the spot to apply, ρ counts those subjects already.
+            least[cells], most[cells] = (
+                np.minimum(least[cells], violation.rate),
+                np.maximum(most[cells], violation.rate),
+            )
+        for treatment, levels, _ in violation.conditions:
+            # If an open treatment must be at the top for the violation to apply, ρ counts those subjects already.
             if allowed[treatment] and not levels[:-1].any():
                 share = share * (histories[:, treatment] != UNTRIED)
         up[:, column] += (share * rise)[:, None]
@@ -200,7 +213,7 @@ def _stepwise_ends(
 
 def _sampled_ends(
     belief: SampledBelief,
-    spots: Sequence[BlindSpot],
+    violations: Sequence[Violation],
     scale: Scale,
     highest: float,
     forecast: DrawnForecast,
@@ -209,11 +222,11 @@ def _sampled_ends(
 ) -> DrawnForecast:
     """The gains at the low end, and the chances of better at the high end. A success is to beat the best so far."""
     kept, added = np.ones(histories.shape), np.zeros(histories.shape)
-    for spot, inside in zip(spots, shares_inside(spots, scale.levels_of(histories)), strict=True):
-        chance = forecast.better[:, spot.treatment].clip(1e-6, 1 - 1e-6)
-        down, up = spot.reach(chance, least_kept=0)
-        kept[:, spot.treatment] -= inside * down
-        added[:, spot.treatment] += inside * up * (1 - chance)
+    for violation, inside in zip(violations, shares_inside(violations, scale.levels_of(histories)), strict=True):
+        chance = forecast.better[:, violation.treatment].clip(1e-6, 1 - 1e-6)
+        down, up = violation.reach(chance, least_kept=0)
+        kept[:, violation.treatment] -= inside * down
+        added[:, violation.treatment] += inside * up * (1 - chance)
     added *= goal.open(histories) & (belief.marks(goal.best(histories), goal) < highest)[:, None]
     better, rho = (forecast.better + added).clip(max=1), (forecast.rho + added.sum(axis=1)).clip(max=1)
     return forecast.keeping(kept, goal.parts)._replace(better=better, rho=rho)

@@ -10,7 +10,7 @@ import numpy as np
 from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.evidence.panels import Panels
-from trynext.evidence.positivity import BlindSpot, blind_spots
+from trynext.evidence.positivity import Violation, violations
 from trynext.evidence.strata import Strata
 from trynext.models.bins import UNKNOWN, Bins, category_cell
 from trynext.models.model import Failing
@@ -113,7 +113,7 @@ class Evidence:
     def kinds(self, cohort: Cohort) -> Ints:
         """A number for each subject. Those who share one have the same categories and the same possible segments.
 
-        So their known parts have the same `left_out`, `failing`, `spots_for` and `alike`.
+        So their known parts have the same `left_out`, `failing`, `violations_for` and `alike`.
         """
         known, cells = self.known_parts(cohort), self.cells(cohort)
         segments, ranges = cells[:, -1], dict[bytes, int]()
@@ -210,28 +210,37 @@ class Evidence:
     def records_of(self, stratum: int) -> Records:
         return self.records.take(self.rows_of(stratum))
 
-    def blind_spots(self, stratum: int) -> tuple[BlindSpot, ...]:
-        def find() -> tuple[BlindSpot, ...]:
+    def no_assumption_bounds(self, stratum: int, treatment: int) -> tuple[float, float]:
+        """The share of a stratum for whom it gives the top level, if it does so for none or all of the untried."""
+        records, top = self.records_of(stratum), len(self.schema.scale.levels) - 1
+        worked, untried = (
+            float(np.average(records.outcomes[:, treatment] == level, weights=records.weights))
+            for level in (top, UNTRIED)
+        )
+        return worked, min(worked + untried, 1)
+
+    def violations(self, stratum: int) -> tuple[Violation, ...]:
+        def find() -> tuple[Violation, ...]:
             on_panel = ~self.left_out(self.record_cells[self.rows_of(stratum)])
-            return blind_spots(self.records_of(stratum), on_panel, len(self.schema.scale.levels))
+            return violations(self.records_of(stratum), on_panel, len(self.schema.scale.levels))
 
-        return self._keep("spots", stratum, find)
+        return self._keep("violations", stratum, find)
 
-    def spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
-        """The blind spots of every stratum in which such a subject may lie."""
-        return self._keep("spots for", self._kind(profile), lambda: self._spots_for(profile))
+    def violations_for(self, profile: Profile) -> tuple[Violation, ...]:
+        """The positivity violations of every stratum in which such a subject may lie."""
+        return self._keep("violations for", self._kind(profile), lambda: self._violations_for(profile))
 
-    def _spots_for(self, profile: Profile) -> tuple[BlindSpot, ...]:
-        spots = []
+    def _violations_for(self, profile: Profile) -> tuple[Violation, ...]:
+        violations = []
         for stratum, share in self.stratum_shares(profile).items():
             size = self._stratum_sizes[stratum]
             own = [
-                spot
-                for spot in self.blind_spots(stratum)
-                if share == 1 or share * spot.subjects >= _SMALLEST_SHARE * size
+                violation
+                for violation in self.violations(stratum)
+                if share == 1 or share * violation.subjects >= _SMALLEST_SHARE * size
             ]
-            spots += [replace(spot, stratum=stratum, share=share) for spot in own]
-        return tuple(spots)
+            violations += [replace(violation, stratum=stratum, share=share) for violation in own]
+        return tuple(violations)
 
     def _kind(self, profile: Profile) -> bytes:
         return self._keep(

@@ -2,7 +2,7 @@
 
 Counting only the results that exist would mislead on a log, where a second result exists because the first was poor.
 So the gaps among levels are drawn from a few latent classes, fitted by EM. They owe nothing to the policy's model.
-Gaps among measurements are drawn from that model.
+Missingness among measurements are drawn from that model.
 """
 
 from dataclasses import dataclass, field

@@ -25,13 +25,13 @@ class FollowUps(NamedTuple):
 
 
 def hardly_tried(evidence: Evidence) -> Flags:
-    """For each record, the treatments (r, k) that are off its panel or have it in a blind spot."""
+    """For each record, the treatments (r, k) that are off its panel or have it in a positivity violation."""
     records = evidence.records
     flags = evidence.left_out(evidence.record_cells)
     for stratum in range(evidence.stratum_count):
         rows = evidence.rows_of(stratum)
-        for spot in evidence.blind_spots(stratum):
-            flags[rows, spot.treatment] |= spot.holds(records.outcomes[rows])
+        for violation in evidence.violations(stratum):
+            flags[rows, violation.treatment] |= violation.holds(records.outcomes[rows])
     return flags
 
 

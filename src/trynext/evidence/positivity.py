@@ -21,16 +21,17 @@ from trynext.numerics.rates import deviance, wilson
 
 # A range's reach in standard errors. A plan takes the best of several such treatments, so it is wider than usual.
 _REACH = 2.5
-# A spot's subjects have evidence for at most this share of them, and the others are tested this many times as often.
+# A violation's subjects have evidence for at most this share of them, and the others are tested this many times as
+# often.
 _MOST_COVERAGE, _LEAST_CONTRAST = 0.1, 2.5
 # The G statistic that a condition needs: about 3.5 standard errors, since many are tried.
 _LEAST_EVIDENCE = 12.0
-# With this many results behind it, a spot's chance is known to a few points, however small their share.
+# With this many results behind it, a violation's chance is known to a few points, however small their share.
 _PLENTY = 300
-# A smaller spot cannot move a treatment's chance by more than two points.
+# A smaller violation cannot move a treatment's chance by more than two points.
 _SMALLEST_SHARE = 0.02
-# These bound the work: for one spot, for one treatment, and for a large cohort.
-_MOST_CONDITIONS, _MOST_SPOTS = 4, 12
+# These bound the work: for one violation, for one treatment, and for a large cohort.
+_MOST_CONDITIONS, _MOST_VIOLATIONS = 4, 12
 _MOST_RESULTS = 200_000
 
 
@@ -43,13 +44,13 @@ class Condition(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class BlindSpot:
-    """Subjects for whom `treatment` was hardly ever tried: those who meet all `conditions` and no earlier spot's.
+class Violation:
+    """Subjects for whom `treatment` was hardly ever tried: those who meet all `conditions` and no earlier violation's.
 
     They are `subjects` in number, and `seen` of them have a result for it. `evidence` counts the independent results
     that bear on them, which include some from subjects who had the treatment before the conditions were known.
     `rate` is the share of all its results that are at the top level. Where a subject may lie in one of several
-    strata, the spot is that of one `stratum`, which holds this `share` of such subjects.
+    strata, the violation is that of one `stratum`, which holds this `share` of such subjects.
     """
 
     treatment: int
@@ -79,27 +80,29 @@ class BlindSpot:
         return float(_REACH * deviation / np.sqrt(self.evidence + 1e-9))
 
 
-def shares_inside(spots: Sequence[BlindSpot], histories: Histories) -> list[Floats]:
-    """For each spot, the share (n,) of the subjects with these histories who lie in it, by the raw rates."""
+def shares_inside(violations: Sequence[Violation], histories: Histories) -> list[Floats]:
+    """For each violation, the share (n,) of the subjects with these histories who lie in it, by the raw rates."""
     left: dict[tuple[int, int], Floats] = {}
     shares = []
-    for spot in spots:
-        share = left.setdefault((spot.stratum, spot.treatment), np.ones(len(histories))).copy()
-        for treatment, levels, overall in spot.conditions:
+    for violation in violations:
+        share = left.setdefault((violation.stratum, violation.treatment), np.ones(len(histories))).copy()
+        for treatment, levels, overall in violation.conditions:
             share *= np.append(levels, overall)[histories[:, treatment]]
-        left[spot.stratum, spot.treatment] -= share
+        left[violation.stratum, violation.treatment] -= share
         shares.append(share)
     return shares
 
 
-def blind_spots(records: Records, on_panel: Flags, levels: int) -> tuple[BlindSpot, ...]:
+def violations(records: Records, on_panel: Flags, levels: int) -> tuple[Violation, ...]:
     """`on_panel` (r, k) marks the subjects who could have had each treatment."""
     lacking = ((records.outcomes == UNTRIED) & on_panel).any(axis=0) & (records.results > 0)
     if levels < 2 or not lacking.any():
         return ()
     results = _Results(records, levels)
     return tuple(
-        spot for treatment in np.flatnonzero(lacking).tolist() for spot in _spots(results, treatment, on_panel)
+        violation
+        for treatment in np.flatnonzero(lacking).tolist()
+        for violation in _violations_of(results, treatment, on_panel)
     )
 
 
@@ -122,7 +125,7 @@ class _Results:
 
     @cached_property
     def least_evidence(self) -> float:
-        """Among many treatments, some pair looks like a spot by chance alone."""
+        """Among many treatments, some pair looks like a violation by chance alone."""
         pairs = np.count_nonzero(self.records.results) ** 2
         return max(_LEAST_EVIDENCE, 2 * float(np.log(pairs * len(self.sides))))
 
@@ -149,26 +152,26 @@ class _Results:
         return levels
 
 
-def _spots(results: _Results, treatment: int, on_panel: Flags) -> Iterator[BlindSpot]:
+def _violations_of(results: _Results, treatment: int, on_panel: Flags) -> Iterator[Violation]:
     left = results.subjects * on_panel[results.kept, treatment]
     everyone, known = left.sum(), results.known_before(treatment)
     tested = results.records.outcomes[:, treatment] != UNTRIED
-    for _ in range(_MOST_SPOTS):
+    for _ in range(_MOST_VIOLATIONS):
         found = _grow(results, treatment, left, tested, known, everyone)
         if found is None:
             return
-        spot, inside = found
-        yield spot
+        violation, inside = found
+        yield violation
         left = left - inside
 
 
 def _grow(
     results: _Results, treatment: int, left: Floats, tested: Flags, known: Flags, everyone: float
-) -> tuple[BlindSpot, Floats] | None:
-    """One spot among the subjects who are `left` (r,), and those of them who lie in it.
+) -> tuple[Violation, Floats] | None:
+    """One violation among the subjects who are `left` (r,), and those of them who lie in it.
 
-    A subject who had the treatment before the conditions were known is *undecided*. It lies in the spot as often as
-    any subject does, so it counts as that share of a result there.
+    A subject who had the treatment before the conditions were known is *undecided*. It lies in the violation as often
+    as any subject does, so it counts as that share of a result there.
     """
     inside, undecided, conditions = left, np.zeros(len(left)), list[Condition]()
     for _ in range(_MOST_CONDITIONS):
@@ -180,21 +183,21 @@ def _grow(
         evidence = deviance(met_seen + unmet_seen, met + unmet) - deviance(met_seen, met) - deviance(unmet_seen, unmet)
         rate = unmet_seen / np.maximum(unmet, 1e-12)
         telling = (evidence >= results.least_evidence) & (met >= _SMALLEST_SHARE * everyone) & (rate > coverage)
-        blind = telling & (coverage <= _MOST_COVERAGE) & (rate >= _LEAST_CONTRAST * coverage)
+        unidentified = telling & (coverage <= _MOST_COVERAGE) & (rate >= _LEAST_CONTRAST * coverage)
         if not telling.any():
             return None
-        # The spot that leaves most in doubt, or else the condition that goes furthest toward one. Taking the largest
-        # would let its few results vouch for a part of it that has none.
-        merit = blind * met / np.sqrt(1 + met_seen + early) if blind.any() else telling * evidence
+        # The violation that leaves most in doubt, or else the condition that goes furthest toward one. Taking the
+        # largest would let its few results vouch for a part of it that has none.
+        merit = unidentified * met / np.sqrt(1 + met_seen + early) if unidentified.any() else telling * evidence
         other, side = np.unravel_index(merit.argmax(), merit.shape)
         levels, share = results.level_of(int(other), known), met[other, side] / (met + unmet)[other, side]
         conditions.append(Condition(int(other), results.sides[side], float(share)))
         undecided = undecided + inside * tested * (levels == UNTRIED)
         inside = inside * np.append(results.sides[side], False)[levels]
-        if blind.any():
-            backing = (inside * tested + undecided * inside.sum() / everyone) @ results.worth
-            if backing >= _PLENTY:
+        if unidentified.any():
+            independent = (inside * tested + undecided * inside.sum() / everyone) @ results.worth
+            if independent >= _PLENTY:
                 return None
             counts = round(inside.sum()), round(inside @ tested)
-            return BlindSpot(treatment, tuple(conditions), *counts, float(backing), results.rate(treatment)), inside
+            return Violation(treatment, tuple(conditions), *counts, float(independent), results.rate(treatment)), inside
     return None

@@ -9,7 +9,7 @@ import numpy as np
 from trynext.data.schema import UNTRIED, Profile
 from trynext.evidence.cautious import level_bounds, mean_bounds
 from trynext.evidence.evidence import Evidence
-from trynext.evidence.positivity import BlindSpot
+from trynext.evidence.positivity import Violation
 from trynext.models.belief import Belief
 from trynext.models.levels import LevelBelief
 from trynext.models.records import Records
@@ -41,8 +41,8 @@ class SubjectEvidence:
     _counted: dict[bytes, tuple[int, Ints]] = field(default_factory=dict, repr=False)
 
     @property
-    def spots(self) -> tuple[BlindSpot, ...]:
-        return self.evidence.spots_for(self.profile) if self.is_learned else ()
+    def violations(self) -> tuple[Violation, ...]:
+        return self.evidence.violations_for(self.profile) if self.is_learned else ()
 
     @cached_property
     def failing_shares(self) -> Floats:
@@ -81,12 +81,12 @@ class SubjectEvidence:
 
         They are of its chance of the top level, or of its expected measurement.
         """
-        if not self.spots:
+        if not self.violations:
             return {}
         belief = self.cautious(self.profile)
         if isinstance(belief, SampledBelief):
             scale = self.evidence.schema.scale
-            (_, lows, highs), deviations = mean_bounds(belief, self.spots, history, scale, self.highest)
+            (_, lows, highs), deviations = mean_bounds(belief, self.violations, history, scale, self.highest)
             is_wide = highs - lows > _NOTABLE_DEVIATIONS * deviations
         else:
             assert isinstance(belief, LevelBelief)

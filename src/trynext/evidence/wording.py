@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from trynext.data.cells.text import number_text
-from trynext.data.schema import UNTRIED, Schema
+from trynext.data.schema import Schema
 from trynext.evidence.evidence import Evidence
-from trynext.evidence.positivity import BlindSpot
+from trynext.evidence.positivity import Violation
 from trynext.messages.display import counted, percent
 from trynext.messages.errors import listed
 from trynext.messages.notice import Name, Names, Notice, Public
@@ -167,14 +167,14 @@ def gap_warnings(found: list[Gap]) -> Iterator[str]:
         )
 
 
-def conditions(schema: Schema, spot: BlindSpot) -> str:
+def conditions(schema: Schema, violation: Violation) -> str:
     """Such as "ceftriaxone=S", or "ceftriaxone=I/S and gentamicin=S"."""
     if schema.scale.continuous:
         return " and ".join(
-            f"{schema.treatments[place]} gave {_span(schema, own)}" for place, own, _ in spot.conditions
+            f"{schema.treatments[place]} gave {_span(schema, own)}" for place, own, _ in violation.conditions
         )
     levels = np.array(schema.scale.levels, object)
-    return " and ".join(f"{schema.treatments[place]}={'/'.join(levels[own])}" for place, own, _ in spot.conditions)
+    return " and ".join(f"{schema.treatments[place]}={'/'.join(levels[own])}" for place, own, _ in violation.conditions)
 
 
 def _span(schema: Schema, levels: Flags) -> str:
@@ -184,31 +184,29 @@ def _span(schema: Schema, levels: Flags) -> str:
     return f"under {cut}" if rising[0] else f"{cut} or more"
 
 
-def where_untried(schema: Schema, spots: tuple[BlindSpot, ...], treatment: int) -> str:
-    own = [spot for spot in spots if spot.treatment == treatment]
-    some = ", for some of the kinds of subject that this one may be" * all(spot.share < 1 for spot in own)
-    return any_of(tuple(dict.fromkeys(conditions(schema, spot) for spot in own))) + some
+def where_untried(schema: Schema, violations: tuple[Violation, ...], treatment: int) -> str:
+    own = [violation for violation in violations if violation.treatment == treatment]
+    some = ", for some of the kinds of subject that this one may be" * all(violation.share < 1 for violation in own)
+    return any_of(tuple(dict.fromkeys(conditions(schema, violation) for violation in own))) + some
 
 
 def uncovered(evidence: Evidence) -> list[Uncovered]:
-    """Every treatment with a blind spot, in every stratum. Those that concern the most subjects come first."""
+    """Every treatment with a positivity violation, in every stratum.
+
+    Those that concern the most subjects come first.
+    """
     found = [one for stratum in range(evidence.stratum_count) for one in uncovered_in(evidence, stratum)]
     return sorted(found, key=lambda one: (one.among is not None, -one.subjects))
 
 
 def uncovered_in(evidence: Evidence, stratum: int) -> Iterator[Uncovered]:
-    schema, spots = evidence.schema, evidence.blind_spots(stratum)
-    among = _stratum_name(evidence, stratum) if spots else None
-    for treatment in dict.fromkeys(spot.treatment for spot in spots):
-        own, records = [spot for spot in spots if spot.treatment == treatment], evidence.records_of(stratum)
-        outcomes = records.outcomes[:, treatment]
-        worked, untried = (
-            float(np.average(outcomes == level, weights=records.weights))
-            for level in (len(schema.scale.levels) - 1, UNTRIED)
-        )
-        where = tuple(conditions(schema, spot) for spot in own)
-        subjects, seen = sum(spot.subjects for spot in own), sum(spot.seen for spot in own)
-        reach = (None, None) if schema.scale.continuous else (worked, min(worked + untried, 1))
+    schema, violations = evidence.schema, evidence.violations(stratum)
+    among = _stratum_name(evidence, stratum) if violations else None
+    for treatment in dict.fromkeys(violation.treatment for violation in violations):
+        own = [violation for violation in violations if violation.treatment == treatment]
+        where = tuple(conditions(schema, violation) for violation in own)
+        subjects, seen = sum(violation.subjects for violation in own), sum(violation.seen for violation in own)
+        reach = (None, None) if schema.scale.continuous else evidence.no_assumption_bounds(stratum, treatment)
         yield Uncovered(schema.treatments[treatment], among, where, subjects, seen, *reach)
 
 

@@ -29,18 +29,18 @@ _FEW_HISTORIES, _MOST_REMEMBERED = 64, 4096
 class Mixture(LevelBelief):
     """`weights` is (C,) and `components` is (k, m, C).
 
-    `draw` (C,) numbers the posterior draw that each component comes from. `hopes`, where the data leave a range, take
-    the place of `components` for the untried treatments in ρ.
+    `draw` (C,) numbers the posterior draw that each component comes from. `optimistic`, where the data leave a range,
+    take the place of `components` for the untried treatments in ρ.
     """
 
     def __init__(
-        self, weights: Floats, components: Floats, draw: Ints | None = None, hopes: Floats | None = None
+        self, weights: Floats, components: Floats, draw: Ints | None = None, optimistic: Floats | None = None
     ) -> None:
         super().__init__(*components.shape[:2])
         self.weights = np.maximum(weights, _FLOOR)
         self.components = np.ascontiguousarray(np.maximum(components, _FLOOR))
         self.draw = np.zeros(len(weights), np.int64) if draw is None else draw
-        self.hopes = self.components if hopes is None else hopes
+        self.optimistic = self.components if optimistic is None else optimistic
         self._log_at_most: dict[int, Floats] = {}
         self._forecasts = Memo[Floats](_MOST_REMEMBERED)
         self._combinations: tuple[Ints, Flags, Floats] | None = None
@@ -96,7 +96,7 @@ class Mixture(LevelBelief):
         for level in set(best.tolist()) - {UNTRIED}:
             rows, ceiling = best == level, int(ceilings[level])
             if ceiling not in self._log_at_most:
-                above = self.hopes[:, ceiling + 1 :].sum(axis=1)
+                above = self.optimistic[:, ceiling + 1 :].sum(axis=1)
                 self._log_at_most[ceiling] = np.log(np.maximum(1 - above, _FLOOR))
             chances[rows] = 1 - np.exp(untried[rows] @ self._log_at_most[ceiling])
         return chances
@@ -160,10 +160,10 @@ class Mixture(LevelBelief):
         nothing_better = np.empty(0)
         root_best = int(best_levels(lattice.root, lattice.allowed))
         for level in range(lattice.levels - 1, max(root_best, 0) - 1, -1):
-            if level == lattice.ceilings[level] == lattice.levels - 1 and self.hopes is self.components:
+            if level == lattice.ceilings[level] == lattice.levels - 1 and self.optimistic is self.components:
                 corner = _completed_sums(mass, lattice)
             else:
-                at_most = self.hopes[lattice.free, : lattice.ceilings[level] + 1].sum(axis=1)
+                at_most = self.optimistic[lattice.free, : lattice.ceilings[level] + 1].sum(axis=1)
                 corner = _state_sums(weights, at_most, components[:, : level + 1])
             if level == lattice.levels - 1:
                 nothing_better = corner

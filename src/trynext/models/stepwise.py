@@ -68,9 +68,9 @@ class StepwiseBelief(LevelBelief):
         return TableSize(lattice.size, lattice.size * per_state, lattice.size * self.work_per_state)
 
     def _tabulate(self, lattice: Lattice) -> StateTable:
-        conditionals, hopes = self._ends(lattice)
+        conditionals, optimistic = self._ends(lattice)
         chance = np.where(lattice.best == UNTRIED, 1.0, 0.0)
-        _fill_chances(chance, np.empty(lattice.size), hopes, lattice.best, lattice.ceilings)
+        _fill_chances(chance, np.empty(lattice.size), optimistic, lattice.best, lattice.ceilings)
         return StateTable(lattice, chance.clip(0, 1), np.empty(0), np.empty(0), np.empty((0, 0, 0)), conditionals)
 
 

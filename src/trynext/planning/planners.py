@@ -49,7 +49,7 @@ def plan_for(planner: str | Planner, search: Search) -> Plan:
 
     size = (exact := ExactPlan(search)).size(search.start)
     if planner == "exact":
-        return branch_and_bound.SparsePlan(search) if branch_and_bound.suits(search, size.states) else exact
+        return branch_and_bound.BranchAndBoundPlan(search) if branch_and_bound.suits(search, size.states) else exact
     is_too_much_work = search.profiles > 1 and search.profiles * size.work > _COHORT_WORK
     if search.is_plain and size.states > SHORTLIST_STATES and is_too_much_work:
         return ShortlistPlan(search)

@@ -30,7 +30,7 @@ def _twins(search: Search, free: Ints) -> Ints:
     # A fitted model has none, which one figure shows.
     if not isinstance(belief, Mixture) or len(set(belief.components[free, 0, 0].tolist())) == len(free):
         return twins
-    traits = [belief.components, belief.hopes, search.actions.costs, search.groups.T]
+    traits = [belief.components, belief.optimistic, search.actions.costs, search.groups.T]
     traits += [] if search.result_costs is None else [search.result_costs.by_outcome]
     seen: dict[bytes, int] = {}
     for place, treatment in enumerate(free):

@@ -9,6 +9,7 @@ import numpy as np
 
 from trynext.data.cells.text import as_text, fold
 from trynext.evidence.intervals import Chances
+from trynext.evidence.population import hidden
 from trynext.evidence.subject import SubjectEvidence
 from trynext.evidence.wording import reasons_left_out
 from trynext.messages.display import amount, counted
@@ -23,7 +24,6 @@ from trynext.policy.certificate import Certificate
 from trynext.policy.close_calls import close_calls
 from trynext.policy.fitted import Fitted
 from trynext.policy.measured_advice import MeasuredAdvice
-from trynext.policy.population import hidden
 from trynext.policy.settings import Settings
 from trynext.policy.step_warnings import step_warnings
 from trynext.runtime.memo import Cache

@@ -15,7 +15,8 @@ from trynext.evidence.cautious import cautious
 from trynext.evidence.evidence import Evidence, profile_key
 from trynext.evidence.examples import Examples
 from trynext.evidence.intervals import Chances
-from trynext.evidence.positivity import BlindSpot
+from trynext.evidence.population import Population, hidden
+from trynext.evidence.positivity import Violation
 from trynext.evidence.practice import MeasuredPractice, Practice
 from trynext.evidence.subject import SubjectEvidence
 from trynext.messages.errors import InputError, refusal
@@ -30,7 +31,6 @@ from trynext.planning.opening import Opening, OpeningPlan, Sequel, best_first, c
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.planners import plan_for
 from trynext.planning.search import LEARNED_MISS_PRICE, STATED_MISS_PRICE, Search
-from trynext.policy.population import Population, hidden
 from trynext.policy.pricing import Terms
 from trynext.policy.settings import Settings
 from trynext.policy.training import Training
@@ -158,8 +158,8 @@ class Fitted:
     def failing(self, settings: Settings, profile: Profile) -> Failing | None:
         return self.evidence.failing(self.evidence.known_part(profile)) if self.heeds_evidence(settings) else None
 
-    def blind_spots(self, profile: Profile) -> tuple[BlindSpot, ...]:
-        return self.evidence.spots_for(self.evidence.known_part(profile)) if self.is_learned else ()
+    def violations(self, profile: Profile) -> tuple[Violation, ...]:
+        return self.evidence.violations_for(self.evidence.known_part(profile)) if self.is_learned else ()
 
     def completions(self, settings: Settings, profile: Profile) -> list[tuple[float, Profile]]:
         """What the subject may turn out to be once the late covariates are known, with the chances."""
@@ -174,10 +174,10 @@ class Fitted:
 
     def cautious(self, settings: Settings, profile: Profile) -> Belief:
         """The belief at the ends of what the data allow."""
-        estimate, spots = self.estimate(settings, profile), self.blind_spots(profile)
-        if not spots:
+        estimate, violations = self.estimate(settings, profile), self.violations(profile)
+        if not violations:
             return estimate
-        careful = partial(cautious, estimate, spots, self.schema.scale, self.training.values[-1])
+        careful = partial(cautious, estimate, violations, self.schema.scale, self.training.values[-1])
         return self._beliefs.get((*self._belief_key(settings, profile), "cautious"), careful)
 
     def about(self, settings: Settings, profile: Profile) -> SubjectEvidence:

@@ -1,9 +1,9 @@
 """Finding the prices at which a policy meets its quotas on subjects like the training ones.
 
-A price on a reserved group makes each subject's plan give it only where it saves more than that. So the policy at the
-lowest prices that meet the quotas has the fewest trials of all that use no more (Everett, 1963). Use moves in steps,
-though, and a large kind of subject may step far under a quota. So each common kind then gets whichever of its plans,
-at any price and with any first choice, makes the best whole: a small knapsack problem.
+A price on a reserved group, its Lagrange multiplier, makes each subject's plan give it only where it saves more than
+that. So the policy at the lowest prices that meet the quotas has the fewest trials of all that use no more (Everett,
+1963). Use moves in steps, though, and a large kind of subject may step far under a quota. So each common kind then gets
+whichever of its plans, at any price and with any first choice, makes the best whole: a small knapsack problem.
 
 Under a belief that does not tabulate, the totals come from following the plans on subjects who are drawn from it. Those
 all have the same prices, since a knapsack would pick whatever plan their luck favours.
@@ -93,10 +93,10 @@ class _Kind:
 def priced(fitted: Fitted, settings: Settings) -> Pricing:
     # The plans are many small matrix products, on which threads mostly wait for each other.
     with serial_arithmetic():
-        return _Market(fitted, settings).pricing()
+        return _PriceSearch(fitted, settings).pricing()
 
 
-class _Market:
+class _PriceSearch:
     def __init__(self, fitted: Fitted, settings: Settings) -> None:
         self._fitted, self._settings, self._kinds = fitted, settings, _kinds(fitted, settings)
         self._quotas = np.array([quota.share for quota in settings.quotas])

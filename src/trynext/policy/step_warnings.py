@@ -77,15 +77,15 @@ def _pooling(subject: SubjectEvidence, choice: int, counts_as_failing: bool) -> 
 
 
 def _uncovered(subject: SubjectEvidence, search: Search, history: Outcomes, choice: int) -> Iterator[Notice]:
-    """The range comes from a spot of the advised treatment, or else from that of one which was tried.
+    """The range comes from a violation of the advised treatment, or else from that of one which was tried.
 
     On levels the notice has the range's `ends`, which the page shows in place of the chances.
     """
     if choice == STOP or not (ends := subject.uncovered(history).get(choice)):
         return
-    spotted = [spot.treatment for spot in subject.spots]
-    cause = min(spotted, key=lambda treatment: (treatment != choice, not is_tried(history)[treatment]))
-    untried, where = _name(subject, cause), where_untried(subject.evidence.schema, subject.spots, cause)
+    concerned = [violation.treatment for violation in subject.violations]
+    cause = min(concerned, key=lambda treatment: (treatment != choice, not is_tried(history)[treatment]))
+    untried, where = _name(subject, cause), where_untried(subject.evidence.schema, subject.violations, cause)
     if search.belief.tabulates:
         low, high = map(percent, ends)
         yield Notice(

@@ -14,6 +14,7 @@ from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.evidence.evidence import Evidence
 from trynext.evidence.examples import Sample
 from trynext.evidence.panels import Panels
+from trynext.evidence.population import Population
 from trynext.evidence.strata import Strata
 from trynext.messages.errors import listed, refusal
 from trynext.messages.notice import Name, Notice
@@ -21,7 +22,6 @@ from trynext.models.records import Records
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Floats, distinct_rows, is_tried
 from trynext.numerics.rates import FEW_SUBJECTS
-from trynext.policy.population import Population
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,10 +14,10 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY
 from trynext.evaluation.scoring.filling import table_count
-from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.tables import Tables
 from trynext.evidence.evidence import Evidence
+from trynext.evidence.missingness import Missingness
 from trynext.models.latent.model import LatentModel
 from trynext.numerics.arrays import Flags, Ints, distinct_rows
 from trynext.numerics.rates import ENOUGH_SUBJECTS
@@ -36,7 +36,7 @@ from trynext.report.privacy import FEWEST_FOR_A_RATE, NOT_SHOWN, Rate, band, in_
 _MOST_TREATMENTS, _MOST_CATEGORIES = 10, 20
 # Treatments that the settings name come first, but leave room for the others.
 _MOST_NAMED = 5
-# Where blind spots leave a wider range than this, the figure within it would be the model's guess.
+# Where positivity violations leave a wider range than this, the figure within it would be the model's guess.
 _NOTABLE_RANGE = 0.1
 # So it would within an interval this wide.
 _USELESS_WIDTH = 0.8
@@ -106,7 +106,7 @@ def _outcomes(cohort: Cohort, evidence: Evidence, advisor: Advisor, lowest: int)
     if not cohort.complete:
         # No policy is judged here, so its own fit may fill the gaps.
         reused = model if isinstance(model, LatentModel) and advisor.fitted.training.saw(cohort) else None
-        tables = Tables.filled(cohort, table_count(len(cohort)), Gaps.of(cohort), left_out, reused)
+        tables = Tables.filled(cohort, table_count(len(cohort)), Missingness.of(cohort), left_out, reused)
     works = np.ascontiguousarray(np.moveaxis(tables.outcomes >= lowest, -1, 0))
     return _Outcomes(works, tables.support.T.astype(np.int64), (cohort.outcomes != UNTRIED).T, left_out.T)
 
@@ -144,7 +144,7 @@ class _Rates:
         found = measure.share()
         shown, rate = rounded_share(found, self.size, 1, self._method), Rate.of(found.estimate, self.size)
         few, lacking = tested < ENOUGH_SUBJECTS, bool(self._left_out[places].max() >= _NOTABLE_SHARE)
-        if sum(measure.blind) >= _NOTABLE_RANGE or shown.high - shown.low >= _USELESS_WIDTH:
+        if sum(measure.unidentified) >= _NOTABLE_RANGE or shown.high - shown.low >= _USELESS_WIDTH:
             return Cell(NOT_SHOWN, interval_text(shown), "", few, None, lacking)
         return Cell(rate.text(), interval_text(shown), "", few, shown.estimate, lacking)
 

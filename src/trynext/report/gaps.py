@@ -32,9 +32,9 @@ def unjudged_in(evidence: Evidence, stratum: int) -> list[Uncovered]:
     """The treatments whose place the data cannot judge."""
     records, schema = evidence.records_of(stratum), evidence.schema
     common: dict[str, list[str]] = {}
-    for spot in evidence.blind_spots(stratum):
-        if not is_small(records.take(spot.holds(records.outcomes)).support):
-            common.setdefault(schema.treatments[spot.treatment], []).append(conditions(schema, spot))
+    for violation in evidence.violations(stratum):
+        if not is_small(records.take(violation.holds(records.outcomes)).support):
+            common.setdefault(schema.treatments[violation.treatment], []).append(conditions(schema, violation))
     found = []
     for one in uncovered_in(evidence, stratum):
         low, high = (None, None) if one.low is None or one.high is None else widened(one.low, one.high, records.support)

@@ -33,7 +33,7 @@ THIN = "*"
 _MOST_UNJUDGED = 3
 
 
-class Told(NamedTuple):
+class StepText(NamedTuple):
     """`had` is the part of the `support` with a result for the treatment, if less. `chance` is that of better.
 
     `outcomes` has each level's chance for one part of the trial after another. A combination has the chance that any
@@ -51,7 +51,7 @@ class Told(NamedTuple):
     plain: bool
 
 
-class Teller:
+class StepWriter:
     """Only a node's ranges depend on δ or a quota. The chances of a model that only counts are treated as counts."""
 
     def __init__(self, advisor: Advisor, profile: Profile, search: Search) -> None:
@@ -64,7 +64,7 @@ class Teller:
         if len(strata) == 1:
             self._unjudged = [replace(one, among=None) for one in unjudged_in(evidence, strata[0])]
         self._chances: dict[bytes, Chances | None] = {}
-        self._told: dict[tuple[bytes, int, tuple[str, ...]], Told] = {}
+        self._texts: dict[tuple[bytes, int, tuple[str, ...]], StepText] = {}
 
     @property
     def warnings(self) -> list[str]:
@@ -99,17 +99,17 @@ class Teller:
             self._chances[key] = self._advisor.fitted.chances(self._advisor.settings, self._subject, history)
         return self._chances[key]
 
-    def tell(self, node: Tree) -> Told:
+    def text_at(self, node: Tree) -> StepText:
         history, _, action = place_of(node)
-        if (key := (history.tobytes(), action, tuple(node.ranges))) not in self._told:
-            self._told[key] = self._tell(node, history, action)
-        return self._told[key]
+        if (key := (history.tobytes(), action, tuple(node.ranges))) not in self._texts:
+            self._texts[key] = self._write(node, history, action)
+        return self._texts[key]
 
-    def _tell(self, node: Tree, history: Histories, action: int) -> Told:
+    def _write(self, node: Tree, history: Histories, action: int) -> StepText:
         subject, search = self._subject, self._search
         if search.finished(history):
             # Support matters no more, and beside the step before it would count those who did not get here.
-            return Told("", "", [], percent(node.chance_of_better), [], "", thin=False, plain=True)
+            return StepText("", "", [], percent(node.chance_of_better), [], "", thin=False, plain=True)
         parts = [] if action == STOP else search.actions.parts_of(action)
         support, thin = band(subject.support(history)), subject.thin(history)
         if search.belief.tabulates:
@@ -138,7 +138,7 @@ class Teller:
         marks = [is_thin] if len(outcomes) == 1 else thin[parts].tolist()
         had = band(subject.results_for_all(history, parts)) if parts else support
         plain = self._counted is None and not ranges
-        return Told(
+        return StepText(
             support,
             "" if had == support else had,
             cautions,

@@ -12,17 +12,17 @@ from typing import Generic, NamedTuple, TypeVar
 
 from trynext.data.cells.text import number_text
 from trynext.data.schema import UNTRIED, Profile, Schema
+from trynext.evidence.population import hidden
 from trynext.messages.display import printable
 from trynext.planning.plan import Plan
 from trynext.policy.advisor import Advisor
 from trynext.policy.branching import root_of
-from trynext.policy.population import hidden
 from trynext.policy.tree import Tree, place_of
 from trynext.report.outline import WITHHELD, Marks, Outline, outline
 from trynext.report.paths import likeliest_paths
 from trynext.report.privacy import NOT_SHOWN
 from trynext.report.profiles import OfferedProfile
-from trynext.report.steps import Teller, Told
+from trynext.report.steps import StepText, StepWriter
 from trynext.runtime.progress import track
 
 _MOST_BYTES = 1_600_000
@@ -45,7 +45,7 @@ class Node(NamedTuple):
     """`treatments` are tried next or, at a stop, the one is stayed with. `best` is the level of the best result so far.
 
     `support`, `cautions`, `chance` (of better), `outcomes`, `had`, `rivals` and `together` are places in the texts, as
-    in `Told`. A stop has no `outcomes`. `after` holds a node for each result, with the last part's level running
+    in `StepText`. A stop has no `outcomes`. `after` holds a node for each result, with the last part's level running
     fastest, or -1 where the advice is withheld. It is empty at a stop and where the page ends. On measurements,
     `ranges` are the places of the results' names, and `best` is 0 after any result.
     """
@@ -120,15 +120,15 @@ def walkthrough(
             break
         if not fitted.with_evidence(advisors[0].settings, offer.profile).any():
             continue
-        tellers: _Tellers = {}
-        first = _Course(advisors[0], offer.profile, tellers)
-        if first.later.teller.withholds(first.later.plan.search.start):
+        writers: _Writers = {}
+        first = _Course(advisors[0], offer.profile, writers)
+        if first.later.writer.withholds(first.later.plan.search.start):
             continue
-        notes, first_notes = (list(map(printable, view.teller.notes)) for view in (first.later, first.opening))
+        notes, first_notes = (list(map(printable, view.writer.notes)) for view in (first.later, first.opening))
         numbers = _numbers(fitted.schema, offer.profile)
-        entry = Entry(offer.choices, numbers, first.later.teller.warnings, notes, first_notes, [], [])
+        entry = Entry(offer.choices, numbers, first.later.writer.warnings, notes, first_notes, [], [])
         for advisor in advisors:
-            course = first if advisor is advisors[0] else _Course(advisor, offer.profile, tellers)
+            course = first if advisor is advisors[0] else _Course(advisor, offer.profile, writers)
             plan, marks = course.later.plan, dict[int, Marks]()
             nodes, more = _nodes_and_work(plan)
             tree, work = likeliest_paths(advisor, plan, nodes), work + more
@@ -158,22 +158,22 @@ def steps_with_rivals(schema: Schema) -> int:
 
 class _View(NamedTuple):
     plan: Plan
-    teller: Teller
+    writer: StepWriter
 
 
 # By which covariates are unknown and which treatments are allowed.
-_Tellers = dict[tuple[bytes, bytes], Teller]
+_Writers = dict[tuple[bytes, bytes], StepWriter]
 
 
 class _Course:
     """One advisor's way with one profile. The `opening` is its view before the late covariates are known."""
 
-    def __init__(self, advisor: Advisor, profile: Profile, tellers: _Tellers) -> None:
+    def __init__(self, advisor: Advisor, profile: Profile, writers: _Writers) -> None:
         def view(known: Profile) -> _View:
             plan = advisor.fitted.plan(advisor.settings, known)
-            if (key := (known.unknown.tobytes(), plan.search.allowed.tobytes())) not in tellers:
-                tellers[key] = Teller(advisor, known, plan.search)
-            return _View(plan, tellers[key])
+            if (key := (known.unknown.tobytes(), plan.search.allowed.tobytes())) not in writers:
+                writers[key] = StepWriter(advisor, known, plan.search)
+            return _View(plan, writers[key])
 
         self._advisor, self.later, late = advisor, view(profile), advisor.settings.is_late
         self.opening = self.later if profile.unknown[late].all() else view(hidden(profile, late))
@@ -181,12 +181,12 @@ class _Course:
     def view(self, node: Tree) -> _View:
         return self.later if node.best_so_far else self.opening
 
-    def tell(self, node: Tree) -> Told:
+    def text_at(self, node: Tree) -> StepText:
         if (view := self.view(node)) is self.later:
-            return view.teller.tell(node)
+            return view.writer.text_at(node)
         # The chart keeps the node's own chances, which are those of the whole profile.
-        told = view.teller.tell(root_of(self._advisor, view.plan))
-        return told._replace(plain=told.plain and self.later.teller.tell(node).plain)
+        step = view.writer.text_at(root_of(self._advisor, view.plan))
+        return step._replace(plain=step.plain and self.later.writer.text_at(node).plain)
 
     def close_calls(self, tree: Tree) -> dict[int, list[str]]:
         """By the `id` of the node: where the first trials all fail, and then at the likeliest steps."""
@@ -195,11 +195,11 @@ class _Course:
         waiting = [(False, -1.0, next(order), tree)]
         while waiting and len(found) < most:
             _, mass, _, node = heapq.heappop(waiting)
-            (plan, teller), place = self.view(node), place_of(node)
-            if not node.treatments or teller.withholds(place.history):
+            (plan, writer), place = self.view(node), place_of(node)
+            if not node.treatments or writer.withholds(place.history):
                 continue
-            if set(self.tell(node).outcomes) != {NOT_SHOWN}:
-                found[id(node)] = advisor.rivals(plan, *place, teller.chances(place.history))
+            if set(self.text_at(node).outcomes) != {NOT_SHOWN}:
+                found[id(node)] = advisor.rivals(plan, *place, writer.chances(place.history))
             for result, below in node.after.items():
                 longer = place_of(below).history
                 can_wait = longer.max() > 0 or (longer == 0).sum() > most // 2
@@ -219,30 +219,30 @@ class _Encoder:
 
     def add(self, tree: Tree, course: _Course, rivals: dict[int, list[str]], marks: dict[int, Marks]) -> int:
         """The node's place. For the chart, fills `marks` and cuts off what is withheld."""
-        best, told, close = tree.best_so_far, course.tell(tree), rivals.get(id(tree))
-        marks[id(tree)] = Marks(told.thin, told.plain, close)
+        best, step, close = tree.best_so_far, course.text_at(tree), rivals.get(id(tree))
+        marks[id(tree)] = Marks(step.thin, step.plain, close)
         after = []
         for result, below in tree.after.items():
-            if course.later.teller.withholds(place_of(below).history):
+            if course.later.writer.withholds(place_of(below).history):
                 tree.after[result] = WITHHELD
                 after.append(_WITHHELD)
             else:
                 after.append(self.add(below, course, rivals, marks))
         names = [best.treatment] if best and not tree.treatments else tree.treatments
-        if tree.treatments and not told.outcomes:
+        if tree.treatments and not step.outcomes:
             # The page ends here, before the trial's ranges were found.
             return _BEYOND
         node = Node(
             tuple(self._treatments[name] for name in names),
             self._levels.get(str(best.outcome), 0) if best else UNTRIED,
-            self.texts.add(told.support),
-            tuple(self.texts.add(printable(caution)) for caution in told.cautions),
-            self.texts.add(told.chance),
-            tuple(map(self.texts.add, told.outcomes)),
+            self.texts.add(step.support),
+            tuple(self.texts.add(printable(caution)) for caution in step.cautions),
+            self.texts.add(step.chance),
+            tuple(map(self.texts.add, step.outcomes)),
             tuple(after),
-            self.texts.add(told.had),
+            self.texts.add(step.had),
             self.texts.add(printable(", ".join(close or ()))),
-            self.texts.add(told.together),
+            self.texts.add(step.together),
             int(tree.capped),
             tuple(map(self.texts.add, tree.ranges)),
         )

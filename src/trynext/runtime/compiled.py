@@ -73,8 +73,8 @@ _on_compiling: list[Callable[[], None]] = []
 
 
 @contextmanager
-def compiling_beside(rehearsal: Callable[[], None]) -> Iterator[None]:
-    """If this block has to compile, `rehearsal` runs on another core, and fills the cache with what it needs later.
+def compiling_beside(warm_up: Callable[[], None]) -> Iterator[None]:
+    """If this block has to compile, `warm_up` runs on another core, and fills the cache with what it needs later.
 
     Numba compiles one function at a time in a process. If the other process fails, this one compiles for itself.
     """
@@ -82,7 +82,7 @@ def compiling_beside(rehearsal: Callable[[], None]) -> Iterator[None]:
     import subprocess
 
     def start() -> None:
-        code = f"from {rehearsal.__module__} import {rehearsal.__name__} as rehearse; rehearse()"
+        code = f"from {warm_up.__module__} import {warm_up.__name__} as warm_up; warm_up()"
         silent: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         with suppress(OSError):
             # -P keeps the files of the working folder from being imported.

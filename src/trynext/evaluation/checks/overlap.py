@@ -104,11 +104,11 @@ def overlap(cohort: Cohort, evidence: Evidence | None = None) -> Overlap:
     tallies = [tally for tally in every if len(tally.subjects) and tally.treatments.shape[1] < tally.then.shape[1]]
     histories = [history for tally in tallies for history in tally.commonest(cohort)]
     histories.sort(key=lambda history: -history.subjects)
-    left_out, blind = gaps(evidence), uncovered(evidence)
-    warnings = [*gap_warnings(left_out), *uncovered_warnings(blind)]
+    left_out, unidentified = gaps(evidence), uncovered(evidence)
+    warnings = [*gap_warnings(left_out), *uncovered_warnings(unidentified)]
     coverage = tuple(tally.coverage() for tally in tallies)
     first = None if cohort.steps is None else float((cohort.steps == 0).any(axis=0).mean())
-    return Overlap(coverage, tuple(histories[:_HISTORIES_KEPT]), tuple(left_out), warnings, first, tuple(blind))
+    return Overlap(coverage, tuple(histories[:_HISTORIES_KEPT]), tuple(left_out), warnings, first, tuple(unidentified))
 
 
 def _first_results(evidence: Evidence) -> Iterator[_Tally]:

@@ -27,11 +27,11 @@ from trynext.evaluation.figures import (
 from trynext.evaluation.inputs import size_warnings
 from trynext.evaluation.scoring.calibration import Calibration
 from trynext.evaluation.scoring.filling import table_count
-from trynext.evaluation.scoring.gaps import Gaps
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
+from trynext.evidence.missingness import Missingness
 from trynext.messages.arguments import whole_number
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError
@@ -112,7 +112,7 @@ def cross_validate(
 ) -> tuple[Comparison, dict[Candidate, Row]]:
     """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
     held_out = split(cohort.groups, folds, lineup.seed)
-    gaps = None if cohort.complete else Gaps.of(cohort)
+    gaps = None if cohort.complete else Missingness.of(cohort)
     run_fold = partial(_run_fold, cohort, lineup, gaps)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
@@ -170,7 +170,7 @@ def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
     return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
 
 
-def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Gaps | None, rows: Ints) -> _Fold:
+def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, rows: Ints) -> _Fold:
     training, held_out = cohort.take(np.setdiff1d(np.arange(len(cohort)), rows)), cohort.take(rows)
     policies = lineup.fit(training)
     not_advised = left_out(list(policies.values()), held_out)

@@ -146,7 +146,7 @@ def _may_save(policy: Point, full_list: Point, dearest: float) -> bool:
 
 def _subjects_needed(gained: Measure, gain: Estimate, matters: float) -> int | None:
     """Enough to show the estimated gain or, if that is smaller, one that matters. Rounded up to two digits."""
-    target, unchecked = _REACH_FOR_POWER * max(abs(gain.estimate), matters), sum(gained.blind) / 2
+    target, unchecked = _REACH_FOR_POWER * max(abs(gain.estimate), matters), sum(gained.unidentified) / 2
     if unchecked >= target:
         return None
     noise = (gain.high - gain.low) / 2 - unchecked

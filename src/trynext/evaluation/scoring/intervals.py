@@ -35,7 +35,7 @@ class Measure:
     """One figure for n subjects: their `contributions` (n,), and its `values` (n, tables) in each filled table.
 
     `doubt` (n,) runs from 0 to 1, where the filled-in outcomes that the figure needs have no data behind them.
-    `shifts` (n, ends, tables) is how the values change with the blind spots at each end, if there are any.
+    `shifts` (n, ends, tables) is how the values change with the positivity violations at each end, if there are any.
     `groups` (n,) numbers the groups from 0.
     """
 
@@ -135,16 +135,17 @@ class Measure:
         """Room for bias below and above.
 
         It spans the estimates with none and with all of the correction. An outcome without data behind it may be off
-        by a standard deviation, and the same way for every such subject. In a blind spot it may be off by more.
+        by a standard deviation, and the same way for every such subject. In a positivity violation it may be off by
+        more.
         """
         low, high = sorted([float(self.values.mean()), float(self.contributions.mean())])
         doubtful = float((self.doubt * self.values.std(axis=1)).mean())
-        below, above = (max(room, doubtful) for room in self.blind)
+        below, above = (max(room, doubtful) for room in self.unidentified)
         return below + self.mean - low, above + high - self.mean
 
     @cached_property
-    def blind(self) -> tuple[float, float]:
-        """The room below and above, with each subject's blind spots at whichever end moves the figure that way."""
+    def unidentified(self) -> tuple[float, float]:
+        """The room below and above, with each subject's violations at whichever end moves the figure that way."""
         return float(-self.shifts.min(axis=1, initial=0).mean()), float(self.shifts.max(axis=1, initial=0).mean())
 
 

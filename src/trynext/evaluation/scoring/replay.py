@@ -175,5 +175,7 @@ def _beliefs(fitted: Fitted, heeds_evidence: bool, cohort: Cohort) -> Iterator[M
     assert isinstance(fitted.model, Streaming)
     known = fitted.evidence.known_parts(cohort)
     profile = known.profile(0)
-    failing, spots = (fitted.evidence.failing(profile), fitted.blind_spots(profile)) if heeds_evidence else (None, ())
-    return (split(belief, spots) if spots else belief for belief in fitted.model.beliefs(known, failing))
+    failing, violations = (
+        (fitted.evidence.failing(profile), fitted.violations(profile)) if heeds_evidence else (None, ())
+    )
+    return (split(belief, violations) if violations else belief for belief in fitted.model.beliefs(known, failing))

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
-from trynext.evaluation.scoring.gaps import KNOWN, Support
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.replay import Searched, searches, suits_threads
 from trynext.evaluation.scoring.tables import Tables
+from trynext.evidence.missingness import KNOWN, Support
 from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.numerics.rates import FEW_SUBJECTS
 from trynext.planning.simulation import by_step

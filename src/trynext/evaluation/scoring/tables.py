@@ -8,9 +8,9 @@ import numpy as np
 from trynext.data.cohort import Cohort
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.scoring.filling import draw_tables
-from trynext.evaluation.scoring.gaps import KNOWN, Gaps, Support
 from trynext.evaluation.scoring.paying import trial_costs
 from trynext.evaluation.scoring.replay import searched_outcomes
+from trynext.evidence.missingness import KNOWN, Missingness, Support
 from trynext.messages.notice import Count, Names, Notice
 from trynext.models.latent.model import LatentModel
 from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
@@ -20,8 +20,8 @@ from trynext.policy.fitted import Fitted
 class Tables(NamedTuple):
     """`outcomes` is (n, 1, 1, k) or as `draw_tables` gives it. `support` (n, k) is that of each outcome.
 
-    If the data have blind spots, the filled tables come twice more: with those at their low and at their high end.
-    `costs`, in the shape of the outcomes, replace a policy's stated ones.
+    If the data have positivity violations, the filled tables come twice more: with those at their low and at their high
+    end. `costs`, in the shape of the outcomes, replace a policy's stated ones.
     """
 
     outcomes: Outcomes
@@ -34,7 +34,7 @@ class Tables(NamedTuple):
 
     @classmethod
     def filled(
-        cls, cohort: Cohort, count: int, gaps: Gaps, unknowable: Flags, model: LatentModel | None = None
+        cls, cohort: Cohort, count: int, gaps: Missingness, unknowable: Flags, model: LatentModel | None = None
     ) -> "Tables":
         """The `unknowable` outcomes are neither advised nor ever seen. At the lowest level they cause no miss."""
         results, scale = searched_outcomes(cohort), cohort.schema.scale
@@ -42,7 +42,7 @@ class Tables(NamedTuple):
             outcomes = np.tile(results[:, None, None], (1, 2, count, 1))
         else:
             outcomes = draw_tables(cohort, count, model)
-        if any(gaps.spots):
+        if any(gaps.violations):
             ends = gaps.at_the_ends(outcomes[:, 0], scale)
             outcomes = np.concatenate([outcomes, ends], axis=1)
         lowest = np.fmin.reduce(outcomes, axis=3, keepdims=True) if scale.continuous else 0

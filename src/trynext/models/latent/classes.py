@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.models.latent.lanes import CLASS_LANES, count_below, first_lane, put, row, running_sums, total
+from trynext.models.latent.simd import CLASS_COLUMNS, count_below, lowest_bit, put, row, running_sums, total
 from trynext.models.latent.state import Current, Data, Listed, signed, unsigned
 from trynext.models.latent.variates import Source, binomial, binomial_room, exponential, gamma, uniform
 from trynext.numerics.arrays import Floats
@@ -41,8 +41,8 @@ class ClassRoom(NamedTuple):
 
 
 def class_room(treatments: int, levels: int) -> ClassRoom:
-    inverse_sums, tried = np.zeros((2, treatments, CLASS_LANES))
-    sums, members, in_cell = np.zeros((3, CLASS_LANES))
+    inverse_sums, tried = np.zeros((2, treatments, CLASS_COLUMNS))
+    sums, members, in_cell = np.zeros((3, CLASS_COLUMNS))
     return ClassRoom(inverse_sums, tried, np.zeros(treatments * levels), sums, members, in_cell, binomial_room())
 
 
@@ -89,7 +89,7 @@ def draw_classes(
             drawn = _multinomial(members, sums, classes, signed(data.counts[pattern]), constants, random)
             occupied |= drawn
             while drawn:
-                c, drawn = first_lane(drawn), drawn & (drawn - 1)
+                c, drawn = lowest_bit(drawn), drawn & (drawn - 1)
                 count, members[c] = members[c], 0
                 in_cell[c] += count
                 for result in range(first, end):
@@ -97,7 +97,7 @@ def draw_classes(
                     tried[data.result_treatment[result], c] += count
 
         while occupied:
-            c, occupied = first_lane(occupied), occupied & (occupied - 1)
+            c, occupied = lowest_bit(occupied), occupied & (occupied - 1)
             subjects.rows[listed], subjects.classes[listed], subjects.values[listed] = cell, c, in_cell[c]
             in_cell[c], listed = 0, listed + _ONE
             for pair in pairs:

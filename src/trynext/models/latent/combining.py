@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from trynext.models.latent.lanes import four, put
+from trynext.models.latent.simd import four, put
 from trynext.numerics.arrays import Floats
 from trynext.runtime.compiled import kernel
 

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trynext.models.latent.lanes import CLASS_LANES, four, put, row
+from trynext.models.latent.simd import CLASS_COLUMNS, four, put, row
 from trynext.models.latent.state import (
     Current,
     Data,
@@ -83,7 +83,9 @@ def effect_room(data: Data, parameters: Parameters) -> EffectRoom:
         *leaves, drawn = np.zeros((3, int(np.diff(data.code_start).max(initial=3)), width))
         return Sums(Tally(counts, exposures), changes, Tally(*leaves), drawn)
 
-    room = EffectRoom(sums(parameters.gate, CLASS_LANES), sums(parameters.direct, len(parameters.theta) * data.levels))
+    room = EffectRoom(
+        sums(parameters.gate, CLASS_COLUMNS), sums(parameters.direct, len(parameters.theta) * data.levels)
+    )
     counts, subjects = room.direct.by_code.counts, subjects_by_result(data)
     results = np.diff(data.result_start[data.pattern_start])
     for codes, start, end in zip(data.codes, data.code_start, data.code_start[1:], strict=False):
@@ -94,7 +96,7 @@ def effect_room(data: Data, parameters: Parameters) -> EffectRoom:
 
 def products(data: Data, parameters: Parameters) -> tuple[Floats, Floats]:
     """G and D, as `Current` holds them."""
-    gate, direct = np.ones((data.codes.shape[1], CLASS_LANES)), np.ones((len(data.pair_treatment), data.levels))
+    gate, direct = np.ones((data.codes.shape[1], CLASS_COLUMNS)), np.ones((len(data.pair_treatment), data.levels))
     by_class, by_level = parameters.gate.factors.prod(axis=0)[0], parameters.direct.factors.prod(axis=0)
     for codes in data.codes[parameters.gate.strengths.any(axis=(0, 1))]:
         gate[:, : len(parameters.pi)] *= by_class.take(codes, axis=0)

@@ -25,9 +25,9 @@ import numpy as np
 from trynext.models.latent.classes import ClassRoom, auxiliary, class_room, draw_classes
 from trynext.models.latent.effects import EffectRoom, draw_effects, effect_room, products
 from trynext.models.latent.idle import idle_numbers, turn_off, without
-from trynext.models.latent.lanes import CLASS_LANES, put, row, total
 from trynext.models.latent.posterior import CHAINS
 from trynext.models.latent.prior import PriorRoom, draw_pi, draw_prior, draw_theta, prior_room
+from trynext.models.latent.simd import CLASS_COLUMNS, put, row, total
 from trynext.models.latent.state import (
     Current,
     Data,
@@ -201,20 +201,20 @@ class Room(NamedTuple):
 
 def room_for(data: Data, parameters: Parameters) -> Room:
     (treatments, levels, classes), (gate, direct) = parameters.theta.shape, products(data, parameters)
-    assert classes <= CLASS_LANES
+    assert classes <= CLASS_COLUMNS
 
     def listed(rows: int, subjects: int) -> Listed:
         size = min(rows * classes, subjects)
         return Listed(np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size))
 
     return Room(
-        Current(classes, np.zeros(CLASS_LANES), np.ones((treatments * levels, CLASS_LANES)), gate, direct),
+        Current(classes, np.zeros(CLASS_COLUMNS), np.ones((treatments * levels, CLASS_COLUMNS)), gate, direct),
         listed(len(gate), int(data.counts.sum())),
         listed(len(data.pair_treatment), int(subjects_by_result(data).sum())),
         np.empty(len(gate)),
         np.empty_like(direct),
         np.empty((treatments * levels, classes)),
-        Tally(*np.empty((2, CLASS_LANES))),
+        Tally(*np.empty((2, CLASS_COLUMNS))),
         class_room(treatments, levels),
         effect_room(data, parameters),
         prior_room(treatments, levels, classes),

@@ -94,7 +94,10 @@ class Draw(NamedTuple):
 
 
 class Current(NamedTuple):
-    """π, θ (slots, lanes) and the products G (cells, lanes) and D (pairs · m,). Lanes past the `classes` have π = 0."""
+    """π, θ (slots, columns) and the products G (cells, columns) and D (pairs · m,).
+
+    Columns past the `classes` have π = 0.
+    """
 
     classes: int
     pi: Floats

@@ -15,7 +15,7 @@ from trynext.models.measured.chain import MOST_FACTORS, Chain, Observed
 from trynext.models.measured.classes import Classes
 from trynext.models.measured.expert import Expert, Subject
 from trynext.models.measured.neighbours import VARIANTS, Neighbours
-from trynext.models.measured.piles import Piles
+from trynext.models.measured.point_masses import PointMasses
 from trynext.models.measured.stacking import best_shares, error_products, questions_on, stacked
 from trynext.models.measured.warp import Warp, warps_for
 from trynext.models.repeats import shared_groups, thinned, worth
@@ -155,8 +155,8 @@ def _neighbours(chain: Chain, warp: Warp, table: Floats, shares: Floats) -> Neig
     """From the first of the chain's subjects, whose results are in `table`. The chain fills their gaps."""
     filled = np.where(np.isnan(table), warp.back(chain.completed().T).T, table)[:_MOST_ROWS]
     if table.shape[1] > _MOST_MIXED:
-        # A pile bends the scale too.
-        warp = replace(warp, piles=Piles.none(table.shape[1]))
+        # A point mass bends the scale too.
+        warp = replace(warp, point_masses=PointMasses.none(table.shape[1]))
     return Neighbours.of(
         warp, warp.forward(filled, np.arange(table.shape[1])), chain.data.features[:_MOST_ROWS], shares
     )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from trynext.messages.errors import InputError
-from trynext.models.measured.piles import Piles, piled_cells
+from trynext.models.measured.point_masses import PointMasses, point_mass_cells
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Floats, Ints
 
@@ -30,21 +30,22 @@ class Warp:
 
     No outcome lies outside `bounds`, which may be infinite. A result on a bound says only that the latent value is at
     least that far out, as with a time-out. Where the outcomes come in `steps`, as scores do, draws are rounded to them.
-    Only `piles` differ between treatments. The methods take the `treatments` of their values, in a shape that fits.
+    Only `point_masses` differ between treatments. The methods take the `treatments` of their values, in a shape that
+    fits.
     """
 
     values: Floats
     latent: Floats
     bounds: Floats
     steps: Floats
-    piles: Piles
+    point_masses: PointMasses
 
     def shared(self, values: Floats) -> Floats:
-        """The latent values if there were no piles."""
+        """The latent values if there were no point masses."""
         return np.interp(values.clip(*self.bounds), self.values, self.latent)
 
     def forward(self, values: Floats, treatments: Ints) -> Floats:
-        return self.shared(values) + self.piles.shifts(values, treatments)[0]
+        return self.shared(values) + self.point_masses.shifts(values, treatments)[0]
 
     def interval(self, values: Floats, treatments: Ints) -> tuple[Floats, Floats]:
         """The latent values that would be recorded as each of these. The ends are equal for an exact measurement."""
@@ -53,7 +54,7 @@ class Warp:
             place = np.searchsorted(self.steps, values).clip(max=len(self.steps) - 1)
             on_step = self.steps[place] == values
             low, high = (np.where(on_step, self._edges[place + end], values) for end in (0, 1))
-        shift, half = self.piles.shifts(values, treatments)
+        shift, half = self.point_masses.shifts(values, treatments)
         return (
             np.where(values <= self.bounds[0], -np.inf, self.shared(low) + shift - half),
             np.where(values >= self.bounds[1], np.inf, self.shared(high) + shift + half),
@@ -62,18 +63,18 @@ class Warp:
     def back(self, latent: NDArray[Any]) -> Floats:
         """The measurements of latent values (k, draws)."""
         values = self._looked_up(latent)
-        if len(rows := np.flatnonzero(self.piles.widths.any(axis=0))):
-            piles, halves = self.piles.values[:, rows, None], self.piles.widths[:, rows, None] / 2
+        if len(rows := np.flatnonzero(self.point_masses.widths.any(axis=0))):
+            point_masses, halves = self.point_masses.values[:, rows, None], self.point_masses.widths[:, rows, None] / 2
             apart = latent[rows] - self._middles[:, rows, None]
             own = self._looked_up(latent[rows] - apart.clip(-halves, halves).sum(axis=0))
-            for pile, inside in zip(piles, abs(apart) < halves, strict=True):
-                np.copyto(own, pile, where=inside)
+            for point_mass, inside in zip(point_masses, abs(apart) < halves, strict=True):
+                np.copyto(own, point_mass, where=inside)
             values[rows] = own
         return values
 
     @cached_property
     def _middles(self) -> Floats:
-        return self.forward(self.piles.values, np.arange(self.piles.values.shape[1]))
+        return self.forward(self.point_masses.values, np.arange(self.point_masses.values.shape[1]))
 
     def _looked_up(self, latent: NDArray[Any]) -> Floats:
         """A table is several times faster than interpolation."""
@@ -95,7 +96,7 @@ class Warp:
 
     def to_arrays(self) -> Arrays:
         shared = {"values": self.values, "latent": self.latent, "bounds": self.bounds, "steps": self.steps}
-        return {**shared, **self.piles.to_arrays()}
+        return {**shared, **self.point_masses.to_arrays()}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, treatments: int) -> Self:
@@ -105,7 +106,7 @@ class Warp:
         steps = stored(arrays, "steps", np.float64, (None,), -_LARGEST, _LARGEST)
         if len(values) < 2 or len(steps) == 1 or any((np.diff(a) < 0).any() for a in (values, latent, bounds, steps)):
             raise InputError("its scale of measurements does not rise")
-        return cls(values, latent, bounds, steps, Piles.from_arrays(arrays, treatments))
+        return cls(values, latent, bounds, steps, PointMasses.from_arrays(arrays, treatments))
 
 
 def warps_for(table: Floats) -> list[Warp]:
@@ -114,25 +115,25 @@ def warps_for(table: Floats) -> list[Warp]:
     # By Good and Turing, the share of values seen once is the chance that the next value is a new one.
     in_steps = 1 < len(distinct) <= _MOST_STEPS and (counts == 1).sum() <= 0.02 * counts.sum()
     steps, bounds = distinct if in_steps else np.empty(0), _bounds(distinct, counts, in_steps)
-    piled = np.zeros(table.shape, bool) if len(distinct) <= _SHORT_SCALE else piled_cells(table, bounds)
-    # The piles would bend the scale for every treatment.
-    rest = np.where(piled, np.nan, table) if piled.sum() < counts.sum() else table
+    in_point_mass = np.zeros(table.shape, bool) if len(distinct) <= _SHORT_SCALE else point_mass_cells(table, bounds)
+    # The point masses would bend the scale for every treatment.
+    rest = np.where(in_point_mass, np.nan, table) if in_point_mass.sum() < counts.sum() else table
     cells = np.sort(rest[~np.isnan(rest)])
     knots = _knots(cells, _KNOTS)
     warps, scores = [], []
     for latent, parameters in _shapes(cells, knots, in_steps):
         if (np.diff(latent) > 0).all():
-            warps.append(Warp(*_extended(knots, latent, cells), bounds, steps, Piles.none(table.shape[1])))
+            warps.append(Warp(*_extended(knots, latent, cells), bounds, steps, PointMasses.none(table.shape[1])))
             scores.append(_log_likelihood(warps[-1], rest) - parameters)
     chosen = [warps[place] for place in dict.fromkeys([int(np.argmax(scores)), 0])]
-    return [replace(warp, piles=Piles.of(table, warp.shared(table), piled)) for warp in chosen]
+    return [replace(warp, point_masses=PointMasses.of(table, warp.shared(table), in_point_mass)) for warp in chosen]
 
 
 def _bounds(distinct: Floats, counts: NDArray[Any], in_steps: bool) -> Floats:
     """An end at which results pile up is a bound. So is zero, for outcomes that never cross it."""
-    pile = 1 if in_steps and len(distinct) <= _SHORT_SCALE else max(3, (0.01 if in_steps else 0.002) * counts.sum())
-    low = distinct[0] if counts[0] >= pile else 0 if distinct[0] >= 0 else -np.inf
-    high = distinct[-1] if counts[-1] >= pile else 0 if distinct[-1] <= 0 else np.inf
+    fewest = 1 if in_steps and len(distinct) <= _SHORT_SCALE else max(3, (0.01 if in_steps else 0.002) * counts.sum())
+    low = distinct[0] if counts[0] >= fewest else 0 if distinct[0] >= 0 else -np.inf
+    high = distinct[-1] if counts[-1] >= fewest else 0 if distinct[-1] <= 0 else np.inf
     return np.array([low, high] if low < high else [-np.inf, np.inf], np.float64)
 
 
@@ -159,7 +160,7 @@ def _shapes(cells: Floats, knots: Floats, in_steps: bool) -> Iterator[tuple[Floa
     below, up_to = (np.searchsorted(cells, few, side) / len(cells) for side in ("left", "right"))
     shares = (below + up_to) / 2
     if not in_steps:
-        # A pile at a bound takes up all the latent values beyond it.
+        # A point mass at a bound takes up all the latent values beyond it.
         shares = np.where(below == 0, up_to, np.where(up_to == 1, below, shares))
     ranks = np.interp(knots, few, ndtri(shares))
     yield ranks, 3 + len(few)

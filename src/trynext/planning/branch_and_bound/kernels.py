@@ -18,15 +18,15 @@ _TOLERANCE, _NEGLIGIBLE = 1e-10, 1e-14
 # A child's bound is raised this many cheapest trials past what is needed, so that close rivals seldom take turns.
 _OVERSHOOT = 0.3
 # Single precision has a narrow range, of which this puts the upper half to use.
-FLOOR_UNIT = 2.0**-100
+BOUND_UNIT = 2.0**-100
 
 
 class Problem(NamedTuple):
     """The u free treatments, with `chances` (u, digits, C) of the results that go on.
 
     `ratios` (digits, u, digits, C) are those over the treatment's chance of doing no better than each level. `start`
-    (1 + digits, C) holds the classes' weights, and then their weights with nothing better than each level. `floors` are
-    lower bounds for all states, in units of `FLOOR_UNIT`, or else empty.
+    (1 + digits, C) holds the classes' weights, and then their weights with nothing better than each level.
+    `lower_bounds` are lower bounds for all states, in units of `BOUND_UNIT`, or else empty.
     """
 
     chances: Floats
@@ -37,7 +37,7 @@ class Problem(NamedTuple):
     values: Floats
     best: int
     limit: float
-    floors: NDArray[np.float32]
+    lower_bounds: NDArray[np.float32]
 
 
 class Store(NamedTuple):
@@ -90,8 +90,8 @@ def _expand(problem: Problem, store: Store, node: int, tried: int, best: int, ve
                 if mass > _NEGLIGIBLE * figures[node, MASS]:
                     new, used[0], better = used[0], used[0] + 1, max(mass - settled, 0.0)
                     slots[slot], states[new], links[new, CHILDREN] = new, state, 0
-                    floor = problem.floors[state] * FLOOR_UNIT if len(problem.floors) else 0.0
-                    stops, bound = better <= problem.limit * mass, max(mass * cheapest, floor * cheapest)
+                    lower = problem.lower_bounds[state] * BOUND_UNIT if len(problem.lower_bounds) else 0.0
+                    stops, bound = better <= problem.limit * mass, max(mass * cheapest, lower * cheapest)
                     links[new, CHOICE], figures[new, BOUND] = (STOPS, 0.0) if stops else (UNSOLVED, bound)
                     figures[new, MASS], figures[new, TRIALS] = mass, 0.0
                     figures[new, MISS], figures[new, BEST] = better, mass * problem.values[own]

@@ -17,8 +17,8 @@ from trynext.planning.totals import BEST, COST, DRUGS, MISS, TRIALS, Remaining, 
 if TYPE_CHECKING:
     from trynext.planning.branch_and_bound.kernels import Problem, Store
 
-# A table is quicker up to 15 treatments with three levels, and floors are quick up to 17. Past 24, little ends.
-_TABLE_STATES, _QUICK_FLOORS, _MOST_STATES = 20_000_000, 150_000_000, 3**24
+# A table is quicker up to 15 treatments with three levels, and lower bounds are quick up to 17. Past 24, little ends.
+_TABLE_STATES, _QUICK_BOUNDS, _MOST_STATES = 20_000_000, 150_000_000, 3**24
 # States that a search may meet: at a first try, to prove only the first choice, and at last, which takes about 2 GB.
 _FEW_NODES, _PROOF_NODES, _MOST_NODES = 2**17, 2**21, 2**24
 _NODES_BEFORE_TABLE = 2**19
@@ -31,7 +31,7 @@ def suits(search: Search, states: int) -> bool:
     return is_simple and _TABLE_STATES < states <= _MOST_STATES
 
 
-class SparsePlan(ExactPlan):
+class BranchAndBoundPlan(ExactPlan):
     def __init__(self, search: Search) -> None:
         super().__init__(search)
         self._found: tuple[Lattice, Store] | None = None
@@ -93,19 +93,19 @@ class SparsePlan(ExactPlan):
 
     def _search_from(self, root: Histories, left: int) -> bool:
         """Whether it found the choice. If not, and this machine has no room for a table either, that is refused."""
-        from trynext.planning.branch_and_bound.floors import floors
+        from trynext.planning.branch_and_bound.lower_bounds import lower_bounds
         from trynext.planning.branch_and_bound.store import problem_of, solved
 
         search, self._found = self.search, None
         lattice = Lattice(root.copy(), search.allowed, search.ceilings, search.open_levels)
         problem, store = problem_of(search, lattice), None
-        if lattice.size > _QUICK_FLOORS:
+        if lattice.size > _QUICK_BOUNDS:
             store = solved(problem, _FEW_NODES)
             if store is None and self._proves_first_choice(problem, lattice, left):
                 return True
         # Treatments that tie must all be followed, and a table is then far quicker.
         most_nodes = _NODES_BEFORE_TABLE if self.size(root).has_room else _MOST_NODES
-        if store := store or solved(problem._replace(floors=floors(search, lattice)), most_nodes):
+        if store := store or solved(problem._replace(lower_bounds=lower_bounds(search, lattice)), most_nodes):
             self._found = lattice, store
             return True
         met = "A search without one met millions of them, and had not yet proved the best choice."

@@ -15,7 +15,7 @@ def problem_of(search: Search, lattice: Lattice) -> Problem:
     belief, free, digits = search.belief, lattice.free, lattice.levels
     assert isinstance(belief, Mixture)
     weights, chances = belief.posterior(lattice.root[None])[0], np.ascontiguousarray(belief.components[free, :digits])
-    at_most = np.maximum(belief.hopes[free].cumsum(axis=1)[:, search.ceilings[:digits]], 1e-30).swapaxes(0, 1)
+    at_most = np.maximum(belief.optimistic[free].cumsum(axis=1)[:, search.ceilings[:digits]], 1e-30).swapaxes(0, 1)
     ratios = np.ascontiguousarray(chances / at_most[:, :, None])
     start = np.vstack([weights, weights * at_most.prod(axis=1)])
     rule = int(search.best(lattice.root)), search.rule.limit

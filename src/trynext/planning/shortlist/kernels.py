@@ -84,19 +84,21 @@ def _add(target: Floats, source: Floats, factor: float) -> None:
 
 
 @helper
-def _at_most(target: Floats, hopes: Floats, treatment: int, ceiling: int) -> None:
-    _set(target, hopes[treatment, 0], 1.0)
+def _at_most(target: Floats, optimistic: Floats, treatment: int, ceiling: int) -> None:
+    _set(target, optimistic[treatment, 0], 1.0)
     for level in range(1, ceiling + 1):
-        _add(target, hopes[treatment, level], 1.0)
+        _add(target, optimistic[treatment, level], 1.0)
 
 
 @helper
-def _nothing_better(target: Floats, spare: Floats, weights: Floats, hopes: Floats, among: Flags, ceiling: int) -> None:
+def _nothing_better(
+    target: Floats, spare: Floats, weights: Floats, optimistic: Floats, among: Flags, ceiling: int
+) -> None:
     """Each class's weight, times the chance that none of these treatments tops the ceiling."""
     _set(target, weights, 1.0)
     for treatment in range(len(among)):
         if among[treatment]:
-            _at_most(spare, hopes, treatment, ceiling)
+            _at_most(spare, optimistic, treatment, ceiling)
             _scale(target, spare)
 
 
@@ -200,15 +202,15 @@ def _factors(
 
     Unless the `ceiling` is −1, the rows hold the mass with nothing untried above it.
     """
-    (components, hopes, groups), first, own = model, room.vectors[0], room.vectors[1]
+    (components, optimistic, groups), first, own = model, room.vectors[0], room.vectors[1]
     if ceiling < 0:
         _set(first, weights, 1.0)
     else:
-        _nothing_better(first, own, weights, hopes, room.is_open, ceiling)
+        _nothing_better(first, own, weights, optimistic, room.is_open, ceiling)
     for position in range(size):
         at_most = room.gains[position]
         if ceiling >= 0:
-            _at_most(at_most, hopes, room.shortlist[position], ceiling)
+            _at_most(at_most, optimistic, room.shortlist[position], ceiling)
         for place in range(len(first)):
             at_most[place] = at_most[place] + _NOT_ZERO if ceiling >= 0 else 1.0
             first[place] *= at_most[place]
@@ -309,7 +311,7 @@ def follow(
     problem: Problem,
     weights: Floats,
     components: Floats,
-    hopes: Floats,
+    optimistic: Floats,
     groups: Ints,
     root: Histories,
     limits: Floats,
@@ -337,7 +339,7 @@ def follow(
     )
     # A frame holds a run of searches, their depth, and the treatment and level that led there.
     frames, waiting = np.zeros((len(searches) + 1, 4), np.int64), 1
-    frames[0, 1], reach, model = len(searches), np.ones(steps + 1), (components, hopes, groups)
+    frames[0, 1], reach, model = len(searches), np.ones(steps + 1), (components, optimistic, groups)
     _set(posteriors[0], weights, 1 / weights.sum())
     for treatment in range(treatments):
         if root[treatment] >= 0:
@@ -359,7 +361,9 @@ def follow(
             _condition(posterior, posteriors[depth - 1], result)
         best = _open(room, problem, history)
         if best >= 0:
-            _nothing_better(room.vectors[0], room.vectors[1], posterior, hopes, room.is_open, problem.ceilings[best])
+            _nothing_better(
+                room.vectors[0], room.vectors[1], posterior, optimistic, room.is_open, problem.ceilings[best]
+            )
             chance = max(1 - room.vectors[0].sum(), 0.0) if room.is_open.any() else 0.0
 
         for policy in range(len(limits)):

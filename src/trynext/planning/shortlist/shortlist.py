@@ -82,7 +82,7 @@ class Shortlist:
             self._grouped = belief, _groups(belief, self._problem.allowed) if merges else np.zeros(0, np.int64)
         shape = len(self._limits), len(outcomes)
         found = Followed(np.full((*shape, steps), STOP, np.int16), np.zeros(shape))
-        model = belief.weights, belief.components, np.ascontiguousarray(belief.hopes), self._grouped[1]
+        model = belief.weights, belief.components, np.ascontiguousarray(belief.optimistic), self._grouped[1]
         follow(
             self._problem,
             *model,

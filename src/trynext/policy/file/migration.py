@@ -50,6 +50,7 @@ def from_version_1(parts: Mapping[str, Arrays], model_name: str, schema: Schema,
     panels.results[value_rows] = np.minimum(panels.results[value_rows], panels.subjects[value_rows, None])
     panels.results[blank_rows] = np.minimum(panels.results[value_rows], panels.subjects[blank_rows, None])
     training = {**parts["training"], "segments": segments, "lost_groups": np.array([grouped], np.uint8)}
+    # As version 2 marked such a fit.
     training["format_1"] = np.ones(1, np.uint8)
     return {"model": arrays, "training": training, "strata": strata.to_arrays(), "panels": panels.to_arrays()}
 

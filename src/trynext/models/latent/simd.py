@@ -1,7 +1,7 @@
-"""Short rows of numbers as single values, on which kernels do arithmetic in the processor's vector registers.
+"""SIMD: short rows of numbers as single values, on which kernels do arithmetic in the processor's vector registers.
 
 The sampler's inner loops run over the classes, and are too short for the compiler to make good use of those registers.
-Nothing here checks an index or an array's width.
+With plain loops, a large fit takes twice as long. Nothing here checks an index or an array's width.
 """
 
 import operator
@@ -15,23 +15,23 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 # Arrays by class have this many columns, of which the last may be padding.
-CLASS_LANES = 24
+CLASS_COLUMNS = 24
 
 # Takes +, * and / with its like or with a number.
-Lanes: TypeAlias = Any
-# Lanes are held in parts of four. LLVM would take one vector of 24 apart into single numbers at every branch.
+Vector: TypeAlias = Any
+# A vector is held in parts of four. LLVM would take one vector of 24 apart into single numbers at every branch.
 _FOUR, _INDEX, _COUNT = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32), ir.IntType(64)
 
 
-class _LanesType(types.Type):
+class _VectorType(types.Type):
     def __init__(self, width: int) -> None:
         self.width, self.parts = width, width // _FOUR.count
-        super().__init__(f"Lanes({width})")
+        super().__init__(f"Vector({width})")
 
 
-@register_model(_LanesType)
+@register_model(_VectorType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
         super().__init__(manager, kind, ir.ArrayType(_FOUR, kind.parts))
 
 
@@ -40,7 +40,7 @@ def _picked(builder: Any, part: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(part, _FOUR(None), ir.VectorType(_INDEX, len(places))(places))
 
 
-def _parts(builder: Any, value: Any, kind: _LanesType) -> list[Any]:
+def _parts(builder: Any, value: Any, kind: _VectorType) -> list[Any]:
     """A number stands in every lane."""
     if value.type == _FOUR.element:
         return [_picked(builder, builder.insert_element(_FOUR(None), value, _INDEX(0)), [0] * 4)] * kind.parts
@@ -50,14 +50,14 @@ def _parts(builder: Any, value: Any, kind: _LanesType) -> list[Any]:
 def _define(operation: Callable[..., Any], instruction: str) -> None:
     def typer(one: Any, other: Any) -> Any:
         kinds = {one, other} - {types.float64}
-        return kinds.pop() if len(kinds) == 1 and all(isinstance(kind, _LanesType) for kind in kinds) else None
+        return kinds.pop() if len(kinds) == 1 and all(isinstance(kind, _VectorType) for kind in kinds) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(*(_parts(builder, value, signature.return_type) for value in values), strict=True)
         return cgutils.pack_array(builder, [getattr(builder, instruction)(*pair, flags=["contract"]) for pair in pairs])
 
     type_callable(operation)(lambda context: typer)
-    for kinds in ((_LanesType, _LanesType), (_LanesType, types.Float), (types.Float, _LanesType)):
+    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Float), (types.Float, _VectorType)):
         lower_builtin(operation, *kinds)(lower)
 
 
@@ -66,7 +66,7 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-def _addresses(context: Any, builder: Any, signature: Any, values: Any, kind: _LanesType) -> list[Any]:
+def _addresses(context: Any, builder: Any, signature: Any, values: Any, kind: _VectorType) -> list[Any]:
     """Those of the parts of a table's row, or of the parts from a place on in an array of one dimension."""
     array, index = signature.args[:2]
     assert (array.dtype, array.layout) == (types.float64, "C")
@@ -78,8 +78,8 @@ def _addresses(context: Any, builder: Any, signature: Any, values: Any, kind: _L
     return [builder.gep(first, [_INDEX(part)]) for part in range(kind.parts)]
 
 
-def _loader(width: int) -> Callable[[Any, Any], Lanes]:
-    kind = _LanesType(width)
+def _loader(width: int) -> Callable[[Any, Any], Vector]:
+    kind = _VectorType(width)
 
     def load(typing: Any, array: Any, index: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -91,7 +91,7 @@ def _loader(width: int) -> Callable[[Any, Any], Lanes]:
     return intrinsic(load)
 
 
-row, four = _loader(CLASS_LANES), _loader(4)
+row, four = _loader(CLASS_COLUMNS), _loader(4)
 
 
 @intrinsic
@@ -142,7 +142,7 @@ def count_below(typing: Any, lanes: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def first_lane(typing: Any, bits: Any) -> Any:
+def lowest_bit(typing: Any, bits: Any) -> Any:
     """The place of the lowest bit that is set."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -15,16 +15,16 @@ from trynext.messages.errors import InputError
 from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Flags, Floats, Ints
 
-# A pile has this many of a treatment's results, and this share of them.
+# A point mass has this many of a treatment's results, and this share of them.
 _FEWEST, _LEAST_SHARE = 5, 0.04
-# Rounding repeats neighbouring values too. A pile has well over this many times the results of those beside it.
+# Rounding repeats neighbouring values too. A point mass has well over this many times the results of those beside it.
 _STANDS_OUT, _NEIGHBOURS = 3, 2
 _MOST_EACH, _WIDEST = 3, 7.0
 
 
 @dataclass(frozen=True, eq=False)
-class Piles:
-    """The `values` (piles, k) of each treatment, and their latent `widths`, which are 0 where it has fewer piles."""
+class PointMasses:
+    """Each treatment's `values` (masses, k), and their latent `widths`, which are 0 where it has fewer."""
 
     values: Floats
     widths: Floats
@@ -34,30 +34,33 @@ class Piles:
         return cls(*np.empty((2, 0, treatments)))
 
     @classmethod
-    def of(cls, table: Floats, latent: Floats, piled: Flags) -> Self:
-        """Each stretch holds its pile's share of a normal distribution that is as wide as the other results."""
+    def of(cls, table: Floats, latent: Floats, in_point_mass: Flags) -> Self:
+        """Each stretch holds its point mass's share of a normal distribution that is as wide as the other results."""
         values, widths = np.zeros((2, _MOST_EACH, table.shape[1]))
-        for treatment in np.flatnonzero(piled.any(axis=0)):
+        for treatment in np.flatnonzero(in_point_mass.any(axis=0)):
             tried = ~np.isnan(table[:, treatment])
             distinct, place, counts = np.unique(table[tried, treatment], return_inverse=True, return_counts=True)
             ends = ndtri((np.r_[0, counts.cumsum()] + 0.5) / (counts.sum() + 1))
-            is_pile, others = np.isin(distinct, table[piled[:, treatment], treatment]), ~piled[tried, treatment]
-            closed = (ends[:-1] / 2 + ends[1:] / 2 - (np.diff(ends) * is_pile).cumsum())[place[others]]
+            is_point_mass, others = (
+                np.isin(distinct, table[in_point_mass[:, treatment], treatment]),
+                ~in_point_mass[tried, treatment],
+            )
+            closed = (ends[:-1] / 2 + ends[1:] / 2 - (np.diff(ends) * is_point_mass).cumsum())[place[others]]
             # Two made-up results keep the spread sensible where there are hardly any others.
             spreads = [
                 np.sum((own - own.sum() / max(len(own), 1)) ** 2) for own in (latent[tried, treatment][others], closed)
             ]
-            own = np.diff(ends)[is_pile] * np.sqrt((spreads[0] + 2) / (spreads[1] + 1))
-            values[: len(own), treatment], widths[: len(own), treatment] = distinct[is_pile], own
+            own = np.diff(ends)[is_point_mass] * np.sqrt((spreads[0] + 2) / (spreads[1] + 1))
+            values[: len(own), treatment], widths[: len(own), treatment] = distinct[is_point_mass], own
         widths *= _WIDEST / np.maximum(widths.sum(axis=0), _WIDEST)
         return cls(values[widths.any(axis=1)], widths[widths.any(axis=1)])
 
     def shifts(self, values: Floats, treatments: Ints) -> tuple[Floats, Floats]:
-        """How far the piles move these values' latent middles, and half the width of the pile that each lies in."""
+        """How far the masses move these values' latent middles, and half the width of the one that each lies in."""
         shift, half = np.zeros((2, *np.broadcast_shapes(values.shape, treatments.shape)))
-        for piles, widths in zip(self.values, self.widths, strict=True):
-            shift += np.sign(values - piles[treatments]) * widths[treatments] / 2
-            half += (values == piles[treatments]) * widths[treatments] / 2
+        for point_masses, widths in zip(self.values, self.widths, strict=True):
+            shift += np.sign(values - point_masses[treatments]) * widths[treatments] / 2
+            half += (values == point_masses[treatments]) * widths[treatments] / 2
         return shift, half
 
     def to_arrays(self) -> Arrays:
@@ -69,13 +72,13 @@ class Piles:
             return cls.none(treatments)
         values = stored(arrays, "piles", np.float64, (None, treatments), -MAX_AMOUNT, MAX_AMOUNT)
         if len(values) > _MOST_EACH:
-            raise InputError("its scale of measurements has too many piles")
+            raise InputError("its scale of measurements has too many point masses")
         return cls(values, stored(arrays, "pile_widths", np.float64, values.shape, 0, 2 * _WIDEST))
 
 
-def piled_cells(table: Floats, bounds: Floats) -> Flags:
-    """The results (n, k) that lie in a pile between the bounds."""
-    piled = np.zeros(table.shape, bool)
+def point_mass_cells(table: Floats, bounds: Floats) -> Flags:
+    """The results (n, k) that lie in a point mass between the bounds."""
+    in_point_mass = np.zeros(table.shape, bool)
     for treatment, column in enumerate(table.T):
         distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         is_large = (
@@ -86,8 +89,10 @@ def piled_cells(table: Floats, bounds: Floats) -> Flags:
             for place in np.flatnonzero(is_large).tolist()
             if counts[place] >= _STANDS_OUT * (_beside(counts, place) + 1)
         ]
-        piled[:, treatment] = np.isin(column, distinct[sorted(found, key=lambda place: -counts[place])[:_MOST_EACH]])
-    return piled
+        in_point_mass[:, treatment] = np.isin(
+            column, distinct[sorted(found, key=lambda place: -counts[place])[:_MOST_EACH]]
+        )
+    return in_point_mass
 
 
 def _beside(counts: NDArray[Any], place: int) -> float:

@@ -1,7 +1,8 @@
 """Lower bounds for every state, from a table in single precision, which takes half the time and a third of the memory.
 
 All its sums are of terms that are not negative, so n roundings move one by at most a share n · 2⁻²⁴. A stop is allowed
-wherever rounding could have hidden one, and trials are made that much cheaper. So no floor is above the true cost.
+wherever rounding could have hidden one, and trials are made that much cheaper. So no lower bound is above the true
+cost.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from trynext.models.lattice import Lattice, TableSize
 from trynext.models.mixture import Mixture
-from trynext.planning.branch_and_bound.kernels import FLOOR_UNIT
+from trynext.planning.branch_and_bound.kernels import BOUND_UNIT
 from trynext.planning.recursion import recurse_joint
 from trynext.planning.search import Search
 
@@ -22,18 +23,18 @@ _UNDERFLOW = 1e-28
 _AT_ONCE = 2**16
 
 
-def floors(search: Search, lattice: Lattice) -> NDArray[np.float32]:
-    """In cheapest trials, and units of `FLOOR_UNIT`. Empty if the machine has no room for them."""
+def lower_bounds(search: Search, lattice: Lattice) -> NDArray[np.float32]:
+    """In cheapest trials, and units of `BOUND_UNIT`. Empty if the machine has no room for them."""
     belief, costs = search.belief, search.costs[lattice.free]
     assert isinstance(belief, Mixture)
     halves = 16 * lattice.radix ** ((len(lattice.free) + 1) // 2) * len(belief.weights)
     if not TableSize(lattice.size, _BYTES_PER_STATE * lattice.size + halves, 0).has_room:
         return np.empty(0, np.float32)
-    weights = (belief.posterior(lattice.root[None])[0] / FLOOR_UNIT).astype(np.float32)
+    weights = (belief.posterior(lattice.root[None])[0] / BOUND_UNIT).astype(np.float32)
     mass, value = belief.masses(lattice, weights)
     error = 2 * (len(weights) + 4 * lattice.radix * len(costs)) * 2.0**-24
 
-    share, rare = np.float32(1 - search.rule.limit - 2 * error), np.float32(_UNDERFLOW / FLOOR_UNIT)
+    share, rare = np.float32(1 - search.rule.limit - 2 * error), np.float32(_UNDERFLOW / BOUND_UNIT)
     for start in range(0, lattice.size, _AT_ONCE):
         own = value[start : start + _AT_ONCE]
         # Infinite where the search must go on, and else 0.

@@ -9,7 +9,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.scale import Scale
 from trynext.data.schema import UNTRIED
 from trynext.evidence.evidence import Evidence
-from trynext.evidence.positivity import BlindSpot
+from trynext.evidence.positivity import Violation
 from trynext.models.bins import UNKNOWN
 from trynext.numerics.arrays import Flags, Histories, Ints, Outcomes
 from trynext.numerics.rates import ENOUGH_SUBJECTS
@@ -18,17 +18,17 @@ Support = NDArray[np.int32]
 KNOWN = np.iinfo(np.int32).max
 
 
-class Gaps(NamedTuple):
+class Missingness(NamedTuple):
     """`support` (n, k) counts the groups like this subject that have a result for each treatment that it lacks.
 
     `left_out` (n, k) marks those that a policy fitted to these data would leave out. `stratum` (n,) is each subject's
-    place in `spots`.
+    place in `violations`.
     """
 
     support: Support
     left_out: Flags
     stratum: Ints
-    spots: list[tuple[BlindSpot, ...]]
+    violations: list[tuple[Violation, ...]]
 
     @classmethod
     def of(cls, cohort: Cohort) -> Self:
@@ -36,32 +36,33 @@ class Gaps(NamedTuple):
         cells, strata = evidence.cells(cohort), range(evidence.stratum_count)
         stratum = evidence.strata.of_segment[evidence.strata.segments(cohort.categories, cohort.numbers)]
         support = np.where(untried, _support(evidence, cells, cohort.outcomes), KNOWN).astype(np.int32)
-        return cls(support, evidence.left_out(cells) & untried, stratum, list(map(evidence.blind_spots, strata)))
+        return cls(support, evidence.left_out(cells) & untried, stratum, list(map(evidence.violations, strata)))
 
-    def take(self, rows: Ints) -> "Gaps":
-        return Gaps(self.support[rows], self.left_out[rows], self.stratum[rows], self.spots)
+    def take(self, rows: Ints) -> "Missingness":
+        return Missingness(self.support[rows], self.left_out[rows], self.stratum[rows], self.violations)
 
     def at_the_ends(self, filled: Outcomes, scale: Scale) -> Outcomes:
-        """Filled tables (n, tables, k) with their blind spots at the low and at the high end, as (n, 2, tables, k)."""
+        """Filled tables (n, tables, k) with their violations at the low and the high end, as (n, 2, tables, k)."""
         top, bands = len(scale.levels) - 1, scale.levels_of(filled)
         ends, random = np.stack([filled, filled], axis=1), np.random.default_rng(0)
-        for place, spots in enumerate(self.spots):
+        for place, violations in enumerate(self.violations):
             rows, taken = np.flatnonzero(self.stratum == place), dict[int, Flags]()
-            for spot in spots:
+            for violation in violations:
                 free = taken.setdefault(
-                    spot.treatment, np.tile(self.support[rows, spot.treatment, None] != KNOWN, filled.shape[1])
+                    violation.treatment,
+                    np.tile(self.support[rows, violation.treatment, None] != KNOWN, filled.shape[1]),
                 )
-                inside = spot.holds(bands[rows]) & free
+                inside = violation.holds(bands[rows]) & free
                 free &= ~inside
                 subjects, tables = np.nonzero(inside)
-                levels, lots = filled[rows[subjects], tables, spot.treatment], random.random(len(tables))
+                levels, lots = filled[rows[subjects], tables, violation.treatment], random.random(len(tables))
                 if scale.continuous:
-                    shift = spot.shift(filled[..., spot.treatment].std())
+                    shift = violation.shift(filled[..., violation.treatment].std())
                     low, high = (np.clip(levels + way * shift, filled.min(), filled.max()) for way in (-1, 1))
                 else:
-                    down, up = spot.reach(float((levels == top).sum()) / max(len(levels), 1))
+                    down, up = violation.reach(float((levels == top).sum()) / max(len(levels), 1))
                     low, high = np.where((levels == top) & (lots < down), 0, levels), np.where(lots < up, top, levels)
-                ends[rows[subjects], :, tables, spot.treatment] = np.column_stack([low, high])
+                ends[rows[subjects], :, tables, violation.treatment] = np.column_stack([low, high])
         return ends
 
 

@@ -16,10 +16,10 @@ def test_lanes_and_random_numbers_in_a_kernel_are_numpys():
         lanes.put(flat, 1, lanes.four(flat, 1) * lanes.four(flat, 6))
         drawn = variates.uniform(source), variates.normal(source), variates.exponential(source)
         shaped = variates.gamma(source, 0.3), variates.binomial(source, 0.4, 900, room.ctypes.data)
-        return lanes.total(mixed), lanes.count_below(mixed, 8.0), lanes.first_lane(40), drawn + shaped
+        return lanes.total(mixed), lanes.count_below(mixed, 8.0), lanes.lowest_bit(40), drawn + shaped
 
     ours, theirs = np.random.default_rng(1), np.random.default_rng(1)
-    table, flat = np.random.default_rng(0).random((4, lanes.CLASS_LANES)), np.arange(10.0)
+    table, flat = np.random.default_rng(0).random((4, lanes.CLASS_COLUMNS)), np.arange(10.0)
     mixed = (table[0] + 2) * table[1] + 3 / table[2]
     total, below, first, drawn = kernel(table, flat, variates.source_of(ours), variates.binomial_room())
     assert (total, below, first) == (pytest.approx(mixed.sum()), (mixed < 8).sum(), 3)

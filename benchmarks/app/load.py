@@ -13,11 +13,11 @@ from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
+from trynext.messages.naming import naming_flags
 
 import trynext
 from benchmarks.app.running import cpu_seconds, megabytes, running
 from benchmarks.tables import markdown
-from trynext.messages.naming import naming_flags
 
 CLIENTS = 8
 SCHEMA = trynext.HospitalWorld.schema

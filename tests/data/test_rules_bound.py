@@ -156,7 +156,7 @@ def test_typed_names_find_places_and_codes():
             bound.treatment(typed)
     found = [bound.categories("pest", name) for name in ("aphid", "suckers", "mole", "whitefly", "")]
     assert found == [(0, 2), (0, 2, 4), (3,), (), ()]
-    assert bound.enclosing("pest", "whitefly") == (Enclosing("suckers", (0, 2, 4)), Enclosing("insects", (0, 1, 2, 4)))
+    assert bound.enclosing("pest", "whitefly") == (Enclosing("suckers", (0, 2, 4)),)
     assert bound.enclosing("pest", "mole") == ()
 
 

@@ -129,13 +129,12 @@ def test_an_allergy_to_penicillins_takes_in_the_combinations():
     assert (bound.plural("penicillin"), bound.plural("meropenem")) == ("penicillins", None)
 
 
-def test_a_species_borrows_as_far_as_its_gram_group():
+def test_a_species_borrows_from_less_than_its_gram_group():
     bound = bind("antibiotics", ["CRO"], organism=("eco", "kpn", "pae", "sau"))
     assert [(group.name, group.codes) for group in bound.enclosing("organism", "Klebsiella grimontii")] == [
         ("Klebsiella", (1,)),
         ("Enterobacterales", (0, 1)),
         ("Gram-negative rods", (0, 1, 2)),
-        ("Gram-negative", (0, 1, 2)),
     ]
 
 

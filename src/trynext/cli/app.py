@@ -18,7 +18,7 @@ from trynext.runtime.compiled import LateKernel
 _COMMANDS = (
     *("demo", "app", "check", "fit", "next", "tree"),
     *("evaluate", "compare", "certify", "sensitivity", "report"),
-    *("simulate", "mimic", "reproduce"),
+    *("rules", "simulate", "mimic", "reproduce"),
 )
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

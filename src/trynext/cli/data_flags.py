@@ -50,6 +50,14 @@ def _collect(
             Section.COLUMNS,
         ),
     ] = None,
+    rules: Annotated[
+        list[str] | None,
+        flag(
+            "NAME_OR_FILE",
+            "What the field knows: antibiotics, bloodstream, urinary, or your own file. Repeat it; a later one wins.",
+            Section.COLUMNS,
+        ),
+    ] = None,
     categorical: Annotated[
         list[str] | None, flag("A,B", "The covariates whose numbers are codes.", Section.COLUMNS)
     ] = None,

@@ -15,7 +15,6 @@ from trynext.messages.display import printable
 from trynext.messages.errors import InputError, unknown
 from trynext.policy.advice import Advice
 from trynext.policy.case import Case
-from trynext.policy.fitted import nothing_left
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 
 _HELP = """\
@@ -115,7 +114,7 @@ class _Walk:
                 case "undo", "":
                     self._undo()
                 case "exclude", _:
-                    self._move(self.now._replace(exclude=[*self.now.exclude, self._treatment(rest)]))
+                    self._move(self.now._replace(exclude=[*self.now.exclude, *self._members(rest)]))
                 case _ if command and (named := split_known(answer, self._schema.treatment_places)):
                     self._record(*named)
                 case _ if command and answer.partition("=")[0].strip(" <>") and "=" in answer:
@@ -141,7 +140,11 @@ class _Walk:
 
     def _describe(self, covariate: str, value: str) -> None:
         known = self._schema.categorical.get(covariate)
-        if known is not None and self._schema.category_index(covariate, value) is None:
+        if (
+            known is not None
+            and not self._schema.is_ruled(covariate)
+            and self._schema.category_index(covariate, value) is None
+        ):
             raise InputError(f"{unknown(covariate, value, known)} If it is none of those, just press Enter.")
         self._move(self.now._replace(given={**self.now.given, covariate: value or None}))
 
@@ -164,8 +167,8 @@ class _Walk:
     def _case(self, answers: Answers) -> Case:
         """Refuses answers that leave no advice, so that the last good ones stand."""
         case = self._advisor.case(answers.known, answers.tried, answers.exclude)
-        if not self._advisor.allowed(self._advisor.as_known(case)).any():
-            raise nothing_left()
+        if refused := self._advisor.refusal(case):
+            raise refused
         return case
 
     def _undo(self) -> None:
@@ -176,6 +179,9 @@ class _Walk:
 
     def _treatment(self, name: str) -> str:
         return self._schema.treatments[self._schema.treatment_index(name)]
+
+    def _members(self, name: str) -> list[str]:
+        return [self._schema.treatments[place] for place in self._schema.treatments_in(name)]
 
     def _is_result(self, outcome: str) -> bool:
         return self._schema.scale.level_index(outcome) != UNTRIED

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 def _collect(
     model: Annotated[
-        str, flag("NAME", "The outcome model: latent, smoothed, table or forest.", Section.METHOD)
+        str,
+        flag(
+            "NAME", "The outcome model: latent, smoothed, table or forest. Measurements have their own.", Section.METHOD
+        ),
     ] = "latent",
     planner: Annotated[
         str,
@@ -58,6 +61,13 @@ def _collect(
         list[str] | None,
         flag("A,B=SHARE", "At most this share of subjects gets any of these; repeat for each group.", Section.LIMITS),
     ] = None,
+    prefer: Annotated[
+        str | None,
+        flag("A,B", "Treatments or groups, most preferred first. It replaces the rules' order.", Section.LIMITS),
+    ] = None,
+    margin: Annotated[
+        float, flag("TRIALS", "How many more expected trials a preferred treatment is worth.", Section.LIMITS)
+    ] = 0.05,
     together: Annotated[int, flag("N", "One trial may combine any treatments, up to this many.", Section.LIMITS)] = 1,
     regimen: Annotated[
         list[str] | None, flag("A,B", "A combination to try as one trial; repeat for each.", Section.LIMITS)
@@ -70,7 +80,7 @@ def _collect(
         bool,
         typer.Option(
             "--allow-unobserved",
-            help="Lift the rules of evidence, and advise from the model alone.",
+            help="Advise treatments that lack evidence too, and plan by the model's own chances.",
             rich_help_panel=Section.METHOD,
         ),
     ] = False,
@@ -97,6 +107,8 @@ def _collect(
         regimens=regimen or None,
         late=late or None,
         budget=budget,
+        prefer=prefer,
+        margin=margin,
     )
 
 

@@ -11,7 +11,7 @@ class Section(StrEnum):
     STOPPING = "When to stop"
     OUTCOMES = "What the outcomes mean"
     ROWS = "Choosing rows, and merging names"
-    LIMITS = "Costs, quotas and combinations"
+    LIMITS = "Costs, quotas, preference and combinations"
     FILE = "If the file is not read as it should be"
     METHOD = "The method"
     RUNNING = "Where the work runs"

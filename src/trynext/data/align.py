@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from trynext.data.cells.text import fold, number_in, number_text, positions, typed_number
 from trynext.data.schema import MISSING, UNTRIED, Scale, Schema
 from trynext.messages.errors import InputError, listed, nearest, refusal
-from trynext.messages.notice import Count, Name, Names, Notice, joined
+from trynext.messages.notice import Count, Name, Names, Notice, Public, joined
 from trynext.numerics.arrays import Flags, Floats, Histories
 
 
 def refuse_misfit(own: Schema, schema: Schema) -> None:
-    if positions(own.treatments).keys().isdisjoint(map(fold, schema.treatments)):
+    if (_sources(own, schema) < 0).all():
         raise InputError(
             f"The data's treatments ({listed(own.treatments)}) include none of the policy's "
             f"({listed(schema.treatments)})."
@@ -30,8 +30,7 @@ def aligned_outcomes(
     own: Schema, known: Histories, measurements: Floats | None, schema: Schema, warnings: list[str]
 ) -> tuple[Histories, NDArray[np.intp]]:
     """The outcomes in the schema's treatments and levels, and each treatment's column in the cohort or -1."""
-    places = positions(own.treatments)
-    sources = np.array([places.get(fold(name), -1) for name in schema.treatments])
+    sources = _sources(own, schema)
     if extra := [name for place, name in enumerate(own.treatments) if place not in sources]:
         warnings.append(Notice("Left out treatments that the policy does not know: {names}.", names=Names(extra)))
     if own.scale.continuous or schema.scale.continuous:
@@ -42,6 +41,15 @@ def aligned_outcomes(
     outcomes[:, sources >= 0] = known[:, sources[sources >= 0]]
     used = np.bincount(outcomes[outcomes != UNTRIED], minlength=len(own.scale.levels)) > 0
     return _level_map(own.scale, schema.scale, used)[outcomes], sources
+
+
+def _sources(own: Schema, schema: Schema) -> NDArray[np.intp]:
+    def keys(name: str) -> list[object]:
+        meaning = schema.rules and schema.rules.treatment(name)
+        return [fold(name), *([(meaning.name,)] if meaning and meaning.name and meaning.exact else [])]
+
+    places = {key: place for place, name in enumerate(own.treatments) for key in keys(name)}
+    return np.array([next((places[key] for key in keys(name) if key in places), -1) for name in schema.treatments])
 
 
 def aligned_amounts(amounts: Floats | None, sources: NDArray[np.intp]) -> Floats | None:
@@ -67,21 +75,28 @@ def _refuse_other_scale(own: Scale, scale: Scale) -> None:
 
 def aligned_covariates(
     own: Schema, own_codes: NDArray[np.int32], own_numbers: Floats, schema: Schema, warnings: list[str]
-) -> tuple[NDArray[np.int32], Floats, Flags]:
-    """The schema's categories and numbers, and which are unknown: unseen, or of a covariate that the cohort lacks."""
+) -> tuple[NDArray[np.int32], Floats, Flags, NDArray[np.object_] | None]:
+    """The schema's categories and numbers, and which are unknown: unseen, or of a covariate that the cohort lacks.
+
+    Last come the unseen values of the covariates that the rules are about, if there are any.
+    """
     places = positions(own.covariates)
     unknown = np.tile(np.array([fold(name) not in places for name in schema.covariates], bool), (len(own_codes), 1))
     categories = np.full((len(own_codes), len(schema.categorical)), MISSING, np.int32)
+    unseen = None
     for place, name in enumerate(schema.categorical):
         if fold(name) in places:
             labels, codes = _as_categories(own, own_codes, own_numbers, places[fold(name)])
             categories[:, place] = _known_codes(schema, name, labels, codes, warnings)
             unknown[:, place] = (categories[:, place] == MISSING) & (codes != MISSING)
+            if schema.is_ruled(name) and (rows := unknown[:, place]).any():
+                unseen = np.full(categories.shape, "", object) if unseen is None else unseen
+                unseen[rows, place] = np.array(labels, object)[codes[rows]]
     numbers = np.full((len(own_codes), len(schema.numeric)), np.nan)
     for place, name in enumerate(schema.numeric):
         if fold(name) in places:
             numbers[:, place] = _as_numbers(own, own_codes, own_numbers, places[fold(name)], name)
-    return categories, numbers, unknown
+    return categories, numbers, unknown, unseen
 
 
 def _known_codes(
@@ -94,8 +109,10 @@ def _known_codes(
     if unseen:
         warnings.append(
             Notice(
-                "No training subject has {name} {names}, so the policy falls back on the pooled subjects for "
-                "{subjects}. {offer}",
+                "No training subject has {name} {names}, so the policy falls back on {others} for {subjects}. {offer}",
+                others=Public(
+                    "related categories, if there are any," if schema.is_ruled(name) else "the pooled subjects"
+                ),
                 name=Name(name),
                 names=Names([labels[place] for place in unseen], 5),
                 subjects=Count(int(counts[unseen].sum()), "subject"),

@@ -1,5 +1,6 @@
 """Subjects, their covariates and their results, as arrays."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,19 @@ from trynext.runtime.forks import require_polars
 if TYPE_CHECKING:
     import polars as pl
 
-_PER_SUBJECT = ("outcomes", "steps", "categories", "numbers", "groups", "subjects", "group_labels", "unknown")
+_PER_SUBJECT = (
+    "outcomes",
+    "steps",
+    "categories",
+    "numbers",
+    "groups",
+    "subjects",
+    "group_labels",
+    "unknown",
+    "recorded",
+    "barred",
+    "unseen",
+)
 _AMOUNTS = ("measurements", "costs")
 
 
@@ -68,13 +81,18 @@ class Cohort:
         The names: `treatments`, `scale.levels` from the worst, `categorical` (each covariate's values) and `numeric`.
     outcomes : ndarray of shape (n, k)
         The index of each result's level, from 0 for the worst. It is -1 where there is no result. For measurements
-        it holds only coarse ranges, which tell who was tried after what.
+        it holds only coarse ranges, which tell who was tried after what. With rules, it also has the results that they
+        imply.
+    recorded : ndarray of shape (n, k), or None
+        With rules, the `outcomes` without the implied ones.
+    barred : ndarray of shape (n, k), or None
+        With rules, the treatments that are no therapy for each subject, whatever its results.
     measurements : ndarray of shape (n, k), or None
         The outcomes as they were read, or NaN where there is no result. None where the outcomes are levels.
     costs : ndarray of shape (n, k), or None
         What each trial cost, or NaN where it was not made or its cost is blank. None without a cost column.
     steps : ndarray of shape (n, k), or None
-        Each trial's place in the subject's log, from 0, or -1 if untried. None for unordered data.
+        Each trial's place in the subject's log, from 0, or -1 if untried or only implied. None for unordered data.
     categories : ndarray of shape (n, categorical covariates)
         The index of each value, or -1 for a blank.
     numbers : ndarray of shape (n, numeric covariates)
@@ -91,6 +109,8 @@ class Cohort:
         What to know about the reading.
     unknown : ndarray of shape (n, covariates), or None
         In a cohort that was matched to a policy, the values that the policy has never seen.
+    unseen : ndarray of shape (n, categorical covariates), or None
+        Under the policy's rules, those values as text. Any other is "".
 
     Examples
     --------
@@ -115,6 +135,9 @@ class Cohort:
     unknown: NDArray[np.bool_] | None = None
     measurements: NDArray[np.float64] | None = None
     costs: NDArray[np.float64] | None = None
+    recorded: NDArray[np.int8] | None = None
+    barred: NDArray[np.bool_] | None = None
+    unseen: NDArray[np.object_] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(self.warnings))
@@ -129,8 +152,32 @@ class Cohort:
 
     @property
     def results(self) -> int:
-        """The number of subject and treatment pairs that have an outcome."""
-        return int(np.count_nonzero(self.outcomes != UNTRIED))
+        """The number of subject and treatment pairs that have an outcome on record."""
+        return int(np.count_nonzero(self.as_recorded().outcomes != UNTRIED))
+
+    @property
+    def unseen_codes(self) -> NDArray[np.intp] | None:
+        """A number for each of the `unseen` values.
+
+        :meta private:
+        """
+        return codes_of(self.unseen)
+
+    def as_recorded(self) -> "Cohort":
+        """Without what the rules imply.
+
+        :meta private:
+        """
+        return self if self.recorded is None else replace(self, outcomes=self.recorded, recorded=None, barred=None)
+
+    def as_logged(self) -> "Cohort":
+        """In a log, without the results that have no step.
+
+        :meta private:
+        """
+        if self.recorded is None or self.steps is None:
+            return self
+        return replace(self, outcomes=np.where(self.steps == UNTRIED, UNTRIED, self.outcomes).astype(np.int8))
 
     @property
     def oriented(self) -> NDArray[np.float64]:
@@ -176,7 +223,11 @@ class Cohort:
 
         :meta private:
         """
-        return Profile(self.categories[subject], self.numbers[subject], self.unknown is None or ~self.unknown[subject])
+        blank, labels = (
+            self.unknown is None or ~self.unknown[subject],
+            () if self.unseen is None else self.unseen[subject],
+        )
+        return Profile(self.categories[subject], self.numbers[subject], blank, named_values(labels))
 
     def aligned_to(self, schema: Schema) -> "Cohort":
         """The same subjects in another schema's treatments, levels and categories, matched by name.
@@ -193,7 +244,7 @@ class Cohort:
         steps = None if self.steps is None else self.steps[:, sources]
         if steps is not None and not np.array_equal(sources, np.arange(len(own.treatments))):
             steps = renumbered(steps, outcomes != UNTRIED)
-        categories, numbers, unknown = aligned_covariates(own, self.categories, self.numbers, schema, warnings)
+        categories, numbers, unknown, unseen = aligned_covariates(own, self.categories, self.numbers, schema, warnings)
 
         kept = (outcomes != UNTRIED).any(axis=1)
         if len(self) and not kept.any():
@@ -209,7 +260,7 @@ class Cohort:
             )
         moved = replace(self, outcomes=outcomes, steps=steps, categories=categories, numbers=numbers, unknown=unknown)
         amounts: dict[str, Any] = {name: aligned_amounts(getattr(self, name), sources) for name in _AMOUNTS}
-        return replace(moved, schema=schema, warnings=tuple(warnings), **amounts).take(kept)
+        return replace(moved, schema=schema, warnings=tuple(warnings), unseen=unseen, **amounts).take(kept)
 
     def to_frame(self, layout: str = "long") -> "pl.DataFrame":
         """The cohort as a table.
@@ -239,7 +290,7 @@ class Cohort:
         require_polars()
         about = subject_columns(self.schema, len(self), self.subjects, self.options.group, self.group_labels)
         about += covariate_columns(self.schema, self.categories, self.numbers)
-        outcomes = self.outcomes if self.measurements is None else self.measurements
+        outcomes = self.as_recorded().outcomes if self.measurements is None else self.measurements
         return results_frame(self.schema, about, outcomes, self.costs, self.steps, layout)
 
     def facts(self, most: int = 8) -> list[tuple[str, str]]:
@@ -263,6 +314,7 @@ class Cohort:
                 "" if self.costs is None else f"known for {counted(_known(self.costs), 'trial')}{_span(self.costs)}",
             ),
             ("Covariates", _first(covariates, most) or "none"),
+            ("Rules", ", ".join(schema.rules.sets) if schema.rules else ""),
         ]
         if self.reading:
             lines += [
@@ -284,6 +336,14 @@ class Cohort:
 
     def _repr_html_(self) -> str:
         return html_table(("Cohort", ""), self.facts(), notes=self.warnings)
+
+
+def codes_of(unseen: NDArray[np.object_] | None) -> NDArray[np.intp] | None:
+    return None if unseen is None else np.unique(unseen, return_inverse=True)[1].reshape(unseen.shape)
+
+
+def named_values(unseen: Iterable[str]) -> tuple[tuple[int, str], ...]:
+    return tuple((place, label) for place, label in enumerate(unseen) if label)
 
 
 def require_cohort(given: object, taker: str) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -26,7 +27,7 @@ from trynext.messages.setting import Setting
 Pairs = tuple[tuple[str, str], ...]
 
 # The first policy files were written before these options existed.
-_LATER = ("recode", "rename", "transposed", "continuous", "cost_column")
+_LATER = ("recode", "rename", "transposed", "continuous", "cost_column", "rules")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class ReadOptions:
     transposed: bool = False
     continuous: bool = False
     cost_column: str | tuple[str, ...] | None = None
+    rules: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -180,6 +182,15 @@ def _names(value: Any, flag: str) -> tuple[str, ...]:
     return tuple(names.values())
 
 
+def _rule_sets(value: Any, flag: str) -> tuple[str, ...]:
+    sets = list(value) if _is_collection(value) and not isinstance(value, Set | Mapping) else [value]
+    if not all(isinstance(one, str | os.PathLike) for one in sets):
+        raise refusal(
+            "{flag} takes names of built-in sets or paths, in order, not {value!r}.", flag=Setting(flag), value=value
+        )
+    return tuple(map(os.fspath, sets))
+
+
 def _treatments(value: Any, flag: str) -> tuple[str, ...]:
     names = _names(value, flag)
     if len(names) > MAX_TREATMENTS:
@@ -277,6 +288,7 @@ _CONVERTERS = {
     **dict.fromkeys(("step", "group", "sheet", "encoding"), _name),
     **dict.fromkeys(("covariates", "categorical", "untried", "first_per"), _names),
     "treatments": _treatments,
+    "rules": _rule_sets,
     "levels": _levels,
     "cuts": _cuts,
     "lower_is_better": _switch,

@@ -1,5 +1,6 @@
 """Files and frames in, a cohort out."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from trynext.data.options import ReadOptions, flag_of
 from trynext.data.reading.awaiting import Cases, cases_in, cases_of
 from trynext.data.reading.stages import read_cohort, read_timeline
 from trynext.data.request import Request
+from trynext.data.ruled import aligned, under_rules
 from trynext.data.schema import Schema
 from trynext.data.sources.containers import open_source
 from trynext.data.types import Data, Names, Translation, Value
@@ -47,6 +49,7 @@ def read(
     transposed: bool = False,
     continuous: bool = False,
     cost_column: Names | None = None,
+    rules: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
 ) -> Cohort:
     """Read past cases from a file or a data frame.
 
@@ -105,6 +108,9 @@ def read(
     cost_column : str or list of str, optional
         The column with what each trial cost, which may be the outcome's own. Stages have one each. For a wide table,
         a pattern such as `"*_cost"`, in which `*` stands for the name of a treatment's column.
+    rules : str, path, or list of them, optional
+        What the field knows: the built-in sets "antibiotics", "bloodstream" and "urinary", or TOML files. A later one
+        wins. A policy keeps them, and applies them to all other data.
 
     Returns
     -------
@@ -124,7 +130,12 @@ def read(
     <Cohort of 2 subjects and 2 treatments>
     """
     request = Request(ReadOptions.of(**{name: value for name, value in locals().items() if name != "source"}))
-    return read_cohort(open_source(source, request), request)
+    if not request.options.rules:
+        return read_cohort(open_source(source, request), request)
+    from trynext.data.rules import Rules
+
+    loaded = Rules.load(request.options.rules)
+    return under_rules(read_cohort(open_source(source, request), request), loaded)
 
 
 def read_like(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cohort:
@@ -132,7 +143,7 @@ def read_like(source: Any, schema: Schema, options: ReadOptions, **overrides: An
 
     The policy's remembered `options` apply where they fit this table. `overrides` are `read`'s arguments.
     """
-    return read_unaligned(source, schema, options, **overrides).aligned_to(schema)
+    return aligned(read_unaligned(source, schema, options, **overrides), schema)
 
 
 def read_unaligned(source: Any, schema: Schema, options: ReadOptions, **overrides: Any) -> Cohort:
@@ -170,6 +181,8 @@ def _refuse_overrides(overrides: Mapping[str, Any]) -> None:
 
 def _request(schema: Schema, remembered: ReadOptions, overrides: Mapping[str, Any]) -> Request:
     options = ReadOptions.of(**overrides)
+    if options.rules and options.rules != remembered.rules:
+        raise refusal("A policy applies the rules that it was fitted with. Leave out --rules, or fit again with them.")
     given = {name: getattr(options, name) for name in _SCALE_OPTIONS if overrides.get(name) is not None}
     scale = schema.scale
     if scale.continuous and (options.levels or options.cuts):

@@ -28,6 +28,8 @@ from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Floats, Histories, Outcomes
 
 UNTRIED = -1
+# The code of a category that has no value.
+MISSING = -1
 
 _BAND = re.compile(r"<(?P<under>[^ =]+)|>=(?P<over>\S+)|(?P<low>\S+) to <(?P<high>\S+)")
 

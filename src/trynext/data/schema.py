@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self, TypeGuard
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,15 +19,25 @@ from trynext.data.limits import (
     stored_pairs,
     stored_record,
 )
-from trynext.data.scale import UNTRIED, Scale
+from trynext.data.scale import MISSING, UNTRIED, Scale
 from trynext.messages.errors import InputError, nearest, unknown
 from trynext.messages.notice import Name, Names, Notice, Public
 
-__all__ = ["MISSING", "UNTRIED", "Profile", "Scale", "Schema"]
+if TYPE_CHECKING:
+    from trynext.data.rules import BoundRules, Rules
 
-MISSING = -1
+__all__ = ["MISSING", "UNTRIED", "Profile", "Scale", "Schema", "Within"]
 
 _POOLED = Public("the advice falls back on the pooled subjects")
+
+
+class Within(NamedTuple):
+    """A `covariate` is one of the `codes` of a `group`. `own` is the subject's own code, if it has one."""
+
+    covariate: int
+    codes: tuple[int, ...]
+    group: str
+    own: int = MISSING
 
 
 @dataclass(frozen=True)
@@ -36,11 +46,16 @@ class Profile:
 
     `blank` marks the covariates, the categorical ones first, that were recorded as empty. That can be a value of its
     own, whereas a covariate that is not given, or has a value never seen, says nothing about the subject.
+
+    Under rules, a value without a code may still say something. `named` has such values, with their covariates' places,
+    and `within` the groups of categories that stand in for them.
     """
 
     categories: NDArray[np.int32]
     numbers: NDArray[np.float64]
     blank: NDArray[np.bool_] | bool = False
+    named: tuple[tuple[int, str], ...] = ()
+    within: tuple[Within, ...] = ()
 
     @property
     def lacking(self) -> NDArray[np.bool_]:
@@ -51,12 +66,20 @@ class Profile:
         """The covariates over which the advice is pooled."""
         return self.lacking & np.logical_not(self.blank)
 
+    @property
+    def untold(self) -> NDArray[np.bool_]:
+        """Those of them that do not even have a name."""
+        untold = self.unknown
+        untold[[place for place, _ in self.named]] = False
+        return untold
+
 
 @dataclass(frozen=True)
 class Schema:
     """Treatments in name order, the outcome scale, and the covariates with their categories.
 
-    `renamed` has the names that the data gave some treatments and categories, which may still be typed.
+    `renamed` has the names that the data gave some treatments and categories, which may still be typed. So may every
+    spelling that the `rules` know.
     """
 
     treatments: tuple[str, ...]
@@ -64,32 +87,53 @@ class Schema:
     categorical: Mapping[str, tuple[str, ...]]
     numeric: tuple[str, ...]
     renamed: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    rules: "Rules | None" = None
+
+    @cached_property
+    def bound(self) -> "BoundRules | None":
+        if self.rules is None:
+            return None
+        from trynext.data.rules import BoundRules
+
+        return BoundRules(self.rules, self)
+
+    def is_ruled(self, covariate: str) -> bool:
+        return self.bound is not None and covariate in self.bound.covariates
 
     @property
     def covariates(self) -> tuple[str, ...]:
         return (*self.categorical, *self.numeric)
 
     def treatment_index(self, name: object) -> int:
-        place = self.treatment_places.get(fold(as_text(name)))
-        if place is None:
+        if (place := self.treatment_places.get(fold(as_text(name)))) is not None:
+            return place
+        if self.bound is None:
             raise unknown("treatment", name, self.treatments)
-        return place
+        return self.bound.treatment(name)
+
+    def treatments_in(self, name: object) -> tuple[int, ...]:
+        """The place of a treatment, or those of a group's members. There are none if only the rules know it."""
+        return self.bound.treatments(name) if self.bound else (self.treatment_index(name),)
 
     def category_index(self, covariate: str, value: object) -> int | None:
         """The code of a covariate's value, `MISSING` for a word that means missing, or None for an unseen value."""
         code = meaning_of(value, self._category_places[covariate])
-        return MISSING if code is None and _is_missing(value) else code
+        if code is None and _is_missing(value):
+            return MISSING
+        return self.bound.spelt_otherwise(covariate, value) if code is None and self.bound else code
 
     def profile(self, given: Mapping[str, Any], awaited: Container[str] = ()) -> tuple[Profile, list[str]]:
         """Typed covariates as codes and numbers, with a warning for each that is unseen, or not given or `awaited`."""
         values = self._by_covariate(given)
         blank = {name: name in values and _is_missing(values[name]) for name in self.covariates}
-        warnings: list[str] = []
+        warnings, named = list[str](), list[tuple[int, str]]()
         categories = np.full(len(self.categorical), MISSING, np.int32)
         for place, (name, known) in enumerate(self.categorical.items()):
             value = values.get(name)
             code = self.category_index(name, value)
-            if code is None:
+            if code is None and self.is_ruled(name):
+                named.append((place, as_text(value)))
+            elif code is None:
                 warnings.append(
                     Notice(
                         "No training subject has {name} {value!r}, so {pooled}. {offer}",
@@ -117,7 +161,7 @@ class Schema:
             warnings.append(
                 Notice("No value is given for {names}, so {pooled}.", names=Names(absent, len(absent)), pooled=_POOLED)
             )
-        return Profile(categories, numbers, np.array(list(blank.values()), bool)), warnings
+        return Profile(categories, numbers, np.array(list(blank.values()), bool), tuple(named)), warnings
 
     def given(self, profile: Profile) -> dict[str, str | float]:
         """A profile by name, without what is missing."""
@@ -169,11 +213,14 @@ class Schema:
             "categorical": [{"name": name, "categories": list(known)} for name, known in self.categorical.items()],
             "numeric": list(self.numeric),
             **({"renamed": dict(self.renamed)} if self.renamed else {}),
+            **({"rules": self.rules.to_dict()} if self.rules else {}),
         }
 
     @classmethod
     def from_dict(cls, stored: Any) -> Self:
-        stored_record(stored, ("treatments", "scale", "categorical", "numeric"), "the schema", optional=["renamed"])
+        stored_record(
+            stored, ("treatments", "scale", "categorical", "numeric"), "the schema", optional=["renamed", "rules"]
+        )
         treatments = stored_names(stored["treatments"], "the treatments")
         require(1 <= len(treatments) <= MAX_TREATMENTS, f"it needs 1 to {MAX_TREATMENTS:,} treatments")
         numeric = stored_names(stored["numeric"], "the numeric covariates")
@@ -183,7 +230,12 @@ class Schema:
         categorical = {entry["name"]: stored_names(entry["categories"], "the categories") for entry in entries}
         require(all(len(known) <= MAX_CATEGORIES for known in categorical.values()), "it has too many categories")
         renamed = stored_pairs(stored.get("renamed", {}), "the former names")
-        return cls(treatments, Scale.from_dict(stored["scale"]), categorical, numeric, renamed)
+        schema = cls(treatments, Scale.from_dict(stored["scale"]), categorical, numeric, renamed)
+        if "rules" not in stored:
+            return schema
+        from trynext.data.rules import Rules
+
+        return replace(schema, rules=Rules.from_dict(stored["rules"]))
 
 
 def _is_missing(value: object) -> bool:

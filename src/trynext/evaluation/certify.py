@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtri
 
+from trynext.data import ruled
 from trynext.data.cells.text import as_text, fold, positions
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.schema import UNTRIED
@@ -239,7 +240,7 @@ def _share(name: str, value: Any, example: float) -> float:
 def _held_out(advisor: Advisor, cohort: Cohort) -> Cohort:
     require_cohort(cohort, "certify")
     fitted = advisor.fitted
-    given, cohort = cohort, cohort.aligned_to(fitted.schema)
+    given, cohort = cohort, ruled.counted(ruled.aligned(cohort, fitted.schema))
     if len(cohort) and fitted.is_learned and fitted.training.saw(cohort):
         raise InputError(
             "These are the policy's training data, on which a certificate would mean nothing. "
@@ -248,7 +249,7 @@ def _held_out(advisor: Advisor, cohort: Cohort) -> Cohort:
     if len(cohort) < len(given):
         raise InputError(
             f"A certificate needs complete outcomes, but {len(given) - len(cohort):,} of {len(given):,} subjects have "
-            "no result for any of the policy's treatments."
+            "no result for any treatment that the policy may advise."
         )
     if not cohort.complete:
         gaps = cohort.outcomes == UNTRIED

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from trynext.data import ruled
 from trynext.data.cohort import Cohort
 from trynext.data.types import Data
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, Evaluation, coverage_warnings
@@ -67,7 +68,7 @@ def evaluate(policy: SearchPolicy, data: Cohort | Data, *, jobs: int = ALL_CORES
 def evaluate_each(policies: Sequence[SearchPolicy], given: Cohort, jobs: int = ALL_CORES) -> list[Evaluation]:
     """Evaluate policies that share one fit and one rule of evidence, with the same filled-in outcomes."""
     fitted = advisor_of(policies[0]).fitted
-    cohort = given.aligned_to(fitted.schema)
+    cohort = ruled.counted(ruled.aligned(given, fitted.schema))
     not_advised = left_out(policies, cohort)
     if cohort.complete:
         unknowable, tables = np.zeros_like(not_advised), Tables.known(cohort)
@@ -112,9 +113,17 @@ def _evaluation(cohort: Cohort, settings: Settings, scores: Scores, warnings: li
 
 def _with_own_covariates(aligned: Cohort, given: Cohort) -> Cohort:
     """Covariates and categories that the policy does not know may still have steered the prescribers."""
-    kept = replace(given, groups=np.arange(len(given))).aligned_to(aligned.schema).groups
+    kept = ruled.aligned(replace(given, groups=np.arange(len(given))), aligned.schema).groups
+    unseen = None if given.unseen is None else given.unseen[kept]
     schema = replace(aligned.schema, categorical=given.schema.categorical, numeric=given.schema.numeric)
-    return replace(aligned, schema=schema, categories=given.categories[kept], numbers=given.numbers[kept], unknown=None)
+    return replace(
+        aligned,
+        schema=schema,
+        categories=given.categories[kept],
+        numbers=given.numbers[kept],
+        unknown=None,
+        unseen=unseen,
+    )
 
 
 def _reuse_warnings(fitted: Fitted, cohort: Cohort) -> list[str]:

@@ -11,11 +11,12 @@ from trynext.data.cohort import Cohort
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
 from trynext.evidence.panels import Panels
 from trynext.evidence.positivity import Violation, violations
+from trynext.evidence.relatives import labels, relatives
 from trynext.evidence.strata import Strata
 from trynext.models.bins import UNKNOWN, Bins, category_cell
 from trynext.models.model import Failing
 from trynext.models.records import Codes, Records
-from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
 from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS
 from trynext.runtime.memo import Memo
 
@@ -35,7 +36,7 @@ class Evidence:
     """`records` have the categorical covariates as cells, and lie in the `segments` (r,) of the `strata`.
 
     Here a subject's *cell* holds its categories, the bins of its numbers and then its segment. Wherever subjects are
-    counted, a group counts once.
+    counted, a group counts once. Where it `borrows`, relatives stand in for a category that is rare or unseen.
     """
 
     schema: Schema
@@ -43,17 +44,20 @@ class Evidence:
     segments: Ints
     strata: Strata
     panels: Panels
+    borrows: bool = False
     _kept: dict[str, Memo[Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, cohort: Cohort) -> Self:
+    def of(cls, cohort: Cohort, borrows: bool = False) -> Self:
         bins, strata = Bins.of(cohort.numbers, _NUMBER_BINS), Strata.of(cohort)
         segments = strata.segments(cohort.categories, cohort.numbers)
         records = binned = Records.of(cohort, np.column_stack([cohort.categories, segments]))
         if cohort.schema.numeric:
             binned = Records.of(cohort, np.column_stack([bins.cells(cohort.categories, cohort.numbers), segments]))
         panels, own = Panels.of(binned, bins, cohort.schema, len(strata.of_segment)), records.cells[:, -1]
-        return cls(cohort.schema, replace(records, cells=records.cells[:, :-1]), own.astype(np.int64), strata, panels)
+        return cls(
+            cohort.schema, replace(records, cells=records.cells[:, :-1]), own.astype(np.int64), strata, panels, borrows
+        )
 
     @cached_property
     def record_cells(self) -> Codes:
@@ -74,13 +78,19 @@ class Evidence:
         """The profile without the values that no subject has, and without the blanks that few have."""
 
         def find() -> Profile:
-            known = Profile(*self._known(profile.categories, profile.numbers, profile.blank))
+            categories, numbers, blank = self._known(profile.categories, profile.numbers, profile.blank)
+            values, sizes = list(labels(self.schema, profile)), self.panels.subjects
+            groups = (relatives(self.schema, one, label, sizes[self.panels.of_covariate(one)]) for one, label in values)
+            within = tuple(filter(None, groups)) if self.borrows else ()
+            categories[[group.covariate for group in within]] = MISSING
+            named = tuple((place, label) for place, label in values if categories[place] == MISSING)
+            known = Profile(categories, numbers, blank, named, within)
             return self._keep("known", profile_key(known), lambda: known)
 
         return self._keep("known", profile_key(profile), find)
 
     def known_parts(self, cohort: Cohort) -> Cohort:
-        """The cohort whose profiles are the `known_part` of this one's, which is in this schema."""
+        """The cohort whose profiles are the `known_part` of this one's, which is in this schema. Nobody borrows."""
         recorded = cohort.unknown is None or ~cohort.unknown
         categories, numbers, blank = self._known(cohort.categories, cohort.numbers, recorded)
         unknown = np.hstack([categories == MISSING, np.isnan(numbers)]) & ~blank
@@ -119,11 +129,24 @@ class Evidence:
         segments, ranges = cells[:, -1], dict[bytes, int]()
         for row in np.flatnonzero(segments == UNKNOWN).tolist():
             segments[row] = -1 - ranges.setdefault(self.strata.possible(known.profile(row)).tobytes(), len(ranges))
-        return distinct_rows(cells[:, : len(self.schema.categorical)], segments[:, None])[1]
+        columns = [
+            cells[:, : len(self.schema.categorical)],
+            segments[:, None],
+            *[cohort.categories] * bool(self.schema.rules),
+        ]
+        return distinct_rows(*columns, *([] if (unseen := cohort.unseen_codes) is None else [unseen]))[1]
 
     def left_out(self, cells: Codes) -> Flags:
         """The treatments (..., k) that lack evidence for the subjects in these cells."""
         return np.asarray(self.panels.off_for(cells) | (self.results == 0))
+
+    def left_out_for(self, profile: Profile) -> Flags:
+        """Those that lack evidence for such a subject, or for every category that stands in for it."""
+        left_out, panels = self.left_out(self.cell(profile)), self.panels
+        for group in self.known_part(profile).within:
+            rows = panels.starts[group.covariate] + np.array(group.codes)
+            left_out |= panels.off[rows].all(axis=0) | (panels.results[rows].sum(axis=0) == 0)
+        return left_out
 
     def fewest_results(self, cells: Codes) -> Ints:
         """Each treatment's results among those who share whichever known value of these cells has the fewest."""
@@ -137,7 +160,8 @@ class Evidence:
         """`fewest_results` by the profile's categories and segment."""
         cell = self.cell(profile)
         cell[len(profile.categories) : -1] = UNKNOWN
-        return self.fewest_results(cell)
+        rows = (self.panels.starts[group.covariate] + np.array(group.codes) for group in profile.within)
+        return np.minimum.reduce([self.fewest_results(cell), *(self.panels.results[own].sum(axis=0) for own in rows)])
 
     def results_by_level(self, treatment: int) -> Ints:
         """For each level (m, k) that this treatment gave, the results of every treatment among those subjects."""
@@ -164,9 +188,39 @@ class Evidence:
             by_value, shares.clip(0, 1), ((shares - by_category) / np.maximum(1 - by_category, 1e-9)).clip(0, 1)
         )
 
+    def untested(self, profile: Profile, history: Histories) -> Floats:
+        """`failing`'s shares among those who had these results. If they are few, it is at least that of them all."""
+        if (failing := self.failing(profile)) is None:
+            return np.zeros(len(history))
+        tried = history != UNTRIED
+        rows = self._pooled_rows(profile) & (self.records.outcomes[:, tried] == history[tried]).all(axis=1)
+        if not tried.any() or not rows.any():
+            return failing.shares
+        cells, own = np.where(self.cell(profile) == UNKNOWN, self.record_cells[rows], UNKNOWN), self.records.take(rows)
+        shares = own.weights @ self.panels.off_for(cells) / own.weights.sum()
+        return np.asarray(shares if own.support >= ENOUGH_SUBJECTS else np.maximum(shares, failing.shares))
+
+    def barred(self, profile: Profile) -> Failing | None:
+        """What the rules bar for some of the subjects over whom this one's unknown covariates are pooled."""
+        return self._keep("barred", self._kind(profile), lambda: self._barred(profile)) if self.schema.rules else None
+
+    def _barred(self, profile: Profile) -> Failing | None:
+        bound, by_value = self.schema.bound, dict[int, Flags]()
+        for place, (name, values) in enumerate(self.schema.categorical.items()):
+            if bound and name in bound.covariates and profile.unknown[place]:
+                categories = np.tile(profile.categories, (len(values) + 1, 1))
+                categories[:-1, place] = np.arange(len(values))
+                by_value[place] = bound.never(categories) >= 0
+        if not by_value:
+            return None
+        pooled = self.pooled(profile)
+        barred = np.logical_or.reduce([flags[pooled.cells[:, place]] for place, flags in by_value.items()])
+        shares = (pooled.weights @ barred / pooled.weights.sum()).clip(0, 1)
+        return Failing(by_value, shares, np.zeros_like(shares))
+
     def alike(self, profile: Profile) -> Records:
         """The subjects who share the profile's known categories."""
-        return self.records.matching(category_cell(profile))
+        return self.records.matching(category_cell(profile), profile.within)
 
     def treated_alike(self, profile: Profile) -> Records:
         """Those of them who were treated under a practice that such a subject may be."""
@@ -174,16 +228,25 @@ class Evidence:
         same = np.isin(strata, strata[self.strata.possible(profile)])
         if same.all():
             return self.alike(profile)
-        return self.records.take(self.records.matches(category_cell(profile)) & same[self.segments])
+        return self.records.take(self.records.matches(category_cell(profile), profile.within) & same[self.segments])
 
     def pooled(self, profile: Profile) -> Records:
         """The subjects who show what the profile's unknown covariates may be."""
         return self.records.take(self._pooled_rows(profile))
 
     def _pooled_rows(self, profile: Profile) -> Flags:
-        possible = self.strata.possible(profile)[self.segments]
+        inside = self.records.inside(profile.within)
+        possible = self.strata.possible(profile)[self.segments] & inside
         alike = self.records.matches(category_cell(profile)) & possible
-        return alike if self.records.take(alike).support >= ENOUGH_SUBJECTS else possible | ~possible.any()
+        return (
+            alike
+            if self.records.take(alike).support >= ENOUGH_SUBJECTS
+            else possible
+            if possible.any()
+            else inside
+            if inside.any()
+            else ~inside
+        )
 
     def stratum_shares(self, profile: Profile) -> dict[int, float]:
         """The strata in which such a subject may lie, each with its share of those who are pooled."""
@@ -246,7 +309,7 @@ class Evidence:
         return self._keep(
             "kind",
             profile_key(profile),
-            lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes(),
+            lambda: category_cell(profile).tobytes() + self.strata.possible(profile).tobytes() + names_key(profile),
         )
 
     def _keep(self, question: str, key: Hashable, make: Callable[[], Answer]) -> Answer:
@@ -257,4 +320,13 @@ class Evidence:
 
 
 def profile_key(profile: Profile) -> bytes:
-    return profile.categories.tobytes() + profile.numbers.tobytes() + np.asarray(profile.blank).tobytes()
+    return (
+        profile.categories.tobytes()
+        + profile.numbers.tobytes()
+        + np.asarray(profile.blank).tobytes()
+        + names_key(profile)
+    )
+
+
+def names_key(profile: Profile) -> bytes:
+    return repr((profile.named, profile.within)).encode() if profile.named else b""

@@ -3,7 +3,8 @@
 They are normal on the arcsine scale, since the posterior's draws are too few for quantiles. With few results among such
 subjects, the model borrows from others, and its draws agree whether or not that is right. An interval is then as wide
 as those results alone would make it. Where positivity fails, the draws rest on the prior, so the interval spans all
-that the data allow, give or take the noise of the support.
+that the data allow, give or take the noise of the support. It also spans "works for all" where a treatment
+was never tested on some of the subjects who are pooled.
 """
 
 from collections.abc import Sequence
@@ -57,6 +58,9 @@ class Chances:
             outside = (few & ((chances < own_low[:, -1]) | (chances > own_high[:, -1])))[:, None]
             low = np.where(outside, np.minimum(low, own_low.round(DIGITS)), low)
             high = np.where(outside, np.maximum(high, own_high.round(DIGITS)), high)
+        if (untested := self._untested[:, None]).any():
+            high = np.minimum(high + untested * (np.arange(high.shape[1]) > 0), 1).round(DIGITS)
+            low = np.maximum(low - untested * (np.arange(low.shape[1]) == 0), 0).round(DIGITS)
         return Bounds(estimate, low, high)
 
     def any_at_top(self, parts: Sequence[int]) -> Bounds:
@@ -67,7 +71,10 @@ class Chances:
         figure, results = _any_at_top(parts), self.subject.results_for_all(self.history, list(parts))
         spread = np.maximum(self._spread(figure), (self.mixed or results < ENOUGH_SUBJECTS) / np.sqrt(results + 1))
         estimate, low, high = self._interval(figure, spread, spread, spread)
-        low, high = np.maximum(low, each.low.max()), np.minimum(high, each.high.sum())
+        low, high = (
+            np.maximum(low, each.low.max()),
+            np.minimum(high + self._untested[list(parts)].max(), min(each.high.sum(), 1)),
+        )
         return Bounds(estimate, np.minimum(low, estimate), np.maximum(high, estimate).round(DIGITS))
 
     def better(self, goal: Goal) -> Bounds:
@@ -83,7 +90,9 @@ class Chances:
 
         is_undecided = is_open.any() and best < self.draws.good_enough(goal)
         least, spread = self._least[is_open] if is_undecided else np.zeros(1), self._spread(figure)
-        return self._interval(figure, np.maximum(spread, least.min()), np.maximum(spread, least.max()), self._noise)
+        found = self._interval(figure, np.maximum(spread, least.min()), np.maximum(spread, least.max()), self._noise)
+        untested = self._untested[is_open].max() if is_undecided else 0
+        return found._replace(high=np.minimum(found.high + untested, 1).round(DIGITS))
 
     def gap_errors(self, actions: Sequence[Sequence[int]]) -> Floats:
         """The standard error of each action's chance of the top level, less that of the first."""
@@ -103,6 +112,10 @@ class Chances:
 
     def _spread(self, figure: Figure) -> Floats:
         return np.asarray(self.widening * 2 * angles(figure(self.draws, self._by_draw).round(DIGITS)).std(0, ddof=1))
+
+    @cached_property
+    def _untested(self) -> Floats:
+        return self.subject.untested(self.history)
 
     @cached_property
     def _weights(self) -> Floats:

@@ -69,7 +69,7 @@ class Population:
         The shares are those among the subjects with the same categories, if they are enough. Every other covariate
         that goes with the late ones then tilts them, as in naive Bayes.
         """
-        count, late = self._categorical, late & profile.unknown
+        count, late = self._categorical, late & profile.untold
         own, coarse = self.coarse_cell(profile), self._coarse(self.cells)
         matched = ~profile.unknown & (np.arange(len(late)) < count)
         alike = (self.cells[:, matched] == own[matched]).all(axis=1)
@@ -135,6 +135,8 @@ def _filled(profile: Profile, source: Profile, covariates: Flags) -> Profile:
         np.where(covariates[:count], source.categories, profile.categories),
         np.where(covariates[count:], source.numbers, profile.numbers),
         np.where(covariates, source.blank, profile.blank),
+        tuple(pair for pair in profile.named if not covariates[pair[0]]),
+        tuple(group for group in profile.within if not covariates[group.covariate]),
     )
 
 

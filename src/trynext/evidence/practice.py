@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from trynext.data.schema import MISSING, UNTRIED, Profile, Schema
+from trynext.data.schema import MISSING, UNTRIED, Profile, Schema, Within
 from trynext.evidence.examples import Examples, Sample
 from trynext.models.bins import UNKNOWN
 from trynext.models.model import FittedModel
@@ -28,29 +28,30 @@ class Practice:
     schema: Schema
     everyone: Records
     cell: Codes
+    within: tuple[Within, ...]
     failing: Floats | None
     known: Memo[Examples] = field(repr=False)
     ranks_by: ClassVar[str] = "observed success"
 
     @cached_property
     def alike(self) -> Records:
-        return self.everyone.matching(self.cell)
+        return self.everyone.matching(self.cell, self.within)
 
     @property
     def examples(self) -> Examples:
         """Such subjects with their gaps filled in, and shrunk toward all subjects."""
-        examples = self._examples_in(self.cell)
+        examples = self._examples_in(self.cell, self.within)
         return examples if self.failing is None else examples.failing_for(self.failing, self._worst)
 
     @property
     def _worst(self) -> float:
         return self.schema.scale.values[0]
 
-    def _examples_in(self, cell: Codes) -> Examples:
-        return self.known.get(cell.tobytes(), lambda: self._filled(cell))
+    def _examples_in(self, cell: Codes, within: tuple[Within, ...] = ()) -> Examples:
+        return self.known.get((cell.tobytes(), within), lambda: self._filled(cell, within))
 
-    def _filled(self, cell: Codes) -> Examples:
-        records, values = self.everyone.matching(cell), np.array(self.schema.scale.values)
+    def _filled(self, cell: Codes, within: tuple[Within, ...]) -> Examples:
+        records, values = self.everyone.matching(cell, within), np.array(self.schema.scale.values)
         if records is self.everyone:
             return Examples.of_levels(records.outcomes, records.counts, values)
         pooled = self._examples_in(np.full_like(cell, UNKNOWN))
@@ -101,7 +102,7 @@ class MeasuredPractice(Practice):
     def _worst(self) -> float:
         return 0
 
-    def _filled(self, cell: Codes) -> Examples:
+    def _filled(self, cell: Codes, within: tuple[Within, ...]) -> Examples:
         rows, pooled = self.sample.matches(cell), np.full_like(cell, UNKNOWN)
         if not rows.any():
             return self._examples_in(pooled)

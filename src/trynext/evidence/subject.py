@@ -1,7 +1,7 @@
 """What the data show about subjects with one profile: counts after any history, and the ranges that they leave."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -28,16 +28,19 @@ class SubjectEvidence:
     """Support is counted among the training subjects who share the `profile`'s categories.
 
     The profile is a `known_part`. `estimate` and `cautious` give the model's belief for a profile, as it is and at the
-    ends of what the data allow. `highest` is the best outcome in training. A model that is not `is_learned` owes
-    nothing to these subjects, so their counts leave it no range.
+    ends of what the data allow. The training outcomes run from `lowest` to `highest`. A model that is not `is_learned`
+    owes nothing to these subjects, so their counts leave it no range. If `untested_fails`, the beliefs count a
+    treatment as not working for the pooled subjects for whom it lacks evidence.
     """
 
     evidence: Evidence
     profile: Profile
     estimate: Callable[[Profile], Belief]
     cautious: Callable[[Profile], Belief]
+    lowest: float
     highest: float
     is_learned: bool
+    untested_fails: bool
     _counted: dict[bytes, tuple[int, Ints]] = field(default_factory=dict, repr=False)
 
     @property
@@ -76,11 +79,37 @@ class SubjectEvidence:
     def thin(self, history: Outcomes) -> Flags:
         return (self.results(history) < ENOUGH_SUBJECTS) & self.is_learned
 
+    def untested(self, history: Outcomes) -> Floats:
+        """After this history, the chance (k,) that the subject is of a kind for which a treatment lacks evidence."""
+        if not (self.untested_fails and self.failing_shares.any()):
+            return np.zeros(len(history))
+        shares = self.evidence.untested(self.profile, self._as_counted(history))
+        return np.asarray(shares * (self.failing_shares > 0) * ~is_tried(history))
+
     def uncovered(self, history: Outcomes) -> dict[int, tuple[float, float]]:
         """The ends that the data allow for an untried treatment, where those lie apart.
 
-        They are of its chance of the top level, or of its expected measurement.
+        They are of its chance of the top level, or of its expected measurement. Where it was never tested, it may work
+        for none of the subjects or for all.
         """
+        ranges, untested = self.unidentified(history), self.untested(history)
+        if len(wide := np.flatnonzero(untested >= _NOTABLE_SHARE).tolist()):
+            belief = self.estimate(self.profile)
+            if isinstance(belief, LevelBelief):
+                figures = belief.predict(history[None])[0, :, -1]
+                rises = untested
+            else:
+                assert isinstance(belief, SampledBelief)
+                scale = self.evidence.schema.scale
+                figures = mean_bounds(belief, (), history, scale, self.highest)[0].estimate
+                rises = untested * (self.highest - self.lowest)
+            for treatment in wide:
+                low, high = ranges.get(treatment, (float(figures[treatment]),) * 2)
+                ranges[treatment] = low, min(high + float(rises[treatment]), 1 if belief.tabulates else self.highest)
+        return ranges
+
+    def unidentified(self, history: Outcomes) -> dict[int, tuple[float, float]]:
+        """The part of `uncovered` that is due to positivity violations."""
         if not self.violations:
             return {}
         belief = self.cautious(self.profile)
@@ -111,7 +140,7 @@ class SubjectEvidence:
         places = np.arange(len(profile.unknown))
         kept = (places < count) | np.isin(places, self.evidence.strata.covariates)
         belief = self.estimate(
-            Profile(profile.categories, np.where(kept[count:], profile.numbers, np.nan), ~profile.unknown & kept)
+            replace(profile, numbers=np.where(kept[count:], profile.numbers, np.nan), blank=~profile.unknown & kept)
         )
         assert isinstance(belief, LevelBelief)
         return np.asarray(belief.predict(history[None])[0, :, -1])

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from trynext.data.cells.text import number_text
-from trynext.data.schema import Schema
+from trynext.data.schema import MISSING, Profile, Schema
 from trynext.evidence.evidence import Evidence
 from trynext.evidence.positivity import Violation
 from trynext.messages.display import counted, percent
 from trynext.messages.errors import listed
-from trynext.messages.notice import Name, Names, Notice, Public
+from trynext.messages.notice import Count, Few, Name, Names, Notice, Public
 from trynext.models.bins import UNKNOWN
 from trynext.models.records import Codes
 from trynext.numerics.arrays import Flags
@@ -130,7 +130,9 @@ def causes_left_out(evidence: Evidence, cell: Codes) -> dict[int, int | None]:
     return dict(sorted(causes.items()))
 
 
-def reasons_left_out(evidence: Evidence, cell: Codes) -> dict[int, str]:
+def reasons_left_out(evidence: Evidence, profile: Profile) -> dict[int, str]:
+    cell, groups = evidence.cell(profile), " and ".join(group.group for group in evidence.known_part(profile).within)
+
     def reason(treatment: int, covariate: int | None) -> str:
         if covariate is None:
             return "no result among the training subjects"
@@ -139,7 +141,12 @@ def reasons_left_out(evidence: Evidence, cell: Codes) -> dict[int, str]:
         who = counted(panels.subjects[row], "training subject")
         return f"{amount} among the {who} with {trait(evidence, covariate, cell[covariate])}"
 
-    return {treatment: reason(treatment, cause) for treatment, cause in causes_left_out(evidence, cell).items()}
+    reasons = dict.fromkeys(
+        np.flatnonzero(evidence.left_out_for(profile)).tolist(), f"hardly any result among {groups}"
+    )
+    return reasons | {
+        treatment: reason(treatment, cause) for treatment, cause in causes_left_out(evidence, cell).items()
+    }
 
 
 def gaps(evidence: Evidence) -> list[Gap]:
@@ -230,3 +237,20 @@ def uncovered_warnings(found: list[Uncovered]) -> Iterator[str]:
 
 def any_of(where: tuple[str, ...]) -> str:
     return " or ".join(where[:_MOST_NAMED]) + (" and the like" if len(where) > _MOST_NAMED else "")
+
+
+def borrowing_warnings(evidence: Evidence, known: Profile) -> Iterator[Notice]:
+    """A group that the user named is no borrowing."""
+    for covariate, codes, group, own in known.within:
+        sizes, label = evidence.panels.subjects[evidence.panels.of_covariate(covariate)], dict(known.named)[covariate]
+        if own != MISSING or group != label:
+            yield Notice(
+                "{who} {name} {label!r}, so the advice borrows from the {relatives} with {group}.",
+                who=Notice("Only {few} had", few=Few(int(sizes[own]), "training subject"))
+                if own != MISSING
+                else "No training subject had",
+                name=Name(evidence.schema.covariates[covariate]),
+                label=Name(label),
+                relatives=Count(int(sizes[list(codes)].sum()), "subject"),
+                group=Public(group),
+            )

@@ -53,6 +53,11 @@ class Mixture(LevelBelief):
         components = raised(self.components.swapaxes(0, 1), shares[:, None], level=0).swapaxes(0, 1)
         return Mixture(self.weights, components, self.draw)
 
+    def settled(self, levels: Histories) -> "Mixture":
+        """The belief in which each treatment that has one of these levels (k,) always gives it."""
+        sure = (levels[:, None] == np.arange(self.levels))[:, :, None]
+        return Mixture(self.weights, np.where((levels == UNTRIED)[:, None, None], self.components, sure), self.draw)
+
     @cached_property
     def _log_components(self) -> Floats:
         return np.log(self.components).reshape(-1, len(self.weights))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple, Protocol, Self, runtime_checkable
+from typing import ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 from numpy.typing import ArrayLike
 
@@ -28,6 +28,13 @@ class Failing(NamedTuple):
     shares: Floats
     further: Floats
 
+    def joined(self, other: "Failing") -> "Failing":
+        """With other subjects, for whom their categories alone decide."""
+        by_value = self.by_value | {
+            place: own | self.by_value.get(place, False) for place, own in other.by_value.items()
+        }
+        return Failing(by_value, (self.shares + other.shares).clip(max=1), self.further)
+
 
 class FittedModel(ABC):
     """A subclass needs only `belief`."""
@@ -35,6 +42,10 @@ class FittedModel(ABC):
     name = "custom"
     # A stated distribution owes nothing to the training subjects, so it needs no evidence from them.
     is_learned = True
+    # It heeds `Profile.within`, and so can advise for a group of categories.
+    pools_groups: ClassVar[bool] = False
+    # It heeds `Failing.by_value`. Any other model of levels learns the rules' bans as failures in the data.
+    fails_by_value: ClassVar[bool] = False
     # The chains that made the draws, in turn, and the factor by which the draws' spread falls short.
     chains = 1
     widening = 1.0

@@ -1,5 +1,6 @@
 """The training subjects as distinct patterns with counts, and what they show with no model at all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
-from trynext.data.schema import MISSING, UNTRIED, Schema
+from trynext.data.schema import MISSING, UNTRIED, Schema, Within
 from trynext.messages.errors import InputError
 from trynext.models.bins import UNKNOWN
 from trynext.models.repeats import ALONE, count_groups, shared_groups, worth
@@ -16,7 +17,6 @@ from trynext.models.saved_arrays import Arrays, stored
 from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
 
 Codes = NDArray[np.int32]
-_MOST_MATCHED = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +50,17 @@ class Records:
             counts * worth(cohort.outcomes, groups)[0][first],
         )
 
-    def matches(self, cell: Codes) -> Flags:
-        """Which records share the cell's values. An unknown value matches all."""
+    def matches(self, cell: Codes, within: Sequence[Within] = ()) -> Flags:
+        """Which records share the cell's values. An unknown value matches all, or all `within` its group."""
         known = cell != UNKNOWN
-        return np.asarray((self.cells[:, known] == cell[known]).all(axis=1))
+        return np.asarray((self.cells[:, known] == cell[known]).all(axis=1) & self.inside(within))
 
-    def matching(self, cell: Codes) -> "Records":
-        """Those records. They are kept, since subjects who differ only in their numbers share them."""
-        if (cell == UNKNOWN).all():
-            return self
-        kept, key = self._matched, cell.tobytes()
-        if (found := kept.get(key)) is None:
-            if len(kept) >= _MOST_MATCHED or sum(len(one.counts) for one in kept.values()) > 2 * len(self.counts):
-                kept.clear()
-            found = kept[key] = self.take(self.matches(cell))
-        return found
+    def inside(self, within: Sequence[Within]) -> Flags:
+        flags = [np.isin(self.cells[:, group.covariate], group.codes) for group in within]
+        return np.asarray(np.logical_and.reduce([np.ones(len(self.counts), bool), *flags]))
 
-    @cached_property
-    def _matched(self) -> dict[bytes, "Records"]:
-        return {}
+    def matching(self, cell: Codes, within: Sequence[Within] = ()) -> "Records":
+        return self if (cell == UNKNOWN).all() and not within else self.take(self.matches(cell, within))
 
     def take(self, rows: Flags | Ints) -> "Records":
         return Records(*(None if array is None else array[rows] for array in self._arrays().values()))  # type: ignore[arg-type]
@@ -100,8 +92,10 @@ class Records:
         alike = (self.outcomes[:, tried] == history[tried]).all(axis=1)
         if self.steps is None:
             return alike[:, None] & (self.outcomes != UNTRIED) & ~tried
-        alike &= (self.steps[:, tried] < tried.sum()).all(axis=1)
-        return alike[:, None] & (self.steps == tried.sum())
+        # An implied result took no trial.
+        trials = (self.steps[:, tried] != UNTRIED).sum(axis=1, keepdims=True)
+        alike &= (self.steps[:, tried] < trials).all(axis=1)
+        return np.asarray(alike[:, None] & (self.steps == trials))
 
     def at_least(self, level: int) -> Ints:
         """For each treatment, the number of results at this level or above."""

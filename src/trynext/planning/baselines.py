@@ -7,9 +7,9 @@ import numpy as np
 
 from trynext.evidence.examples import Examples
 from trynext.evidence.practice import Practice
-from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes
-from trynext.planning.actions import Actions
+from trynext.numerics.arrays import Floats, Ints, Outcomes
 from trynext.planning.plan import STOP, Plan
+from trynext.planning.preference import most_preferred
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import COST, MISS, no_totals
 
@@ -74,7 +74,11 @@ class RankedPlan(_Baseline):
     def _places(self) -> Ints:
         assert self.search.practice is not None
         merits = np.where(self.search.actions.within(self.search.allowed), self._merits(self.search.practice), -np.inf)
-        return np.argsort(np.argsort(-merits, kind="stable"))
+        order = np.argsort(-merits, kind="stable")
+        for place in range(int(np.isfinite(merits).sum()) if self.search.ranks is not None else 0):
+            order[place] = most_preferred(merits, self.search)
+            merits[order[place]] = -np.inf
+        return np.argsort(order)
 
     def _moves(self, histories: Outcomes) -> Floats:
         search = self.search
@@ -98,7 +102,7 @@ class PortfolioPlan(RankedPlan):
         search = self.search
         assert search.practice is not None
         earliest = np.floor(self._moves(search.start[None])[0])
-        return np.argsort(portfolio(search.practice.examples, search.actions, search.allowed, earliest))
+        return np.argsort(portfolio(search.practice.examples, search, earliest))
 
     def _preferences(self, practice: Practice, histories: Outcomes) -> Floats:
         """The list is built around the reserved groups' places, so they need no moving."""
@@ -123,16 +127,19 @@ class LoggedPlan(_Baseline):
         return np.array([practice.next_choice_ranks(history) for history in histories], float).reshape(histories.shape)
 
 
-def portfolio(examples: Examples, actions: Actions, allowed: Flags, earliest: Floats) -> Ints:
+def portfolio(examples: Examples, search: Search, earliest: Floats) -> Ints:
     """All actions in the greedy portfolio's order. None comes before its `earliest` place while another adds anything.
 
     Those that add nothing, or overlap an earlier one, follow by their own merit.
     """
-    key = actions.parts.tobytes(), actions.costs.tobytes(), allowed.tobytes(), earliest.tobytes()
-    return examples.lists.get(key, lambda: _built(examples, actions, allowed, earliest))
+    arrays = search.parts, search.actions.costs, search.allowed, earliest, search.action_ranks
+    return examples.lists.get(
+        (search.margin, *(array.tobytes() for array in arrays)), lambda: _built(examples, search, earliest)
+    )
 
 
-def _built(examples: Examples, actions: Actions, allowed: Flags, earliest: Floats) -> Ints:
+def _built(examples: Examples, search: Search, earliest: Floats) -> Ints:
+    actions, allowed = search.actions, search.allowed
     values, weights, left, listed = examples.values, examples.weights, allowed.copy(), list[int]()
     # The first entry's gain counts from each subject's worst outcome.
     best, possible = values[:, allowed].min(axis=1), values[:, allowed].max(axis=1)
@@ -142,11 +149,12 @@ def _built(examples: Examples, actions: Actions, allowed: Flags, earliest: Float
         # A gain never grows, so only the actions whose last gain tops the leader's new one need another look.
         leader = (bounds * is_due).argmax()
         bounds[leader] = _gains(values, weights, best, actions.parts[[leader]])[0] / actions.costs[leader]
-        stale = np.flatnonzero((bounds >= bounds[leader] * (1 - 1e-9)) & (bounds > 0) & is_due)
+        stale = np.flatnonzero((bounds >= bounds[leader] * (1 - 1e-9 - search.margin)) & (bounds > 0) & is_due)
         bounds[stale] = _gains(values, weights, best, actions.parts[stale]) / actions.costs[stale]
         if (gains := bounds * is_due).max() <= 0:
             continue
-        listed.append(int((gains >= gains.max() * (1 - 1e-9)).argmax()))
+        tied = np.where(gains >= gains.max() * (1 - 1e-9), gains.max(), np.where(gains > 0, gains, -np.inf))
+        listed.append(int(most_preferred(tied, search)))
         parts = actions.parts[listed[-1]]
         best, left[parts] = np.maximum(best, values[:, parts].max(axis=1)), False
         going = best < possible

@@ -11,7 +11,8 @@ import numpy as np
 
 from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, distinct_rows, is_tried, members
 from trynext.planning.greedy import greedy_scores, most_promising
-from trynext.planning.plan import Plan
+from trynext.planning.plan import AmendedPlan, Plan
+from trynext.planning.preference import preferred
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import Remaining, least
 
@@ -59,54 +60,34 @@ def weighed(search: Search, candidates: Ints, sequels: Iterable[Sequel]) -> Open
 
 
 def best_first(plan: Plan, opening: Opening) -> Opening:
-    """The opening with the action of least loss put first."""
+    """The opening with the action of least loss put first, or one that is preferred to it."""
     place = least(plan.search, opening.totals, opening.totals @ plan.weights, opening.actions)
     order = np.roll(np.arange(len(opening.actions)), -place)
+    order = np.roll(order, -preferred(plan, opening.actions[order], opening.totals[order]))
     return Opening(opening.actions[order], opening.totals[order], opening.is_estimate)
 
 
-class OpeningPlan(Plan):
+class OpeningPlan(AmendedPlan):
     """Makes the opening's first choice, and then follows `later`. `opening` gives the totals from the start."""
 
     def __init__(self, later: Plan, first: int, opening: Callable[[], Opening] | None = None) -> None:
-        super().__init__(later.search)
-        self.name, self.thinks_anew, self.weights = later.name, later.thinks_anew, later.weights
-        self.obeys_stop_rule, self.is_baseline, self.reason = later.obeys_stop_rule, later.is_baseline, later.reason
-        self._later, self._first, self._opening = later, first, opening
-
-    @property
-    def open_levels(self) -> int:
-        return self._later.open_levels
-
-    @property
-    def nbytes(self) -> int:
-        return self._later.nbytes
-
-    @property
-    def table_work(self) -> int:
-        return self._later.table_work
-
-    def choose(self, histories: Outcomes) -> Ints:
-        return self.act(histories, self.search.cap)
-
-    def act(self, histories: Outcomes, left: int, outlook: Outlook | None = None) -> Ints:
-        """The budget was heeded when the first choice was made. `later` knows more, and must not overrule it."""
-        return self.choose_within(histories, left, outlook)
+        super().__init__(later)
+        self._first, self._opening = first, opening
 
     def choose_within(self, histories: Outcomes, left: int, outlook: Outlook | None) -> Ints:
         choices, started = np.full(len(histories), self._first), np.asarray(is_tried(histories).any(axis=1))
         if started.any():
-            choices[started] = self._later.act(histories[started], left, outlook and outlook.take(started))
+            choices[started] = self._plan.act(histories[started], left, outlook and outlook.take(started))
         return choices
 
     def rival_totals(self, history: Outcomes, left: int, candidates: Ints) -> Floats | None:
         if self._opening is None or is_tried(history).any():
-            return self._later.rival_totals(history, left, candidates)
+            return self._plan.rival_totals(history, left, candidates)
         actions, totals, _ = self._opening()
         return self.totals_among(dict(zip(actions.tolist(), totals, strict=True)), candidates)
 
     def remaining(self, history: Outcomes, left: int) -> Remaining:
         if is_tried(history).any():
-            return self._later.remaining(history, left)
-        found = self._opening() if self._opening else self._later.totals_trying(history, left, np.array([self._first]))
+            return self._plan.remaining(history, left)
+        found = self._opening() if self._opening else self._plan.totals_trying(history, left, np.array([self._first]))
         return Remaining(found.totals[0], found.is_estimate)

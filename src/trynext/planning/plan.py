@@ -144,3 +144,42 @@ class CountingPlan(Plan):
 
     def rival_totals(self, history: Outcomes, left: int, candidates: Ints) -> Floats | None:
         return self.totals_trying(history, left, candidates).totals
+
+
+class AmendedPlan(Plan):
+    """Changes some of another plan's choices, and is like it in all else."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan.search)
+        self._plan, self.name, self.reason, self.weights = plan, plan.name, plan.reason, plan.weights
+        for trait in ("obeys_stop_rule", "is_baseline", "looks_ahead", "thinks_anew", "weighs_actions"):
+            setattr(self, trait, getattr(plan, trait))
+
+    @property
+    def price_unit(self) -> float:
+        return self._plan.price_unit
+
+    @property
+    def open_levels(self) -> int:
+        return self._plan.open_levels
+
+    @property
+    def nbytes(self) -> int:
+        return self._plan.nbytes
+
+    @property
+    def table_work(self) -> int:
+        return self._plan.table_work
+
+    def require_room(self) -> None:
+        self._plan.require_room()
+
+    def choose(self, histories: Outcomes) -> Ints:
+        return self.act(histories, self.search.cap)
+
+    def act(self, histories: Outcomes, left: int, outlook: Outlook | None = None) -> Ints:
+        """The other plan heeds the cap and the budget."""
+        return self.choose_within(histories, left, outlook)
+
+    def rival_totals(self, history: Outcomes, left: int, candidates: Ints) -> Floats | None:
+        return self._plan.rival_totals(history, left, candidates)

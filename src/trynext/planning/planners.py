@@ -12,6 +12,7 @@ from trynext.planning.greedy import GreedyPlan, ImprovementPlan
 from trynext.planning.lookahead import EXHAUSTIVE_STATES, LookaheadPlan
 from trynext.planning.penalty import FarPenaltyPlan, MyopicPenaltyPlan, PenaltyPlan
 from trynext.planning.plan import CountingPlan, Plan
+from trynext.planning.preference import PreferringPlan
 from trynext.planning.search import Search
 from trynext.planning.shortlist.plan import SHORTLIST_STATES, ShortlistPlan
 
@@ -35,8 +36,14 @@ _PENALTY_WORK, _PENALTY_BYTES = 50_000_000, 2**31
 
 
 def plan_for(planner: str | Planner, search: Search) -> Plan:
+    """A list heeds the preference as it is drawn up, and a planner of the user's own is left alone."""
     if callable(planner):
         return planner(search)
+    plan = _named(planner, search)
+    return plan if plan.is_baseline or search.ranks is None else PreferringPlan(plan)
+
+
+def _named(planner: str, search: Search) -> Plan:
     if not search.belief.tabulates:
         sampled = {"auto": ImprovementPlan, "greedy": ImprovementPlan, "penalty": MyopicPenaltyPlan}
         return sampled.get(planner, PLANNERS[planner])(search)

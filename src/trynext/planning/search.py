@@ -1,5 +1,6 @@
 """One subject's search problem: its actions, its prices, and the rule for when it may stop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -70,6 +71,8 @@ class Search:
     `result_costs` are what a trial costs by its result, if that matters. `costs` are then only typical ones. A trial
     is made only if what was spent and its own expected cost are within the `budget`, but the first always is. With
     either, a combination's costs add up. `profiles` counts the searches like this one that the training subjects have.
+
+    `ranks` (k,) run from 0 for the most preferred treatment, which is worth `margin` more trials.
     """
 
     belief: Belief
@@ -88,6 +91,19 @@ class Search:
     budget: float | None = None
     price_unit: float = 1.0
     profiles: int = 1
+    ranks: Ints | None = None
+    margin: float = 0.0
+    counted: Callable[[Outcomes], Outcomes] | None = None
+
+    @cached_property
+    def action_ranks(self) -> Ints:
+        """A combination is as little preferred as its least preferred part."""
+        ranks = np.zeros(len(self.allowed)) if self.ranks is None else self.ranks
+        return np.asarray(ranks[self.parts].max(axis=1), np.int64)
+
+    def known(self, recorded: Outcomes) -> Outcomes:
+        """The histories (n, k) for the plan, with what the rules conclude from these results."""
+        return recorded if self.counted is None else self.counted(recorded)
 
     @cached_property
     def actions(self) -> Actions:

@@ -9,7 +9,7 @@ import numpy as np
 from trynext.messages.errors import InputError
 from trynext.models.sampled import SampledBelief
 from trynext.models.surrogate import Surrogate
-from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows
+from trynext.numerics.arrays import Flags, Floats, Ints, Outcomes, as_codes, distinct_rows, is_tried
 from trynext.planning.actions import STOP
 from trynext.planning.search import Outlook, Search
 from trynext.planning.totals import BEST, COST, CUT, DRUGS, MISS, TRIALS, USE, Remaining, no_totals, stop_totals
@@ -56,6 +56,13 @@ class Replay:
             best[rows] = np.maximum(best[rows], outcomes[rows[:, None], parts].max(axis=1))
         return cls(choices, given, trials, cost, best, chance, outcomes.max(axis=1) > search.marks(best))
 
+    def staying_with(self, search: Search, implied: Flags, outcomes: Outcomes) -> "Replay":
+        """Where the rules `implied` (n, k) the best result, a subject may end on a treatment that was never tried."""
+        ranks = np.where(implied, search.action_ranks[: implied.shape[1]], np.inf)
+        own = outcomes[np.arange(len(outcomes)), ranks.argmin(axis=1)]
+        best = np.where(implied.any(axis=1) & (own > self.best), own, self.best)
+        return replace(self, best=best, missed=outcomes.max(axis=1) > search.marks(best))
+
     def totals(self, search: Search, outcomes: Outcomes) -> Floats:
         """The mean of the rows' totals."""
         totals, costs = no_totals(search, len(outcomes)), search.result_costs
@@ -94,18 +101,24 @@ def simulate(
     histories, left = (search.start if history is None else history)[None], left or search.cap
     choices, chance = np.full(outcomes.shape, STOP, np.int16), np.zeros(count)
     rows, place = np.arange(count), np.zeros(count, np.int64)
+    settled = np.zeros(outcomes.shape, bool)
     for step in range(outcomes.shape[1] + 1):
         is_fixed = step == 0 and first != STOP
-        outlook = view.look(histories) if view and not is_fixed else None
+        known = histories if view else search.known(histories)
+        outlook = view.look(known) if view and not is_fixed else None
         trials_left = left - step if step < outcomes.shape[1] else 0
-        chosen = np.array([first]) if is_fixed else np.asarray(plan.act(histories, trials_left, outlook))
+        chosen = np.array([first]) if is_fixed else np.asarray(plan.act(known, trials_left, outlook))
         stops = chosen == STOP
-        if not actions.within(search.open(histories))[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
+        if not actions.within(search.open(known))[~stops, chosen[~stops]].all() or (step == 0 and stops[0]):
             raise InputError("The planner stopped before any trial, or chose a treatment that is tried or left out.")
-        if with_chance and (early := stops & ~search.finished(histories)).any():
+        if with_chance and (early := stops & ~search.finished(known)).any():
             at_stop = np.zeros(len(histories))
-            at_stop[early] = outlook.chance[early] if outlook else search.look(histories[early]).chance
+            at_stop[early] = outlook.chance[early] if outlook else search.look(known[early]).chance
             chance[rows] = at_stop[place]
+        if known is not histories:
+            settled[rows] = (
+                is_tried(known) & ~is_tried(histories) & (known == search.best(known)[:, None]) & (known > 0)
+            )[place]
         if stops.all():
             break
         rows, place = rows[~stops[place]], place[~stops[place]]
@@ -115,7 +128,8 @@ def simulate(
         leaders, branch, _ = distinct_rows(place[:, None], as_codes(results))
         histories, place = histories[place[leaders]], branch
         histories[np.arange(len(leaders))[:, None], parts[leaders]] = results[leaders]
-    return Replay.of(search, choices, chance, outcomes)
+    played = Replay.of(search, choices, chance, outcomes)
+    return played.staying_with(search, settled & search.allowed, outcomes) if settled.any() else played
 
 
 def simulated_totals(plan: Chooser, history: Outcomes, left: int, first: int = STOP) -> Remaining:

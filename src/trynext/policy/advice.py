@@ -73,6 +73,11 @@ class Advice:
         Whether the search stops only for `max_trials` or the `budget`. The chance of better may then be above δ.
     best_so_far : Best or None
         The `treatment` to stay with, and its `outcome`: a level's name or a measurement. None before the first result.
+        Among equal results it is the most preferred, and then the cheapest.
+    ties : list of str
+        The other treatments that were tried and gave that same outcome.
+    implied : dict
+        The level that the rules conclude from the results so far, for each treatment that may still be stayed with.
     chance_of_better : float
         The chance that something untried beats the best so far by more than ε.
     expected_trials, expected_cost : float
@@ -98,13 +103,14 @@ class Advice:
     warnings : list of str
         What to know before acting on the advice.
     left_out : dict
-        The reason, for each treatment that lacks evidence among such subjects. Those treatments are not advised, and
-        do not count in the chance of better.
+        The reason, for each treatment that a rule bars or that lacks evidence among such subjects. Those treatments are
+        not advised, and do not count in the chance of better.
     thin : list of str
         The treatments whose chances have fewer than 30 such subjects behind them, and so rest mostly on the model.
     uncovered : dict
-        The treatments that were tried only after certain results. Each has the range, `low` to `high`, that the
-        data allow for its chance of the best level, or for its expected measurement. Trust that over `outcomes`.
+        The treatments that were tried only after certain results, or never on some of the kinds of subject that this
+        one may be. Each has the range, `low` to `high`, that the data allow for its chance of the best level, or for
+        its expected measurement. Trust that over `outcomes`.
     close_calls : list of str
         The treatments and combinations that are about as good a choice as the advised one.
 
@@ -139,6 +145,10 @@ class Advice:
     treatments: list[str] = field(default_factory=list)
     chance_of_best_level: float | None = None
     capped: bool = False
+    ties: list[str] = field(default_factory=list)
+    implied: dict[str, str] = field(default_factory=dict)
+    _reasons: dict[str, str] = field(default_factory=dict, compare=False)
+    _ranks: dict[str, int] = field(default_factory=dict, compare=False)
     _spared: list[str] = field(default_factory=list, compare=False)
     _at_cap: bool = field(default=True, compare=False)
     _reason: str | None = field(default=None, compare=False)
@@ -204,7 +214,23 @@ class Advice:
                 *why,
                 self._chance(),
             ]
-        return [f"Stop, and stay with {best.treatment} ({best.outcome}).", *why, self._chance()]
+        return [*self._staying(best, str(best.outcome)), *why, self._chance()]
+
+    def _staying(self, best: Best, outcome: str) -> list[str]:
+        """Which of the tried treatments the subject is on now is not known."""
+        rank = self._ranks.get(best.treatment, 0)
+        lesser = [name for name in self.ties if self._ranks.get(name, 0) > rank]
+        equal = [name for name in self.ties if name not in lesser]
+        lines = [f"Stop, and stay with {best.treatment} ({outcome})."]
+        if best.treatment in self.implied:
+            move = "step down" if lesser else "change"
+            lines = [f"Stop, and {move} to {best.treatment} ({outcome} by a rule). {self._reason_for(best.treatment)}"]
+        elif others := _some(lesser, "or"):
+            lines.append(f"If the subject is on {others}, step down to {best.treatment}, which is preferred.")
+        return lines + [f"{_some(equal)} gave the same result."] * bool(equal)
+
+    def _reason_for(self, treatment: str) -> str:
+        return self._reasons[treatment].rstrip(".") + "."
 
     def _why_stop(self) -> list[str]:
         cap, budget = self._settings.max_trials, self._settings.budget
@@ -245,8 +271,7 @@ class Advice:
 
     def _rivals(self) -> list[str]:
         verb = "are" if len(self.close_calls) > 1 else "is"
-        names = " and ".join(filter(None, [", ".join(self.close_calls[:-1]), *self.close_calls[-1:]]))
-        return [f"It is a close call: {names} {verb} about as good."] if self.close_calls else []
+        return [f"It is a close call: {_some(self.close_calls)} {verb} about as good."] if self.close_calls else []
 
     def _lesser_gain(self, treatment: str) -> str:
         """Late in a search, a trial is often worth it for a level under the best."""
@@ -268,7 +293,7 @@ class Advice:
 
     def _chance(self) -> str:
         best, top = self.best_so_far, self._schema.scale.levels[-1]
-        if self.left_out and not self.outcomes and best and best.outcome != top:
+        if self.left_out.keys() - self._reasons.keys() and not self.outcomes and best and best.outcome != top:
             return (
                 "No treatment with evidence is left. The data cannot say whether one that is left out would do better."
             )
@@ -299,6 +324,11 @@ class Advice:
             return []
         if rival in self._spared:
             return [f"Why not {rival}? It has a quota, and is kept for those who need it more."]
+        if max(self._ranks.get(name, 0) for name in self.treatments) < self._ranks.get(rival, 0):
+            margin = self._settings.margin
+            return [
+                f"Why not {rival}? {self.treatment} is preferred, which is worth up to {margin:g} more expected trials."
+            ]
         if rival in self.uncovered and not self._settings.allow_unobserved and not plans.is_baseline:
             return [f"Why not {rival}? The data do not show that it does better at this point."]
         weighed = "costs and the budget" if self._settings.budget else "costs"
@@ -325,7 +355,19 @@ class Advice:
         by_reason: dict[str, list[str]] = {}
         for name, reason in self.left_out.items():
             by_reason.setdefault(reason, []).append(name)
-        return [f"Left out, with {reason}: {listed(names, _MOST_LEFT_OUT)}." for reason, names in by_reason.items()]
+        ruled = [names for names in by_reason.values() if names[0] in self._reasons]
+        implied = _some([f"{name} ({level})" for name, level in self.implied.items()])
+        lines = [f"The rules conclude from these results: {implied}."] if implied else []
+        lines += [
+            f"Left out by a rule: {_some(names)}. {self._reason_for(names[0])}" for names in ruled[:_MOST_LEFT_OUT]
+        ]
+        if others := [name for names in ruled[_MOST_LEFT_OUT:] for name in names]:
+            lines.append(f"Left out by other rules: {_some(others)}.")
+        return lines + [
+            f"Left out, with {reason}: {listed(names, _MOST_LEFT_OUT)}."
+            for reason, names in by_reason.items()
+            if names[0] not in self._reasons
+        ]
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         levels = self._schema.scale.levels
@@ -345,12 +387,18 @@ class Advice:
     def _marks(self, rows: list[list[str]]) -> list[str]:
         """What the marks in these rows of the table mean."""
         unknown = (
-            f"{_UNKNOWN} Some treatments were tried only after certain results, so the data allow this whole range."
+            f"{_UNKNOWN} Some treatments were tried only after certain results, or never on some kinds of subject, so "
+            "the data allow this whole range."
         )
         marked = {name + THIN for name in self.thin}
         return [THIN_NOTE] * any(row[0] in marked for row in rows) + [unknown] * any(
             _UNKNOWN in row[1:] for row in rows
         )
+
+
+def _some(names: list[str], conjunction: str = "and") -> str:
+    shown = names if len(names) <= _MOST_ROWS else [*names[: _MOST_ROWS - 1], f"{len(names) - _MOST_ROWS + 1} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def _plain(value: Any) -> Any:

@@ -22,10 +22,11 @@ from trynext.policy.advice import Advice, Best, Interval, Intervals
 from trynext.policy.case import Case
 from trynext.policy.certificate import Certificate
 from trynext.policy.close_calls import close_calls
-from trynext.policy.fitted import Fitted
+from trynext.policy.fitted import Fitted, nothing_left
 from trynext.policy.measured_advice import MeasuredAdvice
 from trynext.policy.settings import Settings
 from trynext.policy.step_warnings import step_warnings
+from trynext.policy.verdicts import Verdicts, no_advice
 from trynext.runtime.memo import Cache
 
 
@@ -43,7 +44,13 @@ class Advisor:
 
     def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.
-        return (self.fitted.with_evidence(self.settings, case.profile) | case.tried) & ~case.excluded
+        barred = Verdicts.of(self.fitted, case).barred
+        return (self.fitted.with_evidence(self.settings, case.profile) | case.tried) & ~case.excluded & ~barred
+
+    def refusal(self, given: Case) -> InputError | None:
+        """Why such a subject gets no advice, if it gets none."""
+        case = self.as_known(given)
+        return no_advice(self.fitted, case) or (None if self.allowed(case).any() else nothing_left())
 
     def as_known(self, case: Case) -> Case:
         """Before the first trial, the late covariates are not known."""
@@ -62,6 +69,8 @@ class Advisor:
         fitted, settings = self.fitted, self.settings
 
         def make() -> Plan:
+            if refused := self.refusal(case):
+                raise refused
             if not case.has_started:
                 return fitted.plan(settings, case.profile, case.excluded)
             prices = fitted.terms(settings, case.profile).prices
@@ -77,12 +86,13 @@ class Advisor:
             self.fitted.about(self.settings, case.profile),
             self.trials_left(case),
         )
-        advice, choice = next(self.advise_alike([given], subject)), int(plan.act(case.history[None], left)[0])
-        if chances := self.fitted.chances(self.settings, subject, case.history):
+        history = plan.search.known(case.history[None])[0]
+        advice, choice = next(self.advise_alike([given], subject)), int(plan.act(history[None], left)[0])
+        if chances := self.fitted.chances(self.settings, subject, history):
             advice = replace(advice, intervals=self._intervals(chances, plan.search, choice, advice.chance_of_better))
         if choice == STOP:
             return advice
-        return replace(advice, close_calls=self.rivals(plan, case.history, left, choice, chances))
+        return replace(advice, close_calls=self.rivals(plan, history, left, choice, chances))
 
     def rivals(self, plan: Plan, history: Outcomes, left: int, choice: int, chances: Chances | None) -> list[str]:
         """The actions that are about as good as the advised one."""
@@ -104,16 +114,18 @@ class Advisor:
                     Notice("These are not the advised trials, so for the cap they count as {counts}.", counts=counts)
                 ]
         # Someone whose every trial was of an excluded treatment has nothing to stay with yet.
-        return max(min(settings.max_trials, len(tried) + 1) - trials, int(not (tried & ~case.excluded).any())), warnings
+        return max(
+            min(settings.max_trials, len(tried) + 1) - trials, int(not (tried & self.allowed(case)).any())
+        ), warnings
 
     def _as_advised(self, case: Case) -> tuple[int, Flags]:
         """How many of the case's trials are those that the policy advises from the start, and their treatments."""
         tried, path = case.tried, self.case(None, None, None).history
         start = replace(case, history=path, excluded=case.excluded & ~tried)
-        if not case.has_started or not self.allowed(self.as_known(start)).any():
+        if not case.has_started or self.refusal(start):
             return 0, is_tried(path)
         plan, trials = self.plan(start), 0
-        while (choice := int(plan.act(path[None], plan.search.cap - trials)[0])) != STOP:
+        while (choice := int(plan.act(plan.search.known(path[None]), plan.search.cap - trials)[0])) != STOP:
             if not tried[parts := self.settings.actions.parts[choice]].all():
                 break
             path, trials = np.where(np.isin(np.arange(len(path)), parts), case.history, path), trials + 1
@@ -124,7 +136,8 @@ class Advisor:
     def advise_alike(self, given: Sequence[Case], subject: SubjectEvidence | None = None) -> Iterator[Advice]:
         """Advice without intervals and close calls, for subjects who share one plan."""
         cases, names = list(map(self.as_known, given)), self.fitted.schema.treatments
-        plan, histories = self.plan(cases[0]), np.array([case.history for case in cases])
+        levels, plan = self.fitted.schema.scale.levels, self.plan(cases[0])
+        histories = plan.search.known(np.array([case.history for case in cases]))
         subject = subject or self.fitted.about(self.settings, cases[0].profile)
         lefts, guesses = zip(*map(self.trials_left, cases), strict=True)
         first, distinct, _ = distinct_rows(np.array(lefts)[:, None], as_codes(histories))
@@ -132,13 +145,26 @@ class Advisor:
         for left, rows in groupby(first.tolist(), lefts.__getitem__):
             shared += self._figures(plan, subject, histories[list(rows)], left)
         reasons = self.reasons_left_out(cases[0])
-        for case, whole, place, guess in zip(cases, given, distinct, guesses, strict=True):
+        for case, whole, history, place, guess in zip(cases, given, histories, distinct, guesses, strict=True):
             advice, (certificate, uncertified) = shared[place], self.cover(case)
             warnings = [*self.warnings(case, reasons), *self._too_early(whole, advice.treatments), *guess]
             warnings += [*advice.warnings, *uncertified, *_overuse(case, advice)]
             concerned = ~case.tried & ~case.excluded & (not self.settings.allow_unobserved)
             left_out = {names[treatment]: reason for treatment, reason in reasons.items() if concerned[treatment]}
-            yield replace(advice, left_out=left_out, certificate=certificate, warnings=warnings)
+            verdicts, ties = Verdicts.of(self.fitted, case), self._best(plan, history, case.history)[1:]
+            # What the subject has had comes first, then what its results rule out, and then what its kind does.
+            banned = sorted(verdicts.bans, key=lambda place: (not case.tried[place], not is_tried(history)[place]))
+            ruled_out = {names[place]: verdicts.bans[place] for place in banned if not case.excluded[place]}
+            yield replace(
+                advice,
+                left_out=left_out | ruled_out,
+                implied={names[place]: levels[history[place]] for place in verdicts.implications},
+                ties=[names[place] for place in ties if case.tried[place]],
+                best_so_far=self.best(plan, history, case.history),
+                certificate=certificate,
+                warnings=warnings,
+                _reasons={names[place]: reason for place, reason in verdicts.implications.items()} | ruled_out,
+            )
 
     def _figures(self, plan: Plan, subject: SubjectEvidence, histories: Outcomes, left: int) -> Iterator[Advice]:
         """The part of the advice that only the plan and the history decide."""
@@ -146,9 +172,11 @@ class Advisor:
         words, outlooks = Advice if search.belief.tabulates else MeasuredAdvice, search.look(histories)
         for row, choice in enumerate(plan.act(histories, left, outlooks).tolist()):
             history, outlook = histories[row], outlooks.take(np.array([row]))
-            best, is_open, chance = self.best(plan, history), outlook.open[0], float(outlook.chance[0].round(DIGITS))
+            started, is_open, chance = outlook.started[0], outlook.open[0], float(outlook.chance[0].round(DIGITS))
             if not (
-                best if choice == STOP else 0 <= choice < len(search.actions) and search.actions.within(is_open)[choice]
+                started
+                if choice == STOP
+                else 0 <= choice < len(search.actions) and search.actions.within(is_open)[choice]
             ):
                 raise InputError("The planner must choose an untried, allowed treatment, or stop after a first trial.")
             remaining, parts = plan.remaining(history, left), [] if choice == STOP else search.actions.parts_of(choice)
@@ -156,7 +184,7 @@ class Advisor:
             yield words(
                 action="stop" if choice == STOP else "try",
                 treatment=settings.label(schema, choice) or None,
-                best_so_far=best,
+                best_so_far=None,
                 chance_of_better=chance,
                 expected_trials=round(remaining.trials, DIGITS),
                 expected_trials_is_estimate=bool(remaining.is_estimate),
@@ -188,6 +216,7 @@ class Advisor:
                 _spared=list(compress(names, search.spared(history))),
                 _at_cap=left <= 0,
                 _reason=plan.reason,
+                _ranks={} if search.ranks is None else dict(zip(names, search.ranks.tolist(), strict=True)),
             )
 
     def _intervals(self, chances: Chances, search: Search, choice: int, shown: float) -> Intervals:
@@ -201,17 +230,25 @@ class Advisor:
         top = None if choice == STOP else Interval(*map(float, chances.any_at_top(search.actions.parts_of(choice))[1:]))
         return Intervals(Interval(min(float(better.low), shown), max(float(better.high), shown)), outcomes, top)
 
-    def best(self, plan: Plan, history: Outcomes) -> Best | None:
-        """The treatment to stay with: the best result, then the lowest cost, then the first name."""
-        search, schema = plan.search, self.fitted.schema
-        if (best := search.best(history).item()) == search.belief.nothing:
-            return None
-        place = np.where(search.allowed & (history == best), search.costs, np.inf).argmin()
-        return Best(schema.treatments[place], schema.scale.decoded(best))
+    def best(self, plan: Plan, history: Outcomes, recorded: Outcomes) -> Best | None:
+        """The treatment to stay with. `history` has what the rules conclude from the `recorded` results."""
+        schema, places = self.fitted.schema, self._best(plan, history, recorded)
+        return Best(schema.treatments[places[0]], schema.scale.decoded(history[places[0]].item())) if places else None
+
+    def _best(self, plan: Plan, history: Outcomes, recorded: Outcomes) -> list[int]:
+        """Those with the best result: the most preferred first, then one that was tried, then the cheapest."""
+        search = plan.search
+        places = np.flatnonzero(search.allowed & is_tried(history) & (history == search.best(history)))
+        implied = ~is_tried(recorded)[places]
+        # Nobody is moved to a treatment that is implied to fail.
+        ranks = np.where(implied & (history[places] == 0), np.inf, search.action_ranks[places])
+        return list(places[np.lexsort((search.costs[places], implied, ranks))].tolist())
 
     def reasons_left_out(self, case: Case) -> dict[int, str]:
         evidence = self.fitted.evidence
-        return reasons_left_out(evidence, evidence.cell(case.profile)) if self.fitted.is_learned else {}
+        reasons = reasons_left_out(evidence, case.profile) if self.fitted.is_learned else {}
+        barred = Verdicts.of(self.fitted, case).barred
+        return {treatment: reason for treatment, reason in reasons.items() if not barred[treatment]}
 
     def step_warnings(
         self, subject: SubjectEvidence, search: Search, history: Outcomes, choice: int, chance: float
@@ -252,12 +289,17 @@ class Advisor:
 
     def _too_early(self, case: Case, advised: Sequence[str]) -> Iterator[Notice]:
         """For a first choice that is made without covariates which the case gives all the same."""
-        schema, known = self.fitted.schema, self.settings.is_late & ~case.profile.lacking
+        schema, known = (
+            self.fitted.schema,
+            self.settings.is_late & (~case.profile.lacking | case.profile.unknown & ~case.profile.untold),
+        )
         if case.has_started or not known.any():
             return
-        kept = self.fitted.with_evidence(self.settings, case.profile)
+        kept = self.fitted.advisable(self.settings, case.profile)
         lacking = [name for name in advised if not kept[schema.treatment_index(name)]]
-        note = Notice(" For this subject, {names} lacks evidence and counts as not working.", names=Names(lacking))
+        note = Notice(
+            " For this subject, {names} is barred or lacks evidence, and counts as not working.", names=Names(lacking)
+        )
         yield Notice(
             "This policy makes its first choice without {late}.{note} If that is known before the first trial, use a "
             "policy without --late.",

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from trynext.data.cohort import codes_of, named_values
 from trynext.data.read import read_cases
 from trynext.data.schema import Profile, Schema
 from trynext.data.write import csv_text
@@ -105,12 +106,16 @@ def advise_table(
     table = read_cases(source, schema, advisor.fitted.options, **data_options)
     numbers = np.ascontiguousarray(table.numbers).view(np.int32)
     histories: Outcomes = table.outcomes if table.measurements is None else table.measurements * schema.scale.sign + 0.0
-    first, kind_of, _ = distinct_rows(table.categories, numbers, table.unknown, as_codes(histories), table.excluded)
+    unseen = [] if (codes := codes_of(table.unseen)) is None else [codes]
+    first, kind_of, _ = distinct_rows(
+        table.categories, numbers, table.unknown, as_codes(histories), table.excluded, *unseen
+    )
     cases = []
     for row in first:
-        profile = Profile(table.categories[row], table.numbers[row], ~table.unknown[row])
+        named = named_values(() if table.unseen is None else table.unseen[row])
+        profile = Profile(table.categories[row], table.numbers[row], ~table.unknown[row], named)
         case = Case(profile, histories[row], table.excluded[row] | excluded)
-        absent = profile.unknown & ~(advisor.settings.is_late & (not case.has_started))
+        absent = profile.untold & ~(advisor.settings.is_late & (not case.has_started))
         cases.append(replace(case, warnings=_pooling(schema, absent)))
     # The plans are many small matrix products, on which threads mostly wait for each other.
     with serial_arithmetic():
@@ -138,10 +143,10 @@ def advise_table(
 def _rows(advisor: Advisor, cases: list[Case]) -> Iterator[tuple[Case, Row]]:
     by_plan: dict[object, list[Case]] = {}
     for case in cases:
-        if advisor.allowed(known := advisor.as_known(case)).any():
-            by_plan.setdefault(advisor.plan_key(known), []).append(case)
+        if refused := advisor.refusal(case):
+            yield case, {"warnings": str(refused)}
         else:
-            yield case, {"warnings": str(nothing_left())}
+            by_plan.setdefault(advisor.plan_key(advisor.as_known(case)), []).append(case)
     for alike in by_plan.values():
         for case, advice in zip(alike, advisor.advise_alike(alike), strict=True):
             yield case, _row(advice)

@@ -32,7 +32,7 @@ def build_tree(advisor: Advisor, case: Case, max_depth: int | None) -> Tree:
     """`max_depth` is the number of trials whose outcomes are shown."""
     fitted, settings = advisor.fitted, advisor.settings
     root = _whole_tree(advisor, case, max_depth)
-    late = [fitted.schema.covariates[place] for place in np.flatnonzero(settings.is_late & case.profile.unknown)]
+    late = [fitted.schema.covariates[place] for place in np.flatnonzero(settings.is_late & case.profile.untold)]
     if late and any(below.treatments for below in root.after.values()):
         completions = fitted.completions(settings, case.profile)
         for share, profile in completions[:_MOST_LATE_VALUES] if set(late) <= set(fitted.schema.categorical) else ():
@@ -102,7 +102,9 @@ def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
     grown: list[Tree] = []
     for left in dict.fromkeys(place_of(parent).left for parent in parents):
         own = [parent for parent in parents if place_of(parent).left == left]
-        histories = np.concatenate([_every_result(plan.search, place_of(parent)) for parent in own])
+        histories = np.concatenate(
+            [_every_result(plan.search, place_of(parent)._replace(history=parent._recorded)) for parent in own]
+        )
         grown += (nodes := _nodes_at(advisor, plan, histories, left - 1))
         children = iter(nodes)
         for parent in own:
@@ -129,9 +131,10 @@ def _every_result(search: Search, place: Place, parts: int | None = None) -> His
     return after
 
 
-def _nodes_at(advisor: Advisor, plan: Plan, histories: Outcomes, left: int, choices: Ints | None = None) -> list[Tree]:
+def _nodes_at(advisor: Advisor, plan: Plan, recorded: Outcomes, left: int, choices: Ints | None = None) -> list[Tree]:
     """A node for each history, with nothing after it yet. Only a trial on levels has its outcomes by then."""
     schema, search, nodes = advisor.fitted.schema, plan.search, []
+    histories = search.known(recorded)
     outlook = search.look(histories)
     if choices is None and plan.thinks_anew:
         label = f"Planning trial {search.cap - left + 1}"
@@ -143,11 +146,13 @@ def _nodes_at(advisor: Advisor, plan: Plan, histories: Outcomes, left: int, choi
         outlook.chance.round(DIGITS),
         is_capped(plan, histories, left),
     )
-    for history, choice, outcomes, chance, capped in zip(histories, choices.tolist(), *figures, strict=True):
+    for history, own, choice, outcomes, chance, capped in zip(
+        histories, recorded, choices.tolist(), *figures, strict=True
+    ):
         node = Tree(
-            "stop", None, float(chance), advisor.best(plan, history), {}, capped=bool(capped) and choice == STOP
+            "stop", None, float(chance), advisor.best(plan, history, own), {}, capped=bool(capped) and choice == STOP
         )
-        node._place = Place(history, left, choice)
+        node._place, node._recorded = Place(history, left, choice), own
         if choice != STOP:
             node.action, node.treatment = "try", advisor.settings.label(schema, choice)
             node.treatments = advisor.settings.names(schema, choice)

@@ -9,6 +9,7 @@ import numpy as np
 from trynext.data.cells.text import as_text
 from trynext.data.schema import Profile, Schema
 from trynext.messages.errors import InputError
+from trynext.messages.notice import Name, Notice, Public
 from trynext.numerics.arrays import Flags, Outcomes, is_tried
 
 
@@ -46,7 +47,16 @@ class Case:
         excluded = np.zeros(len(schema.treatments), bool)
         if exclude is not None:
             names = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
-            excluded[[schema.treatment_index(name) for name in names]] = True
+            for name in names:
+                excluded[list(schema.treatments_in(name))] = True
+                if group := schema.bound and schema.bound.plural(name):
+                    warnings.append(
+                        Notice(
+                            "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
+                            name=Name(as_text(name)),
+                            group=Public(group),
+                        )
+                    )
         return cls(profile, history, excluded, tuple(warnings))
 
 

@@ -1,6 +1,6 @@
-"""The settings that name treatments and covariates, checked: quotas, combinations and late covariates."""
+"""The settings that name treatments and covariates, checked: quotas, preference, combinations and late covariates."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from itertools import chain, combinations
 from math import comb
 from numbers import Real
@@ -34,7 +34,8 @@ def quotas_of(given: Any, schema: Schema) -> tuple[Quota, ...]:
         raise InputError(f"quotas must map treatments to shares, such as {{'a': 0.1}}, not {given!r}.")
     shares: dict[Group, float] = {}
     for names, share in () if given is None else given.items():
-        group = _treatments(names, "--quota", schema)
+        if not (group := _treatments(names, "--quota", schema, schema.treatments_in)):
+            raise InputError(f"The quota on {names!r} covers none of the treatments: {listed(schema.treatments, 12)}.")
         named = listed([schema.treatments[place] for place in group])
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= float(share) <= 1:
             raise refusal(
@@ -51,7 +52,10 @@ def quotas_of(given: Any, schema: Schema) -> tuple[Quota, ...]:
 
 
 def regimens_of(given: Any, schema: Schema) -> tuple[Group, ...]:
-    regimens = {_treatments(names, "--regimen", schema) for names in _several(given, "regimens")}
+    regimens = {
+        _treatments(names, "--regimen", schema, lambda name: [schema.treatment_index(name)])
+        for names in _several(given, "regimens")
+    }
     for regimen in regimens:
         if len(regimen) < 2:
             raise InputError(
@@ -59,6 +63,21 @@ def regimens_of(given: Any, schema: Schema) -> tuple[Group, ...]:
                 "Single treatments may always be tried."
             )
     return tuple(sorted(regimens))
+
+
+def preference_of(given: Any, schema: Schema) -> tuple[Group, ...] | None:
+    """The tiers, most preferred first. A group's members tie, and a treatment stays where it is first named."""
+    if given is None:
+        return None
+    if isinstance(given, Set | Mapping) or not isinstance(given, Iterable):
+        raise InputError(f"prefer must be a list, with the most preferred first, not {given!r}.")
+    tiers: list[Group] = []
+    for names in _names(given, "--prefer", schema.treatment_places):
+        own = _treatments(
+            names if isinstance(names, list | tuple) else [names], "--prefer", schema, schema.treatments_in
+        )
+        tiers.append(tuple(place for place in own if not any(place in tier for tier in tiers)))
+    return tuple(filter(None, tiers))
 
 
 def every_combination(treatments: int, together: int, regimens: Iterable[Group]) -> list[Group]:
@@ -103,7 +122,7 @@ def _names(given: Any, flag: str, known: Mapping[str, int]) -> list[Any]:
     return list(given) if isinstance(given, Iterable) else [given]
 
 
-def _treatments(given: Any, flag: str, schema: Schema) -> Group:
+def _treatments(given: Any, flag: str, schema: Schema, places_of: Callable[[Any], Iterable[int]]) -> Group:
     if not (names := _names(given, flag, schema.treatment_places)):
         raise refusal("{flag} names no treatment.", flag=Setting(flag))
-    return tuple(sorted(set(map(schema.treatment_index, names))))
+    return tuple(sorted(set(chain.from_iterable(map(places_of, names)))))

@@ -35,7 +35,7 @@ def feasible_planner(fitted: Fitted, settings: Settings) -> str:
 
 def plan_for_anyone(fitted: Fitted, settings: Settings) -> Plan:
     anyone = _anyone(fitted.schema)
-    return fitted.later_plan(settings, anyone, np.zeros(len(settings.quotas)), fitted.with_evidence(settings, anyone))
+    return fitted.later_plan(settings, anyone, np.zeros(len(settings.quotas)), fitted.advisable(settings, anyone))
 
 
 def _anyone(schema: Schema) -> Profile:

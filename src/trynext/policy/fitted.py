@@ -4,20 +4,21 @@ from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trynext.data.cohort import Cohort
 from trynext.data.options import ReadOptions
-from trynext.data.schema import Profile, Schema
+from trynext.data.schema import UNTRIED, Profile, Schema
 from trynext.evidence.cautious import cautious
-from trynext.evidence.evidence import Evidence, profile_key
+from trynext.evidence.evidence import Evidence, names_key, profile_key
 from trynext.evidence.examples import Examples
 from trynext.evidence.intervals import Chances
 from trynext.evidence.population import Population, hidden
 from trynext.evidence.positivity import Violation
 from trynext.evidence.practice import MeasuredPractice, Practice
+from trynext.evidence.relatives import overstated
 from trynext.evidence.subject import SubjectEvidence
 from trynext.messages.errors import InputError, refusal
 from trynext.messages.setting import Setting
@@ -36,6 +37,9 @@ from trynext.policy.settings import Settings
 from trynext.policy.training import Training
 from trynext.runtime.memo import Cache, Memo
 from trynext.runtime.threads import Lock
+
+if TYPE_CHECKING:
+    from trynext.data.rules import Ruling
 
 _MOST_POOLED_COMPONENTS = 6_000
 # Small answers, and those that are large or quick to find again.
@@ -59,6 +63,7 @@ class Fitted:
     _firsts: Memo[int] = field(default_factory=lambda: Memo(_MANY_KEPT), repr=False)
     _examples: Memo[Examples] = field(default_factory=lambda: Memo(_FEW_KEPT), repr=False)
     _draws: Memo[Mixture | None] = field(default_factory=lambda: Memo(1), repr=False)
+    _rulings: "Memo[Ruling]" = field(default_factory=lambda: Memo(_FEW_KEPT), repr=False)
     _trial_costs: Memo[TrialCosts] = field(default_factory=lambda: Memo(_FEW_KEPT), repr=False)
     # What the search for a quota's prices has found so far.
     kept_options: Memo[Any] = field(default_factory=lambda: Memo(_MANY_KEPT), repr=False)
@@ -96,6 +101,7 @@ class Fitted:
         """Equal for subjects whom neither the model, the baselines nor the rules of evidence can tell apart."""
         known = self.evidence.known_part(profile)
         key = category_cell(known).tobytes() + self.model.key(known) + self.evidence.strata.possible(known).tobytes()
+        key += names_key(known)
         if costs := self.trial_costs(known):
             key += costs.by_outcome[:, 0].tobytes()
         return key + self.population("--late").coarse_cell(known).tobytes() if has_late else key
@@ -151,12 +157,35 @@ class Fitted:
         """Equal for subjects who get the same first choice."""
         return self.key(hidden(profile, self.unheeded(settings)), bool(settings.late))
 
+    def ruling(self, profile: Profile) -> "Ruling | None":
+        if (bound := self.schema.bound) is None:
+            return None
+        known = self.evidence.known_part(profile)
+        named = [label for _, label in known.named]
+        return self._rulings.get((known.categories.tobytes(), *named), lambda: bound.ruling(known.categories, named))
+
     def with_evidence(self, settings: Settings, profile: Profile) -> Flags:
-        """The treatments that may be advised for such a subject."""
-        return ~(self.evidence.left_out(self.evidence.cell(profile)) & self.heeds_evidence(settings))
+        return ~(self.evidence.left_out_for(profile) & self.heeds_evidence(settings))
+
+    def advisable(self, settings: Settings, profile: Profile) -> Flags:
+        """The treatments to plan with. Even a subject who would get no advice has to be scored, so some are left."""
+        supported, ruling = self.with_evidence(settings, profile), self.ruling(profile)
+        if ruling is None:
+            return supported
+        permitted = ruling.at_first < 0
+        return next(flags for flags in (supported & permitted, permitted, ~permitted) if flags.any())
+
+    def ranks(self, settings: Settings, profile: Profile) -> Ints | None:
+        ruling = self.ruling(profile)
+        return settings.ranks if settings.ranks is not None or ruling is None else ruling.ranks.astype(np.int64)
 
     def failing(self, settings: Settings, profile: Profile) -> Failing | None:
-        return self.evidence.failing(self.evidence.known_part(profile)) if self.heeds_evidence(settings) else None
+        """What counts as not working for some of the subjects who are pooled: it lacks evidence, or is barred."""
+        known = self.evidence.known_part(profile)
+        untested = self.evidence.failing(known) if self.heeds_evidence(settings) else None
+        has_learned_bans = self.is_learned and not (self.model.fails_by_value or self.schema.scale.continuous)
+        barred = None if has_learned_bans else self.evidence.barred(known)
+        return untested.joined(barred) if untested and barred else untested or barred
 
     def violations(self, profile: Profile) -> tuple[Violation, ...]:
         return self.evidence.violations_for(self.evidence.known_part(profile)) if self.is_learned else ()
@@ -164,7 +193,7 @@ class Fitted:
     def completions(self, settings: Settings, profile: Profile) -> list[tuple[float, Profile]]:
         """What the subject may turn out to be once the late covariates are known, with the chances."""
         known = self.evidence.known_part(profile)
-        if not (settings.is_late & known.unknown).any():
+        if not (settings.is_late & known.untold).any():
             return [(1.0, profile)]
         return self.population("--late").completions(known, settings.is_late)
 
@@ -183,7 +212,10 @@ class Fitted:
     def about(self, settings: Settings, profile: Profile) -> SubjectEvidence:
         beliefs = partial(self.estimate, settings), partial(self.cautious, settings)
         known = self.evidence.known_part(profile)
-        return SubjectEvidence(self.evidence, known, *beliefs, self.training.values[-1], self.is_learned)
+        lowest, highest = self.training.values[[0, -1]].tolist()
+        return SubjectEvidence(
+            self.evidence, known, *beliefs, lowest, highest, self.is_learned, self.heeds_evidence(settings)
+        )
 
     def chances(self, settings: Settings, subject: SubjectEvidence, history: Histories) -> Chances | None:
         """Those with intervals, where the model has a posterior. The last profile's draws are kept."""
@@ -212,8 +244,13 @@ class Fitted:
         known = self.evidence.known_part(profile)
         failing = self.failing(settings, known)
         belief = self.model.belief(known) if failing is None else self.model.pooled_belief(known, failing)
+        if known.within:
+            belief = belief.failing_for(overstated(self.evidence.records, known, len(self.schema.scale.levels) - 1))
+            # What the rules are sure of for the subject's own kind need not hold for its relatives.
+            if isinstance(belief, Mixture) and (ruling := self.ruling(known)):
+                belief = belief.settled(np.where(ruling.certain > 0, ruling.certain, UNTRIED))
         # A first choice may hold a treatment that turns out to be left out, and it then counts as not working.
-        if settings.late and not (kept := self.with_evidence(settings, known)).all():
+        if settings.late and not (kept := self.advisable(settings, known)).all():
             return belief.failing_for((~kept).astype(np.float64))
         return belief
 
@@ -227,7 +264,7 @@ class Fitted:
     ) -> Plan:
         """A new plan from the start. Its first choice is made without the late covariates, even if they are given."""
         excluded = np.zeros(len(settings.costs), bool) if excluded is None else excluded
-        allowed, terms = self.with_evidence(settings, profile) & ~excluded, terms or self.terms(settings, profile)
+        allowed, terms = self.advisable(settings, profile) & ~excluded, terms or self.terms(settings, profile)
         if not settings.late:
             plan, first = self.later_plan(settings, profile, terms.prices, allowed), terms.first
             return OpeningPlan(plan, first) if first != STOP and settings.actions.within(allowed)[first] else plan
@@ -237,12 +274,14 @@ class Fitted:
         first = self._firsts.get(key, lambda: self._first(settings, profile, terms, excluded)[1])
         first = int(opening().actions[0]) if first == STOP else first
         later = self.later_plan(settings, profile, terms.prices, allowed | settings.actions.flags(first))
-        return OpeningPlan(later, first, opening if profile.unknown[settings.is_late].all() else None)
+        return OpeningPlan(later, first, opening if profile.untold[settings.is_late].all() else None)
 
     def later_plan(self, settings: Settings, profile: Profile, prices: Floats, allowed: Flags) -> Plan:
         """A new plan that takes the profile as it is."""
         if not allowed.any():
             raise nothing_left()
+        ruling, ranks = self.ruling(profile), self.ranks(settings, profile)
+        ranks = ranks if ranks is not None and np.ptp(ranks[allowed]) else None
         search = Search(
             self.cautious(settings, profile) if self.heeds_evidence(settings) else self.estimate(settings, profile),
             self.training.values,
@@ -261,6 +300,9 @@ class Fitted:
             settings.typical_cost,
             # A quota's prices and a first choice without the late covariates are found from whole tables.
             profiles=1 if settings.quotas or settings.late else self.training.profiles,
+            ranks=ranks,
+            margin=0 if ranks is None else settings.margin,
+            counted=ruling.counted if ruling else None,
         )
         if search.result_costs:
             without_rho = replace(search, rule=replace(search.rule, bound="lower"))
@@ -271,8 +313,10 @@ class Fitted:
         return plan_for(settings.planner, search)
 
     def _practice(self, settings: Settings, profile: Profile) -> Practice:
-        cell, failing = category_cell(self.evidence.known_part(profile)), self.failing(settings, profile)
-        shared = self.schema, self.evidence.records, cell, None if failing is None else failing.shares, self._examples
+        known = self.evidence.known_part(profile)
+        failing = self.evidence.failing(known) if self.heeds_evidence(settings) else None
+        shares = None if failing is None else failing.shares
+        shared = self.schema, self.evidence.records, category_cell(known), known.within, shares, self._examples
         sample = self.training.sample
         return MeasuredPractice(*shared, sample, self.model) if sample else Practice(*shared)
 
@@ -282,7 +326,7 @@ class Fitted:
         That is STOP for a planner that looks ahead. It must weigh what each value of the late covariates leads to.
         """
         early = hidden(profile, self.unheeded(settings))
-        plan = self.later_plan(settings, early, terms.prices, self.with_evidence(settings, early) & ~excluded)
+        plan = self.later_plan(settings, early, terms.prices, self.advisable(settings, early) & ~excluded)
         search = plan.search
         if terms.first != STOP and search.actions.within(search.allowed)[terms.first]:
             return plan, terms.first
@@ -298,7 +342,10 @@ class Fitted:
         """The first choice for such a subject, with its totals and perhaps its rivals', and the weights of the loss."""
         excluded = np.zeros(len(settings.costs), bool) if excluded is None else excluded
         plan, first = self._first(settings, profile, terms, excluded)
-        search, rivals = plan.search, rivals and not plan.is_baseline and not plan.thinks_anew
+        search, rivals = (
+            plan.search,
+            rivals and not plan.is_baseline and not plan.thinks_anew and plan.search.ranks is None,
+        )
         if not settings.late and not rivals:
             totals, is_estimate = plan.remaining(search.start, search.cap)
             return Opening(np.array([first]), totals[None], is_estimate), plan.weights
@@ -308,7 +355,7 @@ class Fitted:
             sequels = (
                 Sequel(
                     share,
-                    self.with_evidence(settings, one) & ~excluded,
+                    self.advisable(settings, one) & ~excluded,
                     partial(self.later_plan, settings, one, terms.prices),
                 )
                 for share, one in self.completions(settings, hidden(profile, self.unheeded(settings)))
@@ -327,4 +374,5 @@ def nothing_left() -> InputError:
 def same_covariates(cohort: Cohort) -> list[Ints]:
     """The rows of each distinct set of covariates."""
     numbers = np.ascontiguousarray(cohort.numbers).view(np.int32)
-    return members(distinct_rows(cohort.categories, numbers, *([] if cohort.unknown is None else [cohort.unknown]))[1])
+    others = [table for table in (cohort.unknown, cohort.unseen_codes) if table is not None]
+    return members(distinct_rows(cohort.categories, numbers, *others)[1])

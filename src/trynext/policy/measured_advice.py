@@ -50,7 +50,8 @@ class MeasuredAdvice(Advice):
         best = self.best_so_far
         found = best and f"{best.treatment} ({amount(float(best.outcome))})"
         if self.treatment is None:
-            return [f"Stop, and stay with {found}.", *self._why_stop(), self._chance()]
+            assert best is not None
+            return [*self._staying(best, amount(float(best.outcome))), *self._why_stop(), self._chance()]
         after_a_trial = [self._chance(), f"Best so far: {found}."] if best else []
         if len(self.treatments) == 1:
             return [f"Try {self.treatment}. {self._prospect(self.treatment)}", *self._rivals(), *after_a_trial]

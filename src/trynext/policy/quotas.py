@@ -154,7 +154,7 @@ class _PriceSearch:
             played = simulate(plan, kind.outcomes, with_chance=not plan.is_baseline)
             return [_option_of(prices, played.totals(plan.search, kind.outcomes), plan.weights)]
         if not (kind.is_common or settings.late or settings.plans.is_baseline or kind.by_prices):
-            plan = fitted.later_plan(settings, kind.example, prices, fitted.with_evidence(settings, kind.example))
+            plan = fitted.later_plan(settings, kind.example, prices, fitted.advisable(settings, kind.example))
             if totals := plan.by_prices():
                 if self._table_bytes < _MOST_TABLE_BYTES:
                     kind.by_prices, self._table_bytes = (totals, plan.weights), self._table_bytes + plan.nbytes
@@ -233,7 +233,7 @@ class _PriceSearch:
     def _offers(self, kind: _Kind, usual: _Option, prices: Floats) -> list[_Option]:
         """The usual option, and the kind's others that none beats in both loss and use."""
         fitted, settings = self._fitted, self._settings
-        allowed = fitted.with_evidence(settings, kind.example)
+        allowed = fitted.advisable(settings, kind.example)
         # Under late covariates a kind has many plans, and many kinds leave little of a quota unused anyway.
         is_dear = bool(settings.late) and len(self._kinds) > _MOST_LATE_KINDS
         if not is_dear and not fitted.later_plan(settings, kind.example, prices, allowed).thinks_anew:

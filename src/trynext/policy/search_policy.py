@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self, TypeVar, overload
 from warnings import warn
 
 from trynext.data.cohort import Cohort, require_cohort
+from trynext.data.ruled import counted, for_model
 from trynext.data.schema import Schema
 from trynext.data.types import Data, Frame, Value
 from trynext.messages.arguments import whole_number
@@ -14,6 +15,7 @@ from trynext.messages.display import html_table
 from trynext.messages.errors import InputError, unknown
 from trynext.models.costs import CostModel
 from trynext.models.model import ModelChoice
+from trynext.models.records import Records
 from trynext.planning.planners import Planner
 from trynext.policy.advice import Advice
 from trynext.policy.advisor import Advisor
@@ -23,7 +25,7 @@ from trynext.policy.feasibility import UntrainedClassifier, feasible_planner
 from trynext.policy.file.contents import policy_bytes, read_policy
 from trynext.policy.fitted import Fitted
 from trynext.policy.quotas import priced
-from trynext.policy.settings import Settings, resolve_model
+from trynext.policy.settings import DEFAULT_MARGIN, Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
 from trynext.policy.training import Training, mean_costs
 from trynext.policy.tree import Tree
@@ -68,7 +70,7 @@ class SearchPolicy:
         The cost of one trial, by treatment. Those not named cost 1. It does not go with a cohort that has costs of its
         own, from which the policy learns them.
     allow_unobserved : bool
-        Lift every rule of evidence, and trust the model where the data say nothing.
+        Advise treatments that lack evidence too, and plan by the model's own chances where the data leave a range.
     random_state : int
         The seed. The same data and seed give the same policy.
     max_trials : int, optional
@@ -85,6 +87,12 @@ class SearchPolicy:
     budget : float, optional
         The most to spend on one subject. A trial is made only if its expected cost, with that of the trials so far,
         is within it. The first is always made. A stop for the budget does not keep to δ.
+    prefer : list of str, optional
+        Treatments, or the rules' groups, with the most preferred first. It replaces the rules' order. Among equal
+        results, the most preferred is the one to stay with.
+    margin : float
+        How many more expected trials a preferred treatment is worth, at each choice. With one trial, that is its loss
+        in coverage.
 
     Notes
     -----
@@ -114,6 +122,8 @@ class SearchPolicy:
     regimens: Sequence[Sequence[str]] | None = None
     late: Sequence[str] | None = None
     budget: float | None = None
+    prefer: Sequence[str | Sequence[str]] | None = None
+    margin: float = DEFAULT_MARGIN
 
     def fit(self, cohort: Cohort) -> Self:
         """Learn from past cases. Read `warnings` afterwards.
@@ -143,13 +153,20 @@ class SearchPolicy:
         require_cohort(cohort, "fit")
         if not cohort.results:
             raise InputError("The cohort has no results to learn from.")
+        cohort = counted(cohort)
         settings = Settings.of(vars(self), cohort.schema, mean_costs(cohort))
         model, seed = resolve_model(self.model, cohort.schema), whole_number("random_state", self.random_state, 0)
-        schema, options, training = cohort.schema, cohort.options, Training.of(cohort)
+        schema, options, training = (
+            cohort.schema,
+            cohort.options,
+            Training.of(cohort, getattr(model, "pools_groups", False)),
+        )
         if getattr(model, "is_classifier", False):
             feasible_planner(Fitted(schema, options, UntrainedClassifier(schema), training), settings)
         costs = None if cohort.costs is None else CostModel.fitted(cohort)
-        fitted = Fitted(schema, options, model.fitted(cohort, seed).held_to(training.evidence.records), training, costs)
+        shown = for_model(cohort, getattr(model, "fails_by_value", False))
+        records = training.evidence.records if shown is cohort else Records.of(shown, shown.categories)
+        fitted = Fitted(schema, options, model.fitted(shown, seed).held_to(records), training, costs)
         return self._adopt(fitted.counting_profiles(cohort), settings)
 
     def next(
@@ -164,13 +181,14 @@ class SearchPolicy:
         ----------
         given : dict, optional
             The subject's covariates. The advice is pooled over any that is not given, or whose value no training
-            subject had. None or "" is a blank, which is a value of its own where blanks were common in training.
+            subject had. None or "" is a blank, which is a value of its own where blanks were common in training. With
+            rules, a value may be a group, or any spelling that they know.
         tried : dict, optional
             The outcome of each treatment so far, in any order. None or "pending" counts as untried. With cut
             points or measurements, an outcome is the measured number.
         exclude : list of str, optional
-            Treatments that the subject cannot have. They leave both the choice and the chance of better. The result
-            of one that was tried still informs the model, but is not the best so far.
+            Treatments, or the rules' groups, that the subject cannot have. They leave both the choice and the chance of
+            better. The result of one that was tried still informs the model, but is not the best so far.
 
         Returns
         -------
@@ -415,6 +433,7 @@ class SearchPolicy:
             "continuous": schema.scale.continuous,
             "learned_costs": dict(zip(schema.treatments, costs.tolist(), strict=True)) if costs is not None else None,
             "covariates": list(schema.covariates),
+            "rules": list(schema.rules.sets) if schema.rules else [],
             "certificate": self.certificate and self.certificate.to_dict(),
             "warnings": self.warnings,
         }

@@ -15,12 +15,12 @@ from trynext.messages.errors import InputError, refusal
 from trynext.messages.notice import Notice, Public
 from trynext.messages.setting import Setting
 from trynext.models.model import Model
-from trynext.numerics.arrays import Flags, Floats
+from trynext.numerics.arrays import Flags, Floats, Ints
 from trynext.planning.actions import Actions
 from trynext.planning.plan import STOP, Plan
 from trynext.planning.planners import PLANNERS, TABLE_PLANNERS, Planner, plan_class
 from trynext.planning.search import BOUNDS, StopRule
-from trynext.policy.constraints import Group, Quota, every_combination, late_of, quotas_of, regimens_of
+from trynext.policy.constraints import Group, Quota, every_combination, late_of, preference_of, quotas_of, regimens_of
 from trynext.policy.pricing import Pricing
 
 # By module, so that loading one model does not load the compiler that another needs.
@@ -34,6 +34,7 @@ _MODEL_CLASSES = {
 }
 MODELS = ("latent", "smoothed", "table", "forest", "measured")
 _WIDEST_COST_RATIO = 1e9
+DEFAULT_MARGIN = 0.05
 # This stands between the treatments of a combination, and between their outcomes.
 JOINT = " + "
 
@@ -61,6 +62,8 @@ class Settings:
     is_late: Flags
     budget: float | None
     learns_costs: bool
+    prefer: tuple[Group, ...] | None
+    margin: float
     pricing: Pricing | None = None
 
     @classmethod
@@ -114,6 +117,8 @@ class Settings:
             np.isin(np.arange(len(schema.covariates)), late),
             budget,
             mean_costs is not None,
+            preference_of(given.get("prefer"), schema),
+            number("--margin", given.get("margin", DEFAULT_MARGIN), 0, 1),
         )
         if (
             flag := settings.combining_flag or ("--quota" if settings.quotas else None)
@@ -141,6 +146,10 @@ class Settings:
             "regimens": [[schema.treatments[place] for place in regimen] for regimen in self.regimens],
             "late": [schema.covariates[place] for place in self.late],
             "budget": self.budget,
+            "prefer": None
+            if self.prefer is None
+            else [[schema.treatments[place] for place in tier] for tier in self.prefer],
+            "margin": self.margin,
         }
 
     def names(self, schema: Schema, action: int) -> list[str]:
@@ -154,6 +163,16 @@ class Settings:
     def typical_cost(self) -> float:
         """The unit of a quota's prices. It is one for all subjects, and stays above 0 if some treatments are free."""
         return float(self.costs.mean())
+
+    @cached_property
+    def ranks(self) -> Ints | None:
+        """Each treatment's place in `prefer`. Those that it does not name come last."""
+        if self.prefer is None:
+            return None
+        ranks = np.full(len(self.costs), len(self.prefer))
+        for rank, tier in enumerate(self.prefer):
+            ranks[list(tier)] = rank
+        return ranks
 
     @cached_property
     def reserved(self) -> Flags:
@@ -201,6 +220,7 @@ def arguments_of(stored: Mapping[str, Any]) -> dict[str, Any]:
         "quotas": {names if len(names) != 1 else names[0]: share for names, share in groups} or None,
         "regimens": list(map(tuple, stored.get("regimens", ()))) or None,
         "late": stored.get("late") or None,
+        "prefer": (tiers := stored.get("prefer")) and [tier[0] if len(tier) == 1 else tier for tier in tiers],
     }
 
 
@@ -255,11 +275,11 @@ def _costs(given: Any, schema: Schema) -> Floats:
         raise InputError(f"costs must map treatments to numbers, not {given!r}.")
     costs: dict[int, float] = {}
     for name, cost in () if given is None else given.items():
-        place = schema.treatment_index(name)
         if isinstance(cost, bool) or not isinstance(cost, Real) or cost < 1e-100 or not cost < 1e100:
             raise InputError(f"The cost of {name!r} must be a number above 0, not {cost!r}.")
-        if costs.setdefault(place, float(cost)) != cost:
-            raise InputError(f"{schema.treatments[place]!r} has two costs, {costs[place]:g} and {float(cost):g}.")
+        for place in schema.treatments_in(name):
+            if costs.setdefault(place, float(cost)) != cost:
+                raise InputError(f"{schema.treatments[place]!r} has two costs, {costs[place]:g} and {float(cost):g}.")
     every = np.array([costs.get(place, 1.0) for place in range(len(schema.treatments))])
     if every.max() > _WIDEST_COST_RATIO * every.min():
         raise InputError(

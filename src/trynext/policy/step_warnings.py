@@ -1,6 +1,7 @@
 """The reasons to doubt one step of the advice."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,10 @@ def step_warnings(
     # Each part of a combination must stand on its own evidence.
     for part in ([STOP] if choice == STOP else search.actions.parts_of(choice)) if subject.is_learned else ():
         lacking = [*_scarcity(subject, history, part), *_uncovered(subject, search, history, part)]
-        found += [*_pooling(subject, part, heeds), *(lacking or _disagreement(subject, search, history, part, chains))]
+        found += [
+            *_pooling(subject, history, part, heeds),
+            *(lacking or _disagreement(subject, search, history, part, chains)),
+        ]
         found += _contradictions(subject, search, history, part) if search.belief.tabulates else ()
     return list(dict.fromkeys([*found, *_extrapolations(subject, search, history)]))
 
@@ -65,14 +69,18 @@ def _scarcity(subject: SubjectEvidence, history: Outcomes, choice: int) -> Itera
         )
 
 
-def _pooling(subject: SubjectEvidence, choice: int, counts_as_failing: bool) -> Iterator[Notice]:
+def _pooling(subject: SubjectEvidence, history: Outcomes, choice: int, counts_as_failing: bool) -> Iterator[Notice]:
     if choice != STOP and (share := float(subject.failing_shares[choice])):
+        ends, reach = subject.uncovered(history).get(choice), dict[str, Any]()
+        if ends and counts_as_failing and not subject.evidence.schema.scale.continuous:
+            reach = {"ends": ends, "untried": _name(subject, choice)}
         yield Notice(
             "{treatment!r} lacks evidence for the categories of {share} of such training subjects, and this subject's "
             "is not known. Its chances {effect}.",
             treatment=_name(subject, choice),
             share=Share(share, subject.pooled_support),
             effect=Public("count it as not working for them" if counts_as_failing else "may not hold"),
+            **reach,
         )
 
 
@@ -81,7 +89,7 @@ def _uncovered(subject: SubjectEvidence, search: Search, history: Outcomes, choi
 
     On levels the notice has the range's `ends`, which the page shows in place of the chances.
     """
-    if choice == STOP or not (ends := subject.uncovered(history).get(choice)):
+    if choice == STOP or not (ends := subject.unidentified(history).get(choice)):
         return
     concerned = [violation.treatment for violation in subject.violations]
     cause = min(concerned, key=lambda treatment: (treatment != choice, not is_tried(history)[treatment]))

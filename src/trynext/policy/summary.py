@@ -33,6 +33,13 @@ def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
             for name, cost in zip(schema.treatments, settings.costs, strict=True)
         ]
         lines.append(("Costs", source + ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
+    if schema.rules:
+        lines.append(("Rules", ", ".join(schema.rules.sets)))
+    if settings.prefer:
+        order = listed(
+            [" or ".join(schema.treatments[place] for place in tier) for tier in settings.prefer], _MOST_COSTS
+        )
+        lines.append(("Prefers", f"{order}, in this order, for up to {settings.margin:g} more expected trials"))
     lines += [("Quota", text) for text in _quotas(advisor)]
     if settings.combining_flag:
         named = [
@@ -79,6 +86,7 @@ def _stops(advisor: Advisor) -> str:
 def fit_warnings(advisor: Advisor) -> list[str]:
     fitted, settings = advisor.fitted, advisor.settings
     warnings = [*settings.warnings, *fitted.model.notes(fitted.schema)]
+    warnings += map(Public, fitted.schema.rules.notices if fitted.schema.rules else ())
     if (support := fitted.evidence.records.support) < ENOUGH_SUBJECTS and fitted.is_learned:
         subjects = Count(support, "subject" if support == fitted.training.subjects else "group")
         warnings.append(

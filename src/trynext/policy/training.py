@@ -16,6 +16,7 @@ from trynext.evidence.examples import Sample
 from trynext.evidence.panels import Panels
 from trynext.evidence.population import Population
 from trynext.evidence.strata import Strata
+from trynext.evidence.wording import borrowing_warnings
 from trynext.messages.errors import listed, refusal
 from trynext.messages.notice import Name, Notice
 from trynext.models.records import Records
@@ -43,8 +44,8 @@ class Training:
     profiles: int = 1
 
     @classmethod
-    def of(cls, cohort: Cohort) -> Self:
-        evidence = Evidence.of(cohort)
+    def of(cls, cohort: Cohort, borrows: bool = False) -> Self:
+        evidence = Evidence.of(cohort, borrows)
         ranges = np.array([np.fmin.reduce(cohort.numbers), np.fmax.reduce(cohort.numbers)])
         digests, sample = (
             _digests(cohort, evidence.records),
@@ -85,7 +86,7 @@ class Training:
             for (name, values), code, kept in zip(
                 schema.categorical.items(), profile.categories, known.categories, strict=True
             )
-            if code != MISSING and kept == MISSING
+            if code != MISSING and kept == MISSING and not schema.is_ruled(name)
         ]
         blank = [
             Notice(
@@ -106,7 +107,7 @@ class Training:
             for name, own, low, high in zip(schema.numeric, profile.numbers, *self.ranges, strict=True)
             if own < low or own > high
         ]
-        return [*unseen, *blank, *outside]
+        return [*unseen, *borrowing_warnings(self.evidence, known), *blank, *outside]
 
     def to_arrays(self) -> dict[str, Arrays]:
         own = {"ranges": np.nan_to_num(self.ranges, nan=np.inf), "digests": self.digests}
@@ -124,11 +125,13 @@ class Training:
         return parts
 
     @classmethod
-    def from_arrays(cls, parts: Mapping[str, Arrays], schema: Schema) -> Self:
+    def from_arrays(cls, parts: Mapping[str, Arrays], schema: Schema, borrows: bool = False) -> Self:
         arrays, strata = parts["training"], Strata.from_arrays(parts["strata"], schema)
         records, count = stored_records(arrays, schema), len(strata.of_segment)
         segments = stored(arrays, "segments", np.int64, records.counts.shape, 0, count - 1)
-        evidence = Evidence(schema, records, segments, strata, Panels.from_arrays(parts["panels"], schema, count))
+        evidence = Evidence(
+            schema, records, segments, strata, Panels.from_arrays(parts["panels"], schema, count), borrows
+        )
         ranges = stored(arrays, "ranges", np.float64, (2, len(schema.numeric)))
         digests, lost = stored(arrays, "digests", np.uint8, (2, 32)), stored(arrays, "lost_groups", np.uint8, (1,))
         population = None if schema.numeric else Population.of_records(records)

@@ -90,6 +90,8 @@ class Tree:
     ranges: dict[str, Range] = field(default_factory=dict)
     _share: float = 1.0
     _place: Place | None = field(default=None, compare=False)
+    # The history without what the rules conclude from it.
+    _recorded: Any = field(default=None, compare=False)
 
     @property
     def truncated(self) -> bool:
@@ -142,9 +144,8 @@ class Tree:
                 notes.append(f"While every outcome is {poor}: {', then '.join(self._escalation())}.")
             flowchart = Notice(
                 "give {svg}",
-                python="run `{command}`",
+                python="run `trynext tree` with the format svg",
                 svg=Setting("--format", "svg"),
-                command="trynext tree --format svg",
             )
             notes.append(
                 Notice("For less, give --max-depth. For a flowchart on one page, {flowchart}.", flowchart=flowchart)

@@ -2,7 +2,8 @@
 
 Counts among those who were tested would mislead, since a second drug is mostly tried where the first failed. So each
 rate is over all subjects of its kind, with the untried outcomes filled in as an evaluation does. A treatment that is
-left out for a subject counts as not working for it. With every outcome known, the rates are plain counts.
+left out for a subject counts as not working for it, but the interval reaches up to its working for all of them.
+ With every outcome known, the rates are plain counts.
 """
 
 from dataclasses import dataclass
@@ -125,6 +126,7 @@ class _Rates:
         _, self._starts, self._sizes = np.unique(groups[rows], return_index=True, return_counts=True)
         self._works, self._support, tested, left_out = (array[:, rows] for array in outcomes)
         self._tested = np.logical_or.reduceat(tested & ~left_out, self._starts, axis=1).sum(axis=1)
+        self._untested = left_out
         self._left_out, self._method, self.size = left_out.mean(axis=1), method, len(self._starts)
 
     def commonest(self, named: list[int]) -> list[int]:
@@ -142,9 +144,12 @@ class _Rates:
         works, doubt = np.asarray(self._works[places].any(axis=0)), 1 / (1 + self._support[places].min(axis=0))
         measure = Measure.of(self._by_group(works), self._by_group(doubt), np.arange(self.size))
         found = measure.share()
+        # Those who were never tested may all have been covered.
+        untested = float((np.asarray(self._untested[places].any(axis=0))[:, None] & ~works[:, 0]).mean())
+        found = found._replace(high=min(found.high + untested, 1))
         shown, rate = rounded_share(found, self.size, 1, self._method), Rate.of(found.estimate, self.size)
         few, lacking = tested < ENOUGH_SUBJECTS, bool(self._left_out[places].max() >= _NOTABLE_SHARE)
-        if sum(measure.unidentified) >= _NOTABLE_RANGE or shown.high - shown.low >= _USELESS_WIDTH:
+        if sum(measure.unidentified) + untested >= _NOTABLE_RANGE or shown.high - shown.low >= _USELESS_WIDTH:
             return Cell(NOT_SHOWN, interval_text(shown), "", few, None, lacking)
         return Cell(rate.text(), interval_text(shown), "", few, shown.estimate, lacking)
 

@@ -5,6 +5,7 @@ import textwrap
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
+from trynext.data import ruled
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.evaluation.checks.check import check
 from trynext.evaluation.comparing.compare_result import Comparison
@@ -149,7 +150,8 @@ def make_report(
         raise InputError(f"Expected a SearchPolicy, not a {type(policy).__name__}. trynext.load opens a policy file.")
     policy = policy or SearchPolicy()
     if policy.is_fitted:
-        cohort = cohort.aligned_to(advisor_of(policy).fitted.schema)
+        cohort = ruled.aligned(cohort, advisor_of(policy).fitted.schema)
+    cohort = ruled.counted(cohort)
     if len(cohort) < FEWEST_FOR_A_RATE:
         raise InputError(
             f"A report hides small counts, so it needs at least {FEWEST_FOR_A_RATE} subjects, and the data have "

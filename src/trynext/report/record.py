@@ -34,7 +34,7 @@ def recorded_use(cohort: Cohort, quotas: Sequence[QuotaUse], groups: int) -> dic
     """The share who got each treatment, and any of each quota's. Only an ordered log tells what was given."""
     if cohort.steps is None:
         return {}
-    names, tried = cohort.schema.treatments, cohort.outcomes != UNTRIED
+    names, tried = cohort.schema.treatments, cohort.steps != UNTRIED
     sets = {name: (name,) for name in names} | {quota.name: quota.treatments for quota in quotas}
     shares = {name: float(tried[:, np.isin(names, own)].any(axis=1).mean()) for name, own in sets.items()}
     return {

@@ -30,6 +30,7 @@ from trynext.report.pictures import pictures
 from trynext.report.privacy import FEWEST_SHOWN, band, private_share
 from trynext.report.profiles import MOST_NUMBERS_IN_A_LABEL, menu, selects
 from trynext.report.record import facts, shown_changes
+from trynext.report.rules import shown_rules
 from trynext.report.sweep import NO_QUOTA, Sweep
 from trynext.report.walkthrough import steps_with_rivals, walkthrough
 
@@ -98,6 +99,9 @@ def render(material: Material) -> str:
             direct_efficacy=_direct_efficacy(material),
             facts=facts(cohort, material.check, evidence.records.support),
             changes=shown_changes(cohort),
+            rules=shown_rules(
+                own, material.check.rules, [offer.profile for offer in offered.offers or [offered.anyone]]
+            ),
             gaps=common_gaps(evidence),
             unjudged=unjudged(evidence),
             charts=[Markup(chart) for chart in walk.charts],
@@ -141,6 +145,10 @@ def _rules(settings: Settings, schema: Schema) -> str:
         for quota in settings.quotas
         if quota.share < NO_QUOTA
     ]
+    if settings.prefer or (schema.rules and any(rule.prefer for rule in schema.rules.rules)):
+        rules.append(
+            f"A preferred treatment is taken if it adds at most {settings.margin:g} expected trials (the margin)."
+        )
     if settings.late:
         late = " or ".join(schema.covariates[place] for place in settings.late)
         rules.append(f"The first trial is chosen without knowing {late}.")

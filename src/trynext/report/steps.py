@@ -28,6 +28,7 @@ from trynext.report.privacy import (
     split_texts,
     widened,
 )
+from trynext.report.rules import ban_notes
 
 THIN = "*"
 _MOST_UNJUDGED = 3
@@ -82,6 +83,7 @@ class StepWriter:
         idle = list(compress(fitted.schema.covariates, fitted.without_effect))
         return [
             *[f"The fit found no effect of {listed(idle)}, so the advice is the same for all values."] * bool(idle),
+            *ban_notes(fitted, self._profile),
             *left_out_notes(fitted.evidence, self._cell, fitted.heeds_evidence(self._advisor.settings)),
             *(f"Place not settled: {one}" for one in first),
             *[f"Nor can the data judge the place of {listed(list(dict.fromkeys(one.treatment for one in others)))}."]

@@ -6,7 +6,7 @@ The page only follows links between the nodes here. Equal nodes are stored once,
 import heapq
 import json
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Generic, NamedTuple, TypeVar
 
@@ -118,7 +118,7 @@ def walkthrough(
     for offer in track(offers, "Working out the advice", len(offers)):
         if entries and (work > _MOST_WORK or encoder.nbytes + charts.nbytes > _MOST_BYTES):
             break
-        if not fitted.with_evidence(advisors[0].settings, offer.profile).any():
+        if advisors[0].refusal(replace(advisors[0].case(None, None, None), profile=offer.profile)):
             continue
         writers: _Writers = {}
         first = _Course(advisors[0], offer.profile, writers)

@@ -13,6 +13,7 @@ from trynext.data.cohort import Cohort
 from trynext.data.reading.assemble import in_order_of_codes
 from trynext.data.reading.subjects import Timeline
 from trynext.data.request import Request
+from trynext.data.ruled import with_one_spelling
 from trynext.data.schema import Schema
 from trynext.messages.display import counted
 from trynext.messages.errors import nearest
@@ -36,6 +37,7 @@ class Cases:
     warnings: tuple[str, ...]
     measurements: Floats | None = None
     costs: Floats | None = None
+    unseen: NDArray[np.object_] | None = None
 
     def __len__(self) -> int:
         return len(self.subjects)
@@ -48,21 +50,22 @@ def cases_in(timeline: Timeline, schema: Schema, request: Request) -> Cases:
 
 
 def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> Cases:
+    cohort = cohort.as_recorded() if schema.rules is None else with_one_spelling(cohort.as_recorded(), schema.rules)
     warnings = list(cohort.warnings)
     outcomes, sources = aligned_outcomes(cohort.schema, cohort.outcomes, cohort.measurements, schema, warnings)
-    categories, numbers, unknown = aligned_covariates(
+    categories, numbers, unknown, unseen = aligned_covariates(
         cohort.schema, cohort.categories, cohort.numbers, schema, warnings
     )
     warnings += [
         f"{name!r} is missing or unseen for {counted(int(count), 'subject')}, so the advice for them falls back on "
         "the pooled subjects."
         for name, count in zip(schema.covariates, unknown.sum(axis=0), strict=True)
-        if count
+        if count and not schema.is_ruled(name)
     ]
     subjects = np.arange(1, len(cohort) + 1).astype(str).astype(object) if cohort.subjects is None else cohort.subjects
     excluded = np.zeros(outcomes.shape, bool) if excluded is None else excluded
     amounts = aligned_amounts(cohort.measurements, sources), aligned_amounts(cohort.costs, sources)
-    return Cases(subjects, categories, numbers, unknown, outcomes, excluded, tuple(warnings), *amounts)
+    return Cases(subjects, categories, numbers, unknown, outcomes, excluded, tuple(warnings), *amounts, unseen)
 
 
 def _warn_of_unused_columns(timeline: Timeline, request: Request) -> None:
@@ -85,8 +88,8 @@ def _excluded(timeline: Timeline, schema: Schema) -> Flags:
     by_value = np.zeros((len(column.values), len(schema.treatments)), bool)
     for value in np.flatnonzero(column.counts).tolist():
         for name in _names_in(column.values[value], known):
-            if fold(name) in known:
-                by_value[value, known[fold(name)]] = True
+            if fold(name) in known or (schema.rules and schema.rules.treatment(name).name):
+                by_value[value, list(schema.treatments_in(name))] = True
             elif fold(name) not in MISSING_WORDS | {"none"}:
                 problem = f"excludes the unknown treatment {name!r}. {nearest(name, schema.treatments)}"
                 raise timeline.table.fault(column, column.codes == value, problem)

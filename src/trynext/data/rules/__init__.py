@@ -7,7 +7,7 @@ name stands for its members.
     include = "antibiotics"     # built-in sets, or files beside this one; they come first, and each only once
     notice = "Review these."    # shown wherever the set is used
     levels = ["R", "I", "S"]    # the set's words, worst first; its ends fit a scale of two levels with other names
-    broad = ["Gram-negative"]   # the widest groups within which one category may borrow from others
+    broad = ["Gram-negative"]   # groups too wide to borrow from; a rare category borrows from smaller ones
     prefer = ["a", ["b", "c"]]  # most preferred first; an inner list ties, as do the members of a group
 
     [names]                     # a treatment and a category may share a spelling, but two of a sort may not
@@ -58,6 +58,7 @@ from trynext.data.rules.filling import ALLOWED, Filled, Tally
 from trynext.data.rules.recognition import Recognition
 from trynext.data.rules.rule import Rule
 from trynext.data.rules.ruleset import Rules
+from trynext.data.rules.ruling import Ruling
 from trynext.data.rules.vocabulary import Meaning
 
 __all__ = [
@@ -72,6 +73,7 @@ __all__ = [
     "Rule",
     "Rules",
     "RulesText",
+    "Ruling",
     "Tally",
     "built_in_text",
 ]

@@ -3,24 +3,26 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from trynext.data.cells.text import as_text, fold
-from trynext.data.rules.filling import Effect, Filled, Kinds, Places, bar, fill
+from trynext.data.rules.filling import Effect, Filled, Kinds, Places, bar, fill, unsettled
 from trynext.data.rules.levels import level_places
+from trynext.data.rules.names import TableNames
 from trynext.data.rules.recognition import Recognition, known_covariates
 from trynext.data.rules.rule import Rule
 from trynext.data.rules.ruleset import Rules
+from trynext.data.rules.ruling import Ruling
 from trynext.data.rules.spelling import key_of
 from trynext.data.rules.vocabulary import Meaning
-from trynext.data.schema import MISSING, UNTRIED, Schema
+from trynext.data.scale import MISSING, UNTRIED
 from trynext.messages.errors import InputError, listed, unknown
 
 
-@dataclass(frozen=True)
-class Enclosing:
+class Enclosing(NamedTuple):
     """A group, and the codes of the data's categories within it, which may be none."""
 
     name: str
@@ -51,7 +53,7 @@ class BoundRules:
     has spellings of what all those subjects are besides: a value that the data lack, or a group.
     """
 
-    def __init__(self, rules: Rules, schema: Schema, covariates: Iterable[str] | None = None) -> None:
+    def __init__(self, rules: Rules, schema: TableNames, covariates: Iterable[str] | None = None) -> None:
         self.rules, self.schema = rules, schema
         self._groups = rules.vocabulary.groups
         self._chosen = None if covariates is None else set(covariates)
@@ -96,27 +98,32 @@ class BoundRules:
         group = self.rules.treatment(f"{as_text(typed)}s").name
         return group if group and set(self._places([group])) > set(self.treatments(typed)) else None
 
+    def spelt_otherwise(self, covariate: str, typed: object) -> int | None:
+        """The code of the category of which this is another spelling."""
+        if covariate not in self.covariates or not (meaning := self.rules.category(typed)).exact or not meaning.name:
+            return None
+        meanings = enumerate(self._category_meanings[covariate])
+        return next((code for code, each in meanings if each.exact and each.name == meaning.name), None)
+
     def categories(self, covariate: str, typed: object) -> Places:
         """The codes of a value, or of a group's members. There are none if it is unseen or missing."""
         own = self.schema.category_index(covariate, typed)
         if own == MISSING or covariate not in self.covariates:
             return () if own in (None, MISSING) else _with(own, ())
         meaning = self.rules.category(typed)
-        if own is None:
-            meaning.unambiguous(typed)
         if meaning.name and meaning.exact:
             return _with(own, self._codes(covariate, meaning.name))
         key = key_of(as_text(typed))
         return _with(own, [code for code, each in enumerate(self.schema.categorical[covariate]) if key_of(each) == key])
 
     def enclosing(self, covariate: str, typed: object) -> tuple[Enclosing, ...]:
-        """The groups around a value, from the nearest outward, as far as its broad group if it has one."""
+        """The groups around a value, from the nearest outward, short of its broad group if it has one."""
         meaning = self.rules.category(typed)
         if meaning.name is None or covariate not in self.covariates:
             return ()
         names = self._groups.above(meaning.name)
         if names.intersection(self.rules.broad):
-            names &= self._groups.within(self.rules.broad)
+            names = names.intersection(self._groups.within(self.rules.broad)).difference(self.rules.broad)
         names -= {meaning.name} if meaning.exact else set()
         nearest_first = sorted(names, key=lambda name: (len(self._groups.below(name)), name))
         return tuple(Enclosing(name, self._codes(covariate, name)) for name in nearest_first)
@@ -126,6 +133,11 @@ class BoundRules:
         table = np.asarray(outcomes, np.int8)
         filled = fill(self._effects, self._kinds(categories, named), np.atleast_2d(table), self.schema.treatments)
         return filled if table.ndim == 2 else Filled(filled.outcomes[0], filled.by[0], filled.tallies)
+
+    def unsettled(
+        self, categories: ArrayLike, outcomes: NDArray[np.int8], named: Sequence[str] = ()
+    ) -> NDArray[np.bool_]:
+        return unsettled(self._effects, self._kinds(categories, named), outcomes)
 
     def never(
         self, categories: ArrayLike, outcomes: ArrayLike | None = None, named: Sequence[str] = ()
@@ -141,6 +153,11 @@ class BoundRules:
         else:
             barred = bar(self._effects, kinds, np.atleast_2d(np.asarray(outcomes, np.int8)))
         return barred if np.ndim(categories) == 2 else barred[0]
+
+    def ruling(self, categories: ArrayLike, named: Sequence[str] = ()) -> Ruling:
+        holds = self._kinds(categories, named).holds[0]
+        effects = tuple(effect for effect in self._effects if holds[effect.number])
+        return Ruling(self.schema, effects, holds, self.preference(categories, named).ranks)
 
     def preference(self, categories: ArrayLike, named: Sequence[str] = ()) -> Preference:
         distinct, of = self._distinct(categories, named)
@@ -247,7 +264,7 @@ class BoundRules:
     def _distinct(self, categories: ArrayLike, named: Sequence[str]) -> tuple[list[list[str]], NDArray[np.intp]]:
         """The distinct lists of names that the subjects go by, and each subject's place among them."""
         table = np.atleast_2d(np.asarray(categories, np.intp))
-        given = (self.rules.category(text).unambiguous(text).name for text in named)
+        given = (self.rules.category(text).name for text in named)
         distinct, of = [[name for name in given if name]], np.zeros(len(table), np.intp)
         for column, covariate in enumerate(self.schema.categorical):
             if covariate in self.covariates:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -87,6 +88,19 @@ def bar(effects: Sequence[Effect], kinds: Kinds, outcomes: NDArray[np.int8]) -> 
         for place, rows in table.reached(effect, effect.never):
             by[place][rows] = effect.number
     return by.T
+
+
+def unsettled(effects: Sequence[Effect], kinds: Kinds, outcomes: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """The results (n, k) that a rule would have implied to be good, had its stand-in not given another result."""
+    table, found = _Table(effects, kinds, outcomes), np.zeros(outcomes.shape, bool)
+    for effect in (effect for effect in effects if effect.tried):
+        tested = [(outcomes[:, places] != UNTRIED).any(axis=1) for places, _ in effect.tried]
+        rows = np.logical_and.reduce([kinds.holds[kinds.of, effect.number], *tested])
+        for place, met in table.reached(effect, tuple(chain(*(own for level, own in effect.implies if level)))):
+            own = rows.copy()
+            own[met] = False
+            found[:, place] |= own
+    return found
 
 
 class _Table:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from trynext.data.rules.names import TableNames
 from trynext.data.rules.ruleset import Rules
 from trynext.data.rules.spelling import is_code, key_of, words_of
 from trynext.data.rules.vocabulary import Meaning
-from trynext.data.schema import Schema
 
 # A few codes in a column of many other values are chance, such as a ward 103 that is also a code of E. coli.
 _LEAST_SHARE_OF_CODES = 1 / 3
@@ -46,7 +46,7 @@ class Recognition:
         return {name: tuple(same) for name, same in labels.items() if len(same) > 1}
 
 
-def known_covariates(rules: Rules, meanings: Mapping[str, Sequence[Meaning]], schema: Schema) -> dict[str, bool]:
+def known_covariates(rules: Rules, meanings: Mapping[str, Sequence[Meaning]], schema: TableNames) -> dict[str, bool]:
     """The covariates whose categories the rules know, and whether each is to be used.
 
     Two columns of organisms may disagree about a subject, so of those with values of one sort, only the fullest is.

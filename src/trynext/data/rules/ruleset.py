@@ -67,7 +67,7 @@ class Rules:
 
     @property
     def broad(self) -> tuple[str, ...]:
-        """The widest groups of like categories, such as the Gram groups."""
+        """The groups that are too wide to borrow from, such as the Gram groups."""
         return tuple(self._compiled.broad)
 
     @property

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from trynext.data import ruled
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.evaluation.checks.check_result import SUMMARY, Check, TreatmentCounts
 from trynext.evaluation.checks.overlap import overlap
+from trynext.evaluation.checks.rules import RulesCheck
 from trynext.evaluation.checks.stationarity import stationarity
 from trynext.evidence.evidence import Evidence
 from trynext.messages.display import counted
@@ -42,9 +44,10 @@ def check(cohort: Cohort) -> Check:
     require_cohort(cohort, "check")
     if not cohort.results:
         raise InputError("The cohort has no results to check.")
-    schema, by_treatment = cohort.schema, dict(_count_levels(cohort))
-    evidence = Evidence.of(cohort)
-    seen, steady = overlap(cohort, evidence), stationarity(cohort)
+    schema, by_treatment = cohort.schema, dict(_count_levels(cohort.as_recorded()))
+    known, rules = ruled.counted(cohort), RulesCheck.of(cohort)
+    evidence = Evidence.of(known)
+    seen, steady = overlap(known, evidence), stationarity(cohort.as_recorded())
     facts = [fact for fact in cohort.facts() if fact[0] not in ("Dropped", "Recoded")]
     if reading := cohort.reading:
         facts.insert(0, ("Read", ", ".join([counted(reading.rows, "row"), *reading.form])))
@@ -61,7 +64,14 @@ def check(cohort: Cohort) -> Check:
         by_treatment=by_treatment,
         overlap=seen,
         stationarity=steady,
-        warnings=[*cohort.warnings, *_scarcity_warnings(cohort, evidence), *seen.warnings, *steady.warnings],
+        warnings=[
+            *cohort.warnings,
+            *_scarcity_warnings(cohort, evidence),
+            *seen.warnings,
+            *steady.warnings,
+            *(rules.warnings if rules else ()),
+        ],
+        rules=rules,
     )
 
 

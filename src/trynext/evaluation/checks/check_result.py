@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from trynext.data.cohort import Reading
 from trynext.evaluation.checks.overlap import Overlap
+from trynext.evaluation.checks.rules import RulesCheck
 from trynext.evaluation.checks.stationarity import Stationarity
 from trynext.messages.display import Rows, counted, html_table, percent, text_table
 from trynext.messages.errors import listed
@@ -80,6 +81,9 @@ class Check:
         from one step to the next.
     warnings : list of str
         What to know before fitting.
+    rules : RulesCheck or None
+        With rules: which `names` they recognised, and for each of the `rules` the results that it `filled` in,
+        `barred` or that `contradicted` it.
 
     Examples
     --------
@@ -101,6 +105,7 @@ class Check:
     overlap: Overlap
     stationarity: Stationarity
     warnings: list[str]
+    rules: RulesCheck | None = None
 
     def to_dict(self) -> dict[str, object]:
         """The findings in JSON's types, as `trynext check --json` prints them."""
@@ -116,6 +121,7 @@ class Check:
             "by_treatment": {name: counts.to_dict() for name, counts in self.by_treatment.items()},
             "overlap": self.overlap.to_dict(),
             "stationarity": self.stationarity.to_dict(),
+            "rules": self.rules and self.rules.to_dict(),
             "uncheckable": list(UNCHECKABLE),
             "warnings": list(self.warnings),
         }
@@ -127,6 +133,7 @@ class Check:
         """
         return [
             *_change_sections(self.reading),
+            *([Section("Rules", self.rules.sentences)] if self.rules else []),
             *_treatment_sections(self),
             *_overlap_sections(self),
             _stationarity_section(self.stationarity),

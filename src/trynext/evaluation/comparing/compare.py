@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from trynext.data import ruled
 from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.scale import Scale
 from trynext.data.schema import Schema
@@ -103,6 +104,7 @@ def compare(
     ['smoothed, auto, δ = 0.05', 'smoothed, auto, δ = 0.2']
     """
     require_cohort(cohort, "compare")
+    cohort = ruled.counted(cohort)
     lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
     return cross_validate(cohort, lineup, folds, jobs, scheduler)[0]
 

@@ -137,7 +137,7 @@ def _can_stream(advisor: Advisor) -> bool:
     """Whether nothing but the belief differs between the searches of subjects whom the evidence treats alike."""
     settings, fitted = advisor.settings, advisor.fitted
     is_own = settings.late or settings.quotas or settings.has_own_planner or fitted.costs or settings.plans.is_baseline
-    return isinstance(fitted.model, Streaming) and not is_own
+    return isinstance(fitted.model, Streaming) and not (is_own or fitted.schema.rules or settings.prefer)
 
 
 def _streamed(

@@ -14,7 +14,7 @@ from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.replay import Searched, searches, suits_threads
 from trynext.evaluation.scoring.tables import Tables
 from trynext.evidence.missingness import KNOWN, Support
-from trynext.numerics.arrays import Flags, Floats, Ints
+from trynext.numerics.arrays import Flags, Floats, Ints, distinct_rows
 from trynext.numerics.rates import FEW_SUBJECTS
 from trynext.planning.simulation import by_step
 from trynext.policy.search_policy import SearchPolicy, advisor_of
@@ -197,4 +197,5 @@ def left_out(policies: Sequence[SearchPolicy], cohort: Cohort) -> Flags:
     if not all(advisor.fitted.heeds_evidence(advisor.settings) for advisor in advisors):
         return np.zeros(cohort.outcomes.shape, bool)
     evidence = advisors[0].fitted.evidence
-    return evidence.left_out(evidence.cells(cohort))
+    first, kind, _ = distinct_rows(evidence.kinds(cohort)[:, None])
+    return np.array([evidence.left_out_for(cohort.profile(row)) for row in first])[kind]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trynext.data.cohort import Cohort
+from trynext.data.ruled import for_model
 from trynext.data.schema import UNTRIED
 from trynext.evaluation.scoring.filling import draw_tables
 from trynext.evaluation.scoring.paying import trial_costs
@@ -41,13 +42,14 @@ class Tables(NamedTuple):
         if ((cohort.outcomes != UNTRIED) | unknowable).all():
             outcomes = np.tile(results[:, None, None], (1, 2, count, 1))
         else:
-            outcomes = draw_tables(cohort, count, model)
+            outcomes = draw_tables(for_model(cohort), count, model)
         if any(gaps.violations):
             ends = gaps.at_the_ends(outcomes[:, 0], scale)
             outcomes = np.concatenate([outcomes, ends], axis=1)
         lowest = np.fmin.reduce(outcomes, axis=3, keepdims=True) if scale.continuous else 0
-        np.copyto(outcomes, lowest, where=unknowable[:, None, None])
-        return cls(outcomes, np.where(unknowable, KNOWN, gaps.support).astype(np.int32))
+        useless = unknowable if cohort.barred is None else unknowable | cohort.barred
+        np.copyto(outcomes, lowest, where=useless[:, None, None])
+        return cls(outcomes, np.where(useless, KNOWN, gaps.support).astype(np.int32))
 
     def take(self, rows: Ints) -> "Tables":
         return Tables(self.outcomes[rows], self.support[rows], None if self.costs is None else self.costs[rows])

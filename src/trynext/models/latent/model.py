@@ -1,6 +1,6 @@
 """The fitted latent model. The average of its posterior draws is again a mixture."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.cohort import Cohort
-from trynext.data.schema import Profile, Schema
+from trynext.data.schema import Profile, Schema, Within
 from trynext.messages.errors import InputError
 from trynext.messages.notice import Count, Name, Notice
 from trynext.models.bins import UNKNOWN, Bins
@@ -49,6 +49,7 @@ class LatentModel(Posterior, FittedModel):
 
     name = "latent"
     chains = CHAINS
+    pools_groups = fails_by_value = True
 
     own: OwnResults
 
@@ -65,7 +66,7 @@ class LatentModel(Posterior, FittedModel):
         return self.pooled_belief(profile, None)
 
     def pooled_belief(self, profile: Profile, failing: Failing | None) -> Mixture:
-        return self._belief_in(self._cell(profile), failing)
+        return self._belief_in(self._cell(profile), failing, profile.within)
 
     def beliefs(self, cohort: Cohort, failing: Failing | None) -> Iterator[Mixture]:
         """`pooled_belief` for every subject in turn, in a third of the time."""
@@ -93,8 +94,8 @@ class LatentModel(Posterior, FittedModel):
     def _cell(self, profile: Profile) -> NDArray[np.int32]:
         return self.heeded(self.bins.cell(profile))
 
-    def _belief_in(self, cell: NDArray[np.int32], failing: Failing | None) -> Mixture:
-        codes, shares = self._completions(cell)
+    def _belief_in(self, cell: NDArray[np.int32], failing: Failing | None, within: Sequence[Within] = ()) -> Mixture:
+        codes, shares = self._completions(cell, within)
         draws = self.draw_count
         if len(codes) == 1:
             return self._mixture(MEAN, np.arange(draws), codes, np.ones(draws), failing)
@@ -112,10 +113,9 @@ class LatentModel(Posterior, FittedModel):
         return distinct_rows(self.heeded(self.bins.cells_of(cohort)))[1]
 
     def draws(self, profile: Profile, failing: Failing | None) -> Mixture:
-        return self._every_draw(DRAWN, self._cell(profile), failing)
+        return self._every_draw(DRAWN, self._cell(profile), failing, profile.within)
 
     def held_to(self, records: Records) -> "LatentModel":
-
         draws, classes = self.pi.shape[1:]
 
         def mixture_of(covariate: int, value: int) -> Mixture:
@@ -135,8 +135,10 @@ class LatentModel(Posterior, FittedModel):
     def _codes_by_covariate(self) -> list[NDArray[np.int32]]:
         return np.split(self.code_of, np.cumsum(self.sizes + 1))
 
-    def _every_draw(self, kind: int, cell: NDArray[np.int32], failing: Failing | None) -> Mixture:
-        codes, shares = self._completions(cell)
+    def _every_draw(
+        self, kind: int, cell: NDArray[np.int32], failing: Failing | None, within: Sequence[Within] = ()
+    ) -> Mixture:
+        codes, shares = self._completions(cell, within)
         kept, shares = systematic_sample(shares, _DONORS_PER_DRAW)
         draws = np.arange(self.draw_count)
         if len(kept) == 1:
@@ -144,19 +146,26 @@ class LatentModel(Posterior, FittedModel):
         rows = np.tile(np.arange(len(kept)), len(draws))
         return self._mixture(kind, draws.repeat(len(kept)), codes[kept[rows]], shares[rows], failing)
 
-    def _completions(self, cell: NDArray[np.int32]) -> tuple[NDArray[np.int32], Floats]:
+    def _completions(self, cell: NDArray[np.int32], within: Sequence[Within]) -> tuple[NDArray[np.int32], Floats]:
         """The cell's codes, completed in each way that the training subjects suggest, and each way's share."""
         unknown = cell == UNKNOWN
         codes = self.codes(cell)
         if not unknown.any():
             return codes[None], np.ones(1)
         known = np.flatnonzero(~unknown[: len(cell) - len(self.bins.edges)])
-        alike = (self.donors[:, known] == codes[known]).all(axis=1)
+        donors, inside = self.donors.copy() if within else self.donors, np.ones(len(self.donors), bool)
+        for group in within:
+            members = self._codes_by_covariate()[group.covariate][list(group.codes)]
+            # The donors may be a sample that missed a small group.
+            if not (own := inside & np.isin(donors[:, group.covariate], members)).any():
+                donors[:, group.covariate], own = np.resize(members, len(donors)), inside
+            inside = own
+        alike = inside & (donors[:, known] == codes[known]).all(axis=1)
         if self.donor_weights[alike].sum() < ENOUGH_SUBJECTS:
-            alike[:] = True
-        completed = np.where(unknown, self.donors[alike], codes)
-        first, group, _ = distinct_rows(completed[:, unknown])
-        return completed[first], np.bincount(group, self.donor_weights[alike]) / self.donor_weights[alike].sum()
+            alike = inside
+        completed = np.where(unknown, donors[alike], codes)
+        first, way, _ = distinct_rows(completed[:, unknown])
+        return completed[first], np.bincount(way, self.donor_weights[alike]) / self.donor_weights[alike].sum()
 
     def _mixture(
         self, kind: int, draws: Ints, codes: NDArray[np.int32], shares: Floats, failing: Failing | None

@@ -33,6 +33,7 @@ _UNIFORM_PRIOR, _HISTORICAL_MASS = 0.01, 4.0
 @dataclass(frozen=True, eq=False)
 class TableModel(FittedModel):
     name = "table"
+    pools_groups = True
     historical: ClassVar[bool] = False
 
     bins: Bins
@@ -42,7 +43,7 @@ class TableModel(FittedModel):
     @classmethod
     def fitted(cls, cohort: Cohort, seed: int) -> Self:
         bins = Bins.of(cohort.numbers, _BINS)
-        records = Records.of(cohort, bins.cells(cohort.categories, cohort.numbers))
+        records = Records.of(cohort.as_logged(), bins.cells(cohort.categories, cohort.numbers))
         return cls(bins, records, len(cohort.schema.scale.levels))
 
     def belief(self, profile: Profile) -> "_CountBelief":
@@ -56,7 +57,7 @@ class TableModel(FittedModel):
         return self.bins.cell(profile).tobytes()
 
     def _alike(self, profile: Profile) -> Records:
-        return self.records.matching(self.bins.cell(profile))
+        return self.records.matching(self.bins.cell(profile), profile.within)
 
     def notes(self, schema: Schema) -> list[str]:
         cuts = [", ".join(f"{edge:.4g}" for edge in edges[np.isfinite(edges)]) for edges in self.bins.edges]

@@ -79,6 +79,7 @@ class Trials:
 
     @classmethod
     def of(cls, cohort: Cohort, random: np.random.Generator, blank: float = np.nan) -> Self:
+        cohort = cohort.as_logged()
         subjects, treatments = canonical_order(cohort, use_steps=True)
         features = Features(_common_categories(cohort), treatments)
         width = len(features.flags) + cohort.numbers.shape[1] + 3 * len(treatments)

@@ -57,7 +57,7 @@ def read_policy(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Advisor]:
         if schema.scale.continuous != (manifest["model"] == "measured"):
             raise InputError("its model does not fit its outcomes")
         model = model_class(manifest["model"]).from_arrays(parts["model"], schema)
-        training = Training.from_arrays(parts, schema)
+        training = Training.from_arrays(parts, schema, model.pools_groups)
         costs = CostModel.from_arrays(parts["costs"], schema) if "costs" in parts else None
         fitted = Fitted(schema, options, model, training, costs)
         settings = Settings.of(arguments_of(manifest["settings"]), schema, training.mean_costs)

@@ -167,7 +167,7 @@ def test_the_most_preferred_of_equal_results_is_stayed_with(policy):
 
 def independent(chances, **settings):
     stated = trynext.KnownMixture([1.0], {name: [[1 - chance, chance]] for name, chance in chances.items()})
-    table = pl.DataFrame(dict.fromkeys(chances, ["R", "S"]))
+    table = pl.DataFrame(dict.fromkeys(chances, ("R", "S")))
     return SearchPolicy(stated, delta=0, **settings).fit(trynext.read(table))
 
 
@@ -192,7 +192,7 @@ def test_the_margin_counts_the_later_trials_too():
     """b works for 4 points fewer than a, and only where a does. So starting with it wastes a trial for 14%."""
     outcomes = {"a": [[0, 1], [0, 1], [1, 0]], "b": [[0, 1], [1, 0], [1, 0]], "c": [[1, 0], [1, 0], [0, 1]]}
     stated = trynext.KnownMixture([0.86, 0.04, 0.1], outcomes)
-    cohort = trynext.read(pl.DataFrame(dict.fromkeys("abc", ["R", "S"])))
+    cohort = trynext.read(pl.DataFrame(dict.fromkeys("abc", ("R", "S"))))
     firsts = [SearchPolicy(stated, delta=0.01, prefer="b", margin=one).fit(cohort).next() for one in (0.05, 0.1)]
     assert [advice.treatment for advice in firsts] == ["a", "b"]
     assert firsts[1].expected_trials == pytest.approx(1 + 0.14 + 0.04)

@@ -17,5 +17,6 @@ quota's Lagrange multiplier.
 - `exact.py` solves V by dynamic programming, and `branch_and_bound/` does so without the whole table.
 - `lookahead.py` improves on `greedy.py` by rollouts, and `shortlist/` solves V for the most promising treatments.
 - `penalty.py` trades outcomes against costs in place of δ, and `baselines.py` has the fixed lists.
+- `preference.py` and `opening.py` amend a plan: for a preferred treatment, and for a first choice that is made apart.
 - `simulation.py` follows a plan through rows of outcomes, and `expectation.py` sums over all results of each trial.
 """

@@ -22,6 +22,7 @@ class Notes:
     recoded: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     renamed: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    sheets: list[str] = field(default_factory=list)
 
     def drop(self, count: Any, what: str) -> None:
         self.dropped[what] = self.dropped.get(what, 0) + int(count)

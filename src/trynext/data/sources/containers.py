@@ -63,7 +63,7 @@ def open_source(source: Any, request: Request) -> Source:
     name = "standard input" if str(source) == "-" else str(source)
     content = _content(source, name)
     with _as_damage(name):
-        opened = _open_content(content, name, request, _MOST_LAYERS)
+        opened = _open_content(content, name, request, _MOST_LAYERS, None if str(source) == "-" else Path(source))
 
     def load(places: Sequence[int]) -> list[Column]:
         with _as_damage(name):
@@ -130,18 +130,18 @@ def _unpacked(stream: IO[bytes], name: str) -> bytes:
     return _capped(stream, name)
 
 
-def _open_content(content: bytes, name: str, request: Request, layers: int) -> Source:
+def _open_content(content: bytes, name: str, request: Request, layers: int, path: Path | None = None) -> Source:
     if layers < 0:
         raise InputError(f"{name} is packed too many times over. Unpack it first.")
     for kind, (mark, unpack) in _PACKERS.items():
         if re.match(mark, content):
             request.notes.form.append(kind)
-            return _open_content(_unpacked(unpack(io.BytesIO(content)), name), name, request, layers - 1)
+            return _open_content(_unpacked(unpack(io.BytesIO(content)), name), name, request, layers - 1, path)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _open_zip(content, name, request, layers)
     if content.startswith(_OLD_WORKBOOK):
         return open_workbook(content, name, request)
-    if opened := open_statistical(content, name, request):
+    if opened := open_statistical(content, name, request, path):
         return opened
     if request.options.sheet:
         raise refusal(
@@ -174,6 +174,7 @@ def _open_zip(content: bytes, name: str, request: Request, layers: int) -> Sourc
     wanted = fold(request.options.sheet or request.remembered.sheet or "")
     chosen = [file for file, path in files.items() if wanted in (fold(file), fold(path.name))]
     tables = chosen or [file for file, path in files.items() if path.suffix.lower() in _TABLE_ENDINGS] or list(files)
+    request.notes.sheets = tables
     if len(tables) != 1:
         raise InputError(
             Notice("{name} holds {names}. Choose one with --sheet.", name=name, names=Names(tables))

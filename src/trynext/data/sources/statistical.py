@@ -41,8 +41,8 @@ _FORMATS = (
 _BYTES_PER_CELL = 32
 
 
-def open_statistical(content: bytes, name: str, request: Request) -> Source | None:
-    """None if the content is of another kind."""
+def open_statistical(content: bytes, name: str, request: Request, path: Path | None) -> Source | None:
+    """None if the content is of another kind. `name` is only text, and `path` is where the file lies, if anywhere."""
     for program, mark, reader in _FORMATS:
         if re.match(mark, content):
             request.notes.form.append(program)
@@ -55,7 +55,8 @@ def open_statistical(content: bytes, name: str, request: Request) -> Source | No
                 ) from error
             with _blaming(name, program):
                 if reader:
-                    return _open_labelled(reader, content, name, program, request)
+                    catalogue = _catalogue(path, request) if path and program == "SAS" else None
+                    return _open_labelled(reader, content, name, catalogue, request)
                 return _open_r(library, content, name, request)
     return None
 
@@ -73,9 +74,8 @@ def _blaming(name: str, program: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged, or a kind of {program} file that cannot be read ({cause}).") from error
 
 
-def _open_labelled(reader: str, content: bytes, name: str, program: str, request: Request) -> Source:
+def _open_labelled(reader: str, content: bytes, name: str, catalogue: str | None, request: Request) -> Source:
     encoding = None if reader == "read_por" else request.options.encoding or request.remembered.encoding
-    catalogue = _catalogue(name, request) if program == "SAS" else None
     done = subprocess.run(
         [sys.executable, "-P", "-W", "ignore", readstat_process.__file__],
         input=pickle.dumps((reader, content, encoding, catalogue, max_unpacked_bytes() // _BYTES_PER_CELL)),
@@ -100,9 +100,9 @@ def _open_labelled(reader: str, content: bytes, name: str, program: str, request
     return Source(name, header, load, first_row=1)
 
 
-def _catalogue(name: str, request: Request) -> str | None:
+def _catalogue(data: Path, request: Request) -> str | None:
     """SAS keeps value labels in a file of their own, which is looked for beside the data."""
-    data = Path(name).expanduser()
+    data = data.expanduser()
     for path in (data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")) if data.is_file() else ():
         if path.is_file():
             check_unpacked_size(path.stat().st_size, str(path))
@@ -157,6 +157,7 @@ def _open_r(rdata: Any, content: bytes, name: str, request: Request) -> Source:
     found = rdata.conversion.convert(parsed, classes, default_encoding=request.options.encoding or "utf-8")
     objects = found if isinstance(found, dict) else {"": found}
     frames = {str(key): value for key, value in objects.items() if isinstance(value, pandas.DataFrame)}
+    request.notes.sheets = list(frames)
     wanted = fold(request.options.sheet or request.remembered.sheet or "")
     chosen = [key for key in frames if fold(key) == wanted] or list(frames)
     if len(chosen) != 1 or (request.options.sheet and fold(chosen[0]) != wanted):

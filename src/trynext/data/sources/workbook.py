@@ -89,6 +89,7 @@ def _rows_shown(texts: pl.Series, merged: list[tuple[int, int]], start: int, req
 
 def _chosen_sheet(book: fastexcel.ExcelReader, name: str, request: Request) -> str:
     sheets, given = book.sheet_names, request.options.sheet
+    request.notes.sheets = sheets
     by_name = {str(place + 1): sheet for place, sheet in enumerate(sheets)} | {fold(sheet): sheet for sheet in sheets}
     if given and fold(given) not in by_name:
         raise refusal(

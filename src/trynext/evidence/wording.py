@@ -168,6 +168,8 @@ def gap_warnings(found: list[Gap]) -> Iterator[str]:
         yield Notice(
             "Poor overlap: subjects with {who} have no result, or only strays, for {treatments}.{others} A policy "
             "leaves such treatments out for such subjects, unless it is fitted with --allow-unobserved.",
+            app="Poor overlap: subjects with {who} have no result, or only strays, for {treatments}.{others} A policy "
+            "leaves such treatments out for such subjects.",
             who=gap.who,
             treatments=Names(gap.treatments, _MOST_NAMED),
             others=others,

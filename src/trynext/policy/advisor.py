@@ -271,7 +271,8 @@ class Advisor:
             Notice("The model's figures for that rest on other subjects or on its prior alone.")
             if self.settings.allow_unobserved
             else Notice(
-                "The advice and the chance of better leave that out. To keep it in, fit with --allow-unobserved."
+                "The advice and the chance of better leave that out. To keep it in, fit with --allow-unobserved.",
+                app="The advice and the chance of better leave that out.",
             )
         )
         warnings += [
@@ -303,6 +304,8 @@ class Advisor:
         yield Notice(
             "This policy makes its first choice without {late}.{note} If that is known before the first trial, use a "
             "policy without --late.",
+            app="This policy makes its first choice without {late}.{note} If that is known before the first trial, "
+            "choose “Known at the start” for it, and make the policy again.",
             late=Names(compress(schema.covariates, known)),
             note=note if lacking else "",
         )

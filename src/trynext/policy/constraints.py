@@ -87,6 +87,8 @@ def every_combination(treatments: int, together: int, regimens: Iterable[Group])
         raise refusal(
             "{together} makes {amount} combinations of {treatments} treatments, and the limit is "
             "{most:,}. Lower it, keep fewer treatments, or name the combinations as regimens.",
+            app="That makes {amount} combinations of {treatments} treatments, and the limit is {most:,}. Allow fewer "
+            "under --together, keep fewer treatments, or use --regimen.",
             together=Setting("--together", together),
             amount=amount,
             treatments=treatments,

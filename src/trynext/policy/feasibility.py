@@ -26,6 +26,8 @@ def feasible_planner(fitted: Fitted, settings: Settings) -> str:
         raise refusal(
             "{flag} does not go with this --model, which predicts only one outcome at a time. It needs the joint "
             "chances that the model 'latent' gives.",
+            app="{flag} does not go with this model, which predicts only one outcome at a time. Under --model, choose "
+            "“The default”.",
             flag=Setting(flag),
         )
     plan = plan_for_anyone(fitted, settings)

@@ -367,7 +367,9 @@ class Fitted:
 def nothing_left() -> InputError:
     return refusal(
         "No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this one "
-        "(see --allow-unobserved)."
+        "(see --allow-unobserved).",
+        app="No treatment is left to advise: each one is excluded, or lacks evidence among training subjects like this "
+        "one.",
     )
 
 

@@ -253,17 +253,23 @@ class _PriceSearch:
             if floor > quota + _ROUNDING:
                 lowest = math.ceil(round(1000 * floor, 6)) / 1000
                 is_ruled = settings.plans.obeys_stop_rule and settings.max_trials is None
-                cause = Notice("The stop rule at {delta} needs", delta=Setting("--delta", settings.rule.delta))
+                delta = Setting("--delta", settings.rule.delta)
+                cause = Notice("The stop rule at {delta} needs", app="{delta} needs", delta=delta)
                 return Notice(
                     "The quota of {quota:g}% on {names} cannot be met. {cause} it for more subjects: the lowest share "
                     "that can be met is {lowest}. {remedy}",
+                    app="The limit of {quota:g}% on {names} cannot be met. {cause} it for more subjects: the lowest "
+                    "share that can be met is {lowest}. {remedy}",
                     quota=100 * quota,
                     names=Names(names[group]),
                     cause=cause if is_ruled else "The policy needs",
                     lowest=Notice("{share:g} ({share:.1%})", app="{share:.1%}", share=lowest),
-                    remedy=Notice("Raise the quota or --delta, or give --max-trials.")
+                    remedy=Notice(
+                        "Raise the quota or --delta, or give --max-trials.",
+                        app="Raise the limit, accept a higher chance of a miss, or fill in --max-trials.",
+                    )
                     if is_ruled
-                    else "Raise the quota.",
+                    else Notice("Raise the quota.", app="Raise the limit."),
                 )
         each = " and ".join(
             f"{100 * quota:g}% on {listed(own)}" for quota, own in zip(self._quotas, names, strict=True) if quota < 1

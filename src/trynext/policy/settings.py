@@ -94,7 +94,9 @@ class Settings:
             if has_costs:
                 raise refusal(
                     "--cost states what trials cost, and --cost-column learns that from the data. Give only one "
-                    "of them."
+                    "of them.",
+                    app="The file says what each trial cost. Empty the fields under --cost, or use no costs from the "
+                    "file in step 1.",
                 )
             costs = mean_costs
         budget = None if given.get("budget") is None else number("--budget", given["budget"], 0)
@@ -238,6 +240,7 @@ def resolve_model(model: Any, schema: Schema) -> Model:
             raise refusal(
                 "{which} needs levels, so it does not go with --continuous. Drop --model, or cut the outcomes into "
                 "levels with --cuts in place of --continuous.",
+                app="{which} needs grades, but the results are measurements. Under --model, choose “The default”.",
                 which=which,
             )
         return model_class("measured")
@@ -264,6 +267,7 @@ def _on_measurements(name: str) -> str:
             "{which} goes through the levels that each trial may give, so it does not go with --continuous. Use "
             "the planner 'auto' or 'penalty', or cut the outcomes into levels with --cuts in place of "
             "--continuous.",
+            app="{which} needs grades, but the results are measurements. Under --planner, choose “The default”.",
             which="A planner of your own" if name == Plan.name else f"The planner {name!r}",
         )
     return "greedy" if name == "auto" else name

@@ -97,6 +97,8 @@ def fit_warnings(advisor: Advisor) -> list[str]:
         warnings.append(
             Notice(
                 "ε = {epsilon} spans all {what}, so nothing counts as better and every search ends after one trial.",
+                app="--epsilon ({epsilon}) spans all {what}, so nothing counts as better and every search ends after "
+                "one trial.",
                 epsilon=Public(f"{settings.rule.epsilon:g}"),
                 what=Public(what),
             )

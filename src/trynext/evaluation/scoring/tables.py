@@ -64,7 +64,10 @@ def left_out_warnings(treatments: Sequence[str], left_out: Flags, unknowable: Fl
         (unknowable, Notice("These data lack it too, so efficacy is measured against the other treatments.")),
         (
             left_out & ~unknowable,
-            Notice("A better outcome there counts as a miss, though the policy's δ does not cover it."),
+            Notice(
+                "A better outcome there counts as a miss, though the policy's δ does not cover it.",
+                app="A better outcome there counts as a miss, though --delta does not cover it.",
+            ),
         ),
     )
     return [

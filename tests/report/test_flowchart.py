@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import pytest
 from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report, stewardship_report
 
+from trynext.policy.advice import Best
+from trynext.policy.tree import Range, Tree
 from trynext.report.flowchart import dot, svg
 from trynext.report.outline import outline
 
@@ -70,3 +72,13 @@ def test_a_chart_with_pairs_a_cap_and_a_late_covariate_gives_each_values_own_pla
     for drawn in (" ".join(ElementTree.fromstring(svg(tree)).itertext()), dot(tree)):
         assert "Try cefepime + gentamicin" in drawn
         assert "Stop at the cap" in drawn
+
+
+def test_a_combination_on_measurements_branches_on_its_best_result():
+    ranges = {"<12": Range(None, 12, 8), ">=12": Range(12, None, 15)}
+    after = {
+        "<12": Tree("try", "c", 0.5, Best("a", 8), {}, treatments=["c"]),
+        ">=12": Tree("stop", None, 0.0, Best("a", 15), {}),
+    }
+    tree = Tree("try", "a + b", 1.0, None, dict.fromkeys(ranges, 0.5), after, treatments=["a", "b"], ranges=ranges)
+    assert [way.outcomes for way in outline(tree).first.exits] == [">=12", "<12"]

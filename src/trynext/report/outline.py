@@ -277,7 +277,7 @@ class _Folder:
         return f"{stop} and stay with {treatments.pop()}"
 
     def _name(self, branch: _Branch, trial: Tree) -> str:
-        parts = len(trial.treatments)
+        parts = _parts(trial)
         results = (
             self._joint_name(branch.results, parts) if parts > 1 else _level_names(branch.results, list(trial.outcomes))
         )
@@ -310,9 +310,14 @@ def _joined(branches: Iterable[_Branch], key: Callable[[_Branch], Hashable]) -> 
     return list(joined.values())
 
 
+def _parts(trial: Tree) -> int:
+    """How many results an outcome holds. On measurements, a combination has one: the best of its parts'."""
+    return 1 if trial.ranges else len(trial.treatments)
+
+
 def _levels(trial: Tree) -> list[str]:
     """From the worst. A combination's outcomes hold each level once for all its parts, at even steps."""
-    results, parts = list(trial.outcomes), len(trial.treatments)
+    results, parts = list(trial.outcomes), _parts(trial)
     count = round(len(results) ** (1 / parts))
     alike = results[:: max((len(results) - 1) // max(count - 1, 1), 1)]
     return [text[: (len(text) + len(JOINT)) // parts - len(JOINT)] for text in alike]

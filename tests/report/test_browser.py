@@ -9,7 +9,9 @@ import pytest
 from pages import awkward_report, hospital_report, large_report, stewardship_report
 
 import trynext
+from trynext.evidence.evidence import Evidence
 from trynext.messages.display import percent
+from trynext.report.page import fitted_report
 from trynext.report.privacy import band
 
 pytestmark = pytest.mark.slow
@@ -340,3 +342,26 @@ def test_a_case_on_measurements_follows_the_trees_ranges(visit):
     assert (card["headline"], card["trail"]) == ("Stop and stay with the best so far", trail)
     assert "Gap to the best" in page.inner_text("#finding") and "(the budget)" in page.inner_text("#protocol")
     assert not re.search(r", from \d", page.inner_text("#trust"))
+
+
+def test_the_page_and_its_figures_follow_a_dark_theme_but_not_in_print(visit):
+    page = visit(hospital_report(), color_scheme="dark")
+    colours = """() => [
+      getComputedStyle(document.body).backgroundColor,
+      ...["path", "text"].map((tag) => getComputedStyle(document.querySelector(`figure ${tag}`)).fill),
+    ]"""
+    assert page.evaluate(colours) == ["rgb(20, 25, 31)", "rgb(20, 25, 31)", "rgb(227, 232, 237)"]
+    page.emulate_media(media="print")
+    assert page.evaluate(colours) == ["rgb(255, 255, 255)", "rgb(255, 255, 255)", "rgb(0, 0, 0)"]
+
+
+def test_a_combination_on_measurements_takes_one_result(visit):
+    draw = random.Random(0)
+    table = pl.DataFrame({name: [draw.gauss(10, 2) for _ in range(30)] for name in "abc"})
+    cohort = trynext.read(table, treatments=[*"abc"], continuous=True)
+    policy = trynext.SearchPolicy(delta=0.3, together=2).fit(cohort)
+    page, tree = visit(fitted_report(cohort, Evidence.of(cohort), policy, True, None, folds=2)), policy.tree()
+    assert len(tree.treatments) == 2
+    assert page.evaluate(READ_CARD)["levels"] == [*reversed(tree.ranges)]
+    page.locator("#results button:visible").last.click()
+    assert page.evaluate(READ_CARD)["trail"] == [f"The best of {tree.treatment}: {next(iter(tree.ranges))}"]

@@ -15,6 +15,12 @@ let threshold = data.threshold; // the place of the chosen δ or quota
 let trials = []; // {treatments, levels, names} for each trial entered
 let pending = []; // the levels entered so far for the parts of a combination
 
+// What the user gives a result for. On measurements, a combination has one result: the best of its parts'.
+function askedOf(treatments) {
+  const names = treatments.map((one) => data.treatments[one]);
+  return measured && names.length > 1 ? [`The best of ${names.join(" + ")}`] : names;
+}
+
 function nodeAt(place) {
   const [treatments, best, support, cautions, chance, outcomes, after, had, rivals, together, capped, ranges] = data.nodes[place];
   const text = (at) => data.texts[at];
@@ -51,7 +57,7 @@ function showAdvice() {
   byId("rewound").hidden = followed === trials.length;
   trials = trials.slice(0, followed);
   pending = [];
-  setItems("trail", trials.map(({ treatments, levels, names }) => treatments.map((one, part) => `${data.treatments[one]}: ${names[levels[part]]}`).join(" + ")));
+  setItems("trail", trials.map(({ treatments, levels, names }) => askedOf(treatments).map((one, part) => `${one}: ${names[levels[part]]}`).join(" + ")));
 
   const trying = Boolean(node?.outcomes.length);
   const name = node?.treatments.map((one) => data.treatments[one]).join(" + ");
@@ -89,15 +95,15 @@ function showAdvice() {
 }
 
 function showPart(part, place, { treatments, outcomes, names }) {
-  part.hidden = place >= treatments.length;
+  part.hidden = place >= askedOf(treatments).length;
   if (part.hidden) return;
-  Object.assign(part.querySelector("p"), { hidden: treatments.length === 1, textContent: data.treatments[treatments[place]] });
+  Object.assign(part.querySelector("p"), { hidden: treatments.length === 1, textContent: askedOf(treatments)[place] });
   for (const button of part.querySelectorAll("button")) {
     button.hidden = Number(button.value) >= names.length;
     if (button.hidden) continue;
     button.querySelector("b").textContent = names[button.value];
     const chance = outcomes[place * data.levels.length + Number(button.value)];
-    button.ariaPressed = treatments.length > 1 ? false : null;
+    button.ariaPressed = askedOf(treatments).length > 1 ? false : null;
     button.querySelector(".chance").textContent = chance;
     button.style.setProperty("--chance", chance.match(/^>?([\d.]+%)/)?.[1] ?? "0%");
   }
@@ -162,7 +168,7 @@ function enterResult(part, button) {
   pending[parts.indexOf(part)] = Number(button.value);
   for (const other of part.querySelectorAll("button")) other.ariaPressed = other === button;
   byId("undo").ariaDisabled = false;
-  if (treatments.some((_, place) => pending[place] === undefined)) return;
+  if (askedOf(treatments).some((_, place) => pending[place] === undefined)) return;
   trials.push({ treatments, levels: pending, names });
   showAdvice();
   if (trials.length === 1 && !byId("late").hidden) menus[earlyMenus].focus();

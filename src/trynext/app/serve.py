@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import sys
-import tempfile
 import threading
 import webbrowser
 from contextlib import closing
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import uvicorn
 
+from trynext.app.folder import private_folder
 from trynext.app.guards import LOOPBACK, Guards
 from trynext.app.limits import Limits, Refused
 from trynext.app.routes import application
@@ -25,11 +25,11 @@ _CHUNK_BYTES = 1 << 20
 def serve(data: Path | None, policy: Path | None, port: int, open_browser: bool) -> None:
     """Runs until it is interrupted."""
     limits = Limits.from_environment()
-    _unwind_on("SIGTERM", "SIGHUP")
+    _unwind_on("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
     with (
         _listener(port) as listener,
-        tempfile.TemporaryDirectory(prefix="trynext-", ignore_cleanup_errors=True) as folder,
-        closing(Session(Path(folder), limits)) as session,
+        private_folder() as folder,
+        closing(Session(folder, limits)) as session,
     ):
         try:
             if policy:

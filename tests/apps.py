@@ -27,7 +27,7 @@ class Answer(NamedTuple):
 class App:
     """Its temporary folder is made within `folder`. After `end`, `said` has all that it printed but the address."""
 
-    def __init__(self, folder, *arguments, browser=None, **environment):
+    def __init__(self, folder, *arguments, browser=None, own_group=False, **environment):
         self.temporary = folder / "temporary"
         self.temporary.mkdir(exist_ok=True)
         self.process = subprocess.Popen(
@@ -46,6 +46,7 @@ class App:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            start_new_session=own_group,
         )
         self.address = self.process.stdout.readline().strip()
         assert self.address.startswith("http://127.0.0.1:"), self.address + self.end()

@@ -1,5 +1,7 @@
 import pytest
+from app_pages import PATIENCE
 from apps import App
+from playwright.sync_api import expect
 
 import trynext
 
@@ -29,3 +31,43 @@ def app(tmp_path_factory, policy_file):
 def advising(app, policy_file):
     assert app.upload(policy_file.read_bytes(), "hospital.trynext", "policy").status == 200
     return app
+
+
+@pytest.fixture
+def faults():
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    """At the width of a phone."""
+    expect.set_options(timeout=PATIENCE)
+    options = {"viewport": {"width": 360, "height": 700}, "reduced_motion": "reduce"}
+    with browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options) as context:
+        context.set_default_timeout(PATIENCE)
+        yield context.new_page()
+
+
+@pytest.fixture
+def page(tab, app, faults, request):
+    """It starts with no file at the first step, unless the test's parameter gives a draft.
+
+    A test also fails on a console error, a dialog or a request elsewhere.
+    """
+    while data := app.state()["data"]:
+        app.send("DELETE", f"/api/data/{data['id']}")
+    app.send("PUT", "/api/draft", {"text": getattr(request, "param", '{"step": "table"}')})
+    home = f"http://127.0.0.1:{app.port}/"
+    listeners = dict.fromkeys(("console", "pageerror", "dialog"), lambda fault: faults.append(str(fault)))
+    listeners["request"] = lambda request: request.url.startswith(home) or faults.append(request.url)
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.goto(app.address)
+    tab.wait_for_selector(".step:visible")
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    # A page that stayed would go on asking the app, and saving its draft.
+    tab.goto(f"{home}assets/app.css")

@@ -1,4 +1,4 @@
-"""The page in the system's Chromium. Every test also fails on a console error, a dialog or a request elsewhere."""
+"""The page in the system's Chromium, from a file to a case."""
 
 import re
 import shutil
@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from app_pages import confirm, drop, made, shown_advice, worded
 from apps import soon
 from playwright.sync_api import expect
 
@@ -14,63 +15,6 @@ import trynext
 pytestmark = pytest.mark.slow
 
 EXPORTS = Path(__file__).parents[1] / "cases" / "exports"
-PATIENCE = 240_000  # milliseconds, since a first run compiles
-
-DROP = """([name, text]) => {
-  const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([text], name));
-  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-}"""
-
-
-@pytest.fixture(scope="module", autouse=True)
-def patient_expectations():
-    expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture
-def faults():
-    found = []
-    yield found
-    assert found == []
-
-
-@pytest.fixture
-def page(browser, app, faults, request):
-    """At the width of a phone. It starts at the first step, unless the test's parameter gives other choices so far."""
-    app.send("PUT", "/api/draft", {"text": getattr(request, "param", '{"step": "table"}')})
-    options = {"viewport": {"width": 360, "height": 700}, "reduced_motion": "reduce"}
-    with browser.new_context(permissions=["clipboard-read", "clipboard-write"], **options) as context:
-        page, home = context.new_page(), f"http://127.0.0.1:{app.port}/"
-        page.set_default_timeout(PATIENCE)
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda fault: faults.append(str(fault)))
-        page.on("request", lambda request: request.url.startswith(home) or faults.append(request.url))
-        page.goto(app.address)
-        page.wait_for_selector(".step:visible")
-        yield page
-
-
-def drop(page, path):
-    page.evaluate(DROP, [path.name, path.read_text()])
-    expect(page.locator("#file-name")).to_have_text(path.name)
-    expect(page.locator("#opened")).to_be_visible()
-
-
-def confirm(page, levels):
-    expect(page.locator("#opened")).to_have_attribute("aria-busy", "false")
-    assert page.locator(".level b").all_text_contents() == levels
-    page.check("#confirm")
-
-
-def made(page):
-    """The downloaded policy, once the work has ended."""
-    expect(page.locator("#step-report")).to_be_visible()
-    expect(page.locator("#running")).to_be_hidden()
-    assert page.is_visible("#made"), page.text_content("#job-problem")
-    with page.expect_download() as download:
-        page.press("#download-policy", "Enter")
-    return trynext.load(download.value.path())
 
 
 def copied(page, what):
@@ -149,15 +93,6 @@ def press(page, id, key="Enter"):
             return page.keyboard.press(key)
         page.keyboard.press("Tab")
     raise AssertionError(f"Tab does not reach {id}.")
-
-
-def shown_advice(page):
-    expect(page.locator("#card")).to_have_attribute("aria-busy", "false")
-    return " ".join([page.text_content("#headline") + ".", *page.locator("#lead p").all_text_contents()])
-
-
-def worded(advice):
-    return " ".join(str(advice).partition("\n\n")[0].splitlines())
 
 
 def test_a_simulated_log_goes_to_a_policy_and_a_case_by_keyboard(page, app, command_line):

@@ -1,8 +1,10 @@
 """Each guard refuses, in an app that these tests started on loopback."""
 
 import json
+import os
 import random
 import signal
+import socket
 import stat
 import sys
 from urllib.parse import urlsplit
@@ -20,11 +22,20 @@ TABLE = b"subject,ward,a,b\n1,north,S,R\n2,south,R,S\n3,north,R,R\n"
 
 def routes(app):
     data, policy = (f"/api/{kind}/{app.state()[kind]['id']}" for kind in ("data", "policy"))
-    gets = ["/", "/openapi.json", "/api/state", "/api/draft", f"{data}/example", f"{policy}/file", f"{policy}/report"]
+    gets = [
+        "/",
+        "/openapi.json",
+        "/api/state",
+        "/api/draft",
+        f"{data}/example",
+        f"{data}/sheets",
+        f"{policy}/file",
+        f"{policy}/report",
+    ]
     posts = ["/api/next", "/api/example", f"{policy}/advice", f"{policy}/protocol"]
-    posts += [f"{data}/{action}" for action in ("preview", "read", "check", "job")]
+    posts += [f"{data}/{action}" for action in ("preview", "read", "cells", "check", "job")]
     puts = ["/api/draft", "/api/upload/data?name=a", "/api/upload/policy?name=a"]
-    by_method = {"GET": gets, "POST": posts, "PUT": puts, "DELETE": ["/api/job"]}
+    by_method = {"GET": gets, "POST": posts, "PUT": puts, "DELETE": ["/api/job", data]}
     return [(method, path) for method, paths in by_method.items() for path in paths]
 
 
@@ -127,6 +138,7 @@ def test_malformed_requests_give_no_server_error(advising):
     app, chance, statuses = advising, random.Random(0), set()
     app.upload(TABLE)
     shapes = {"next": Case, "advice": Case, "protocol": Case, "preview": Opening, "read": Reading, "check": Reading}
+    shapes["cells"] = Reading
     asked = [(path, shapes[action]) for _, path in routes(app) if (action := path.rpartition("/")[2]) in shapes]
     for _ in range(300):
         path, shape = chance.choice(asked)
@@ -154,9 +166,35 @@ def test_it_leaves_no_upload_no_process_and_no_secret_in_its_log(tmp_path, endin
         (file,) = app.files()
         assert stat.S_IMODE(file.parent.stat().st_mode) == 0o700
         (worker,) = soon(app.workers)
+        # Its second thread is the one that watches the app.
+        soon(lambda: worker.num_threads() > 1)
         assert app.end(ending) == "The app is at that address, for this computer only. Press Ctrl-C to end it.\n"
     soon(lambda: not list(app.temporary.iterdir()))
     soon(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_the_next_start_removes_what_a_killed_app_left_and_nothing_else(tmp_path):
+    """Windows has SIGBREAK for Ctrl-Break, and another signal stands in for it here."""
+    (tmp_path / "sitecustomize.py").write_text("import signal; signal.SIGBREAK = signal.SIGUSR1")
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    with App(tmp_path, own_group=True) as killed, App(tmp_path, PYTHONPATH=path) as living:
+        living.upload(TABLE)
+        (kept,) = living.files()
+        with socket.create_connection(("127.0.0.1", killed.port)) as upload:
+            head = f"Host: 127.0.0.1:{killed.port}\r\nAuthorization: Bearer {killed.token}\r\nContent-Length: 999"
+            upload.sendall(f"PUT /api/upload/data?name=a HTTP/1.1\r\n{head}\r\n\r\n".encode() + TABLE)
+            soon(lambda: len(killed.files()) == 2)
+            os.killpg(killed.process.pid, signal.SIGKILL)
+            killed.end()
+        other = living.temporary / "trynext-demo"
+        other.mkdir()
+        (living.temporary / "trynext-app-link").symlink_to(other)
+        (other / "own.csv").touch()
+        assert len(living.files()) == 4
+        with App(tmp_path):
+            assert {file.resolve() for file in living.files()} == {kept, other / "own.csv"}
+        living.end(signal.SIGUSR1)
+        assert not kept.parent.exists()
 
 
 def test_the_browser_gets_a_ticket_that_works_once_and_a_slow_request_is_dropped(tmp_path):

@@ -1,11 +1,31 @@
 """The shapes of the requests. Whether their values make sense is for the library to say."""
 
+import json
+from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
 
+from trynext.app.limits import Refused
+from trynext.messages.display import typed_percent
+from trynext.messages.errors import listed
+
 Text = Annotated[str, Field(max_length=2_000)]
 Value = Text | StrictBool | StrictInt | StrictFloat | None
+
+
+def refuse_repeated_keys(body: bytes) -> None:
+    """A JSON parser keeps only a key's last value. What is no JSON at all is refused elsewhere."""
+
+    def checked(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if found.setdefault(key, value) is not value and found[key] != value:
+                raise Refused(422, f"The key {key[:60]!r} is given twice, with different values. Give it once.")
+        return found
+
+    with suppress(ValueError, RecursionError):
+        json.loads(body, object_pairs_hook=checked)
 
 
 class _Body(BaseModel):
@@ -20,7 +40,7 @@ class Opening(_Body):
     """Those of `read`'s arguments that say how to open a table."""
 
     sheet: Text | None = None
-    header_row: int | None = None
+    header_row: int | Text | None = None
     encoding: Text | None = None
     decimal: Text | None = None
     dates: Text | None = None
@@ -73,11 +93,12 @@ class Settings(_Body):
 
     def arguments(self) -> dict[str, Any]:
         arguments = super().arguments()
-        if self.quotas:
-            # Of two limits on the same treatments, the lower one stays.
-            loosest_first = sorted(self.quotas, key=lambda quota: -quota.share)
-            arguments["quotas"] = {tuple(quota.treatments): quota.share for quota in loosest_first}
-        return arguments
+        shares: dict[tuple[str, ...], float] = {}
+        for quota in self.quotas:
+            if (share := shares.setdefault(tuple(quota.treatments), quota.share)) != quota.share:
+                both = f"{typed_percent(share)} and {typed_percent(quota.share)}"
+                raise Refused(422, f"There are two limits on {listed(quota.treatments)}, {both}. Keep one.")
+        return arguments | ({"quotas": shares} if shares else {})
 
 
 class Order(_Body):

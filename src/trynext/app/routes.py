@@ -16,7 +16,7 @@ from starlette.responses import HTMLResponse, Response
 
 from trynext import __version__
 from trynext.app import faults, pages
-from trynext.app.bodies import Case, Draft, Opening, Order, Reading
+from trynext.app.bodies import Case, Draft, Opening, Order, Reading, refuse_repeated_keys
 from trynext.app.guards import ASSETS, UPLOADS, json_response
 from trynext.app.limits import Refused
 from trynext.app.recipe import POLICY_NAME, REPORT_NAME
@@ -58,8 +58,11 @@ def application(session: Session) -> FastAPI:
         "/api/next",
         operation_id="next",
         summary="Say what to try next, or that it is time to stop",
-        # This only describes the token. The guards check it.
-        dependencies=[Depends(HTTPBearer(auto_error=False, description="The token that `trynext app` prints."))],
+        dependencies=[
+            # This only describes the token. The guards check it.
+            Depends(HTTPBearer(auto_error=False, description="The token that `trynext app` prints.")),
+            Depends(_each_key_once),
+        ],
         responses={status: {"description": text, "content": content} for status, text in _NEXT_RESPONSES.items()},
     )
     def advise(case: Case) -> Response:
@@ -103,8 +106,13 @@ def _data_routes(session: Session) -> APIRouter:
     routes = APIRouter()
 
     @routes.put(UPLOADS + "data")
-    async def upload(request: Request, name: FileName) -> Response:
-        session.take_data(await _received(request, Stored.new(session.folder, name)))
+    async def upload(request: Request, name: FileName, keep_earlier: bool = False) -> Response:
+        session.take_data(await _received(request, Stored.new(session.folder, name)), keep_earlier)
+        return json_response(session.to_dict())
+
+    @routes.delete("/api/data/{data}")
+    async def go_back(data: str) -> Response:
+        session.give_up(data)
         return json_response(session.to_dict())
 
     @routes.post("/api/example")
@@ -120,6 +128,10 @@ def _data_routes(session: Session) -> APIRouter:
             raise Refused(404, "Only the simulated example can be downloaded.")
         return _download(file.path.read_bytes(), _EXAMPLE_NAME)
 
+    @routes.get("/api/data/{data}/sheets")
+    def sheets(data: str) -> Response:
+        return json_response({"sheets": session.reader.run(reading.sheets, session.data(data))})
+
     @routes.post("/api/data/{data}/preview")
     def preview(data: str, opening: Opening) -> Response:
         return json_response(session.reader.run(reading.first_rows, session.data(data), opening.arguments()))
@@ -127,6 +139,10 @@ def _data_routes(session: Session) -> APIRouter:
     @routes.post("/api/data/{data}/read")
     def read(data: str, choices: Reading) -> Response:
         return json_response(session.reader.run(reading.understood, session.data(data), choices.arguments()))
+
+    @routes.post("/api/data/{data}/cells")
+    def cells(data: str, choices: Reading) -> Response:
+        return json_response(session.reader.run(reading.cells, session.data(data), choices.arguments()))
 
     @routes.post("/api/data/{data}/check")
     def check(data: str, choices: Reading) -> Response:
@@ -174,6 +190,10 @@ def _policy_routes(session: Session) -> APIRouter:
         return json_response(session.ask(advising.protocol, policy, _as_text(case)))
 
     return routes
+
+
+async def _each_key_once(request: Request) -> None:
+    refuse_repeated_keys(await request.body())
 
 
 async def _received(request: Request, file: Stored) -> Stored:

@@ -29,23 +29,25 @@ _REPLACED = "This page is out of date: the {} has changed since, perhaps in anot
 
 @dataclass
 class Policy:
-    """`about` is for the page. A policy that was made here has an `order`, and later its `report`."""
+    """`about` is for the page. A policy that was made here has its `data` and `order`, and later its `report`."""
 
     file: Stored
     about: dict[str, Any]
+    data: Stored | None = None
     order: Order | None = None
     report: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        file = {"id": self.file.id, "name": self.file.name, "simulated": self.file.simulated}
-        order = self.order and self.order.model_dump(exclude_unset=True)
-        return self.about | file | {"order": order, "has_report": self.report is not None}
+        origin = _origin(self.data, self.order)
+        return self.about | self.file.to_dict() | origin | {"has_report": self.report is not None}
 
 
 @dataclass
 class Job:
     """`stage` is "policy" and then "report". `state` is "running", and then "done", "failed" or "cancelled"."""
 
+    data: Stored
+    order: Order
     stage: str = "policy"
     state: str = "running"
     problem: str | None = None
@@ -54,7 +56,11 @@ class Job:
 
     def to_dict(self) -> dict[str, Any]:
         told = {"stage": self.stage, "state": self.state, "problem": self.problem, "progress": self.watch.progress}
-        return told | {"seconds": int(time.monotonic() - self.started)}
+        return told | _origin(self.data, self.order) | {"seconds": int(time.monotonic() - self.started)}
+
+
+def _origin(data: Stored | None, order: Order | None) -> dict[str, Any]:
+    return {"data": data and data.to_dict(), "order": order and order.model_dump(exclude_unset=True)}
 
 
 class Session:
@@ -62,31 +68,33 @@ class Session:
 
     def __init__(self, folder: Path, limits: Limits) -> None:
         self.folder, self.draft = folder, ""
-        self._data: Stored | None = None
+        # The last is the present one. The others wait until a policy is made from a later one.
+        self._files: list[Stored] = []
         self._policy: Policy | None = None
         self._job: Job | None = None
         self._lock = threading.RLock()
         # Apart, so that a long report keeps nobody from looking at the table or asking for advice.
         self.reader = Workers(1, folder, limits)
         self._learner = Workers(1, folder, limits.for_a_report())
+        self._warming = threading.Thread(target=self._warm_up, daemon=True)
         self._advisors = Workers(min(os.cpu_count() or 1, _MOST_ADVISORS), folder, limits, _ONE_THREAD)
         # A policy never changes, and most subjects are of a few kinds.
         self._answer = lru_cache(_ANSWERS_KEPT)(lambda file, case: self._advisors.run(advising.as_json, file, case))
 
     def to_dict(self) -> dict[str, Any]:
         with self._lock:
-            data = self._data
             return {
-                "data": data and {"id": data.id, "name": data.name, "simulated": data.simulated},
+                "data": self._files[-1].to_dict() if self._files else None,
+                "earlier": [file.to_dict() for file in self._files[:-1]],
                 "job": self._job and self._job.to_dict(),
                 "policy": self._policy and self._policy.to_dict(),
             }
 
     def data(self, expected: str) -> Stored:
-        data = self._data
-        if data is None or data.id != expected:
-            raise Refused(409, _REPLACED.format("file"))
-        return data
+        with self._lock:
+            if not self._files or self._files[-1].id != expected:
+                raise Refused(409, _REPLACED.format("file"))
+            return self._files[-1]
 
     def policy(self, expected: str | None = None) -> Policy:
         policy = self._policy
@@ -96,17 +104,19 @@ class Session:
             raise Refused(409, "There is no policy yet. Make one on the page, or start the app with --policy.")
         return policy
 
-    def take_data(self, data: Stored) -> None:
-        """What was learned from earlier data goes with them."""
+    def take_data(self, data: Stored, keep_earlier: bool = False) -> None:
+        """The policy stays until there is another, since the new file may be the wrong one."""
         with self._lock:
-            self.cancel()
-            earlier, self._data, self._job = self._data, data, None
-            if self._policy and self._policy.order:
-                self._replace_policy(None)
-        if earlier:
-            earlier.remove()
-        else:
-            threading.Thread(target=self._warm_up, daemon=True).start()
+            if not self._warming.ident:
+                self._warming.start()
+            if not keep_earlier:
+                self._remove(self._files)
+            self._files.append(data)
+
+    def give_up(self, data: str) -> None:
+        """The file before it is the present one again."""
+        with self._lock:
+            self._remove([self.data(data)])
 
     def take_policy(self, file: Stored) -> None:
         with file.removed_on_failure():
@@ -127,8 +137,8 @@ class Session:
         with self._lock:
             source = self.data(data)
             self.cancel()
-            self._job = Job()
-            threading.Thread(target=self._run, args=(self._job, source, order), daemon=True).start()
+            self._job = Job(source, order)
+            threading.Thread(target=self._run, args=(self._job,), daemon=True).start()
 
     def cancel(self) -> None:
         with self._lock:
@@ -144,9 +154,9 @@ class Session:
         with suppress(Refused):
             self._learner.run(learning.warm_up)
 
-    def _run(self, job: Job, data: Stored, order: Order) -> None:
+    def _run(self, job: Job) -> None:
         try:
-            self._make(job, data, order)
+            self._make(job)
             state, problem = "done", None
         except Refused as refusal:
             state, problem = "failed", str(refusal)
@@ -157,26 +167,36 @@ class Session:
             if job.state == "running":
                 job.state, job.problem = state, problem
 
-    def _make(self, job: Job, data: Stored, order: Order) -> None:
+    def _make(self, job: Job) -> None:
         """The policy is of use at once, and also where the data are too few for a report."""
+        data, order = job.data, job.order
         reading, simulated = order.reading.arguments(), order.simulated or data.simulated
         file = Stored.new(self.folder, POLICY_NAME, simulated)
         with file.removed_on_failure():
             about = self._learner.run(
                 learning.fit, data, reading, order.settings.arguments(), simulated, file, watch=job.watch
             )
-        policy = Policy(file, about, order)
+        policy = Policy(file, about, data, order)
         with self._lock:
             if job.state != "running":
                 file.remove()
                 return
             self._replace_policy(policy)
+            self._remove(self._files[: self._files.index(data)])
             job.stage, job.watch.progress = "report", None
         page, warnings = self._learner.run(learning.report, data, reading, simulated, file, watch=job.watch)
         with self._lock:
             policy.report, policy.about["report_warnings"] = page, warnings
 
-    def _replace_policy(self, policy: Policy | None) -> None:
+    def _remove(self, files: list[Stored]) -> None:
+        if self._job and self._job.data in files:
+            self.cancel()
+            self._job = None
+        self._files = [file for file in self._files if file not in files]
+        for file in files:
+            file.remove()
+
+    def _replace_policy(self, policy: Policy) -> None:
         if self._policy:
             self._policy.file.remove()
         self._policy = policy

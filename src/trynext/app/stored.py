@@ -29,6 +29,9 @@ class Stored:
     def id(self) -> str:
         return self.path.name
 
+    def to_dict(self) -> dict[str, object]:
+        return {"id": self.id, "name": self.name, "simulated": self.simulated}
+
     def __fspath__(self) -> str:
         return str(self.path)
 

@@ -1,6 +1,6 @@
 // Step 5: one subject, answered by the policy in the library's own words.
 
-import { valueOf, withPair } from "./choices.js";
+import { carriedOver } from "./carrying.js";
 import {
   button,
   byId,
@@ -13,31 +13,31 @@ import {
   input,
   items,
   menu,
+  numberInput,
   say,
   show,
   tableParts,
 } from "./dom.js";
+import { quoted, valueOf, withPair } from "./names.js";
 import { call, newest } from "./server.js";
 import { draft, policyPath, save, state } from "./state.js";
 
+// Long enough for the second half of a double click, or for a hand that is already on its way.
+const PAUSE_MILLISECONDS = 500;
+
 // `earlier` has the results as they were before each change, for Undo.
-const newCase = () => ({ given: [], tried: [], exclude: [], earlier: [] });
+const newCase = () => ({ given: [], tried: [], exclude: [], earlier: [], lost: [] });
 const subject = () => ({ given: Object.fromEntries(draft.case.given), exclude: draft.case.exclude });
 
-// A new file may take the policy away while it is being asked.
-const asker = (action, body, draw) =>
-  newest(
-    () => state.held.policy && call("POST", policyPath(action), body()),
-    (answer) => state.held.policy && answer && draw(answer),
-  );
+const asker = (action, body, draw) => newest(() => call("POST", policyPath(action), body()), draw);
 const advise = asker("advice", () => ({ ...subject(), tried: Object.fromEntries(draft.case.tried) }), drawAdvice);
 const plan = asker("protocol", subject, drawPlan);
 
 export function enter() {
-  const { id, treatments, categorical, numeric, scale, facts: lines, warnings } = state.held.policy;
-  // A case carries over to a new policy that has the same names.
-  const names = JSON.stringify([treatments, categorical, numeric, scale]);
-  if (draft.case?.names !== names) draft.case = { ...newCase(), names };
+  const { policy } = state.held;
+  const { id, facts: lines, warnings } = policy;
+  if (draft.case?.policy !== id) draft.case = { ...newCase(), ...carriedOver(draft.case ?? newCase(), policy) };
+  say("saved-policy", policy.order ? null : `This is the advice of the saved policy ${quoted([policy.name])}.`);
   fillIfChanged("policy-facts", id, () => {
     show("advised", false);
     return facts(lines);
@@ -52,7 +52,16 @@ function change(changes) {
   Object.assign(draft.case, changes);
   save();
   byId("card").ariaBusy = true;
+  byId("card").classList.add("asking");
   return advise();
+}
+
+// After a result, other buttons come to lie under the pointer. They take no click until the user can have seen them.
+let isPaused = false;
+function pause(wanted) {
+  isPaused = wanted;
+  for (const control of byId("card").querySelectorAll("button")) control.disabled = wanted;
+  byId("card").ariaBusy = wanted || advise.isBusy();
 }
 
 function changeSubject(changes) {
@@ -68,7 +77,7 @@ function changeResults(tried, earlier = [...draft.case.earlier, draft.case.tried
 
 function drawSubject() {
   const { treatments, categorical, numeric, late } = state.held.policy;
-  const { given, exclude } = draft.case;
+  const { given, exclude, lost } = draft.case;
   const setter = (name) => (value) => changeSubject({ given: withPair(draft.case.given, name, value || undefined) });
   const titled = (name) => [name, late.includes(name) && element("small", {}, " after the first trial")];
   const category = ([name, values], place) => {
@@ -76,14 +85,13 @@ function drawSubject() {
     return field(titled(name), menu(`category-${place}`, options, valueOf(given, name) ?? "", setter(name)));
   };
   // At every key, so that the advice on show is never that for another number.
-  const number = (name, place) => {
-    const oninput = ({ target }) => setter(name)(target.value.trim());
-    const properties = { inputMode: "decimal", placeholder: "Not known", oninput };
-    return field(
+  const number = (name, place) =>
+    field(
       titled(name),
-      input(`number-${place}`, valueOf(given, name), () => {}, properties),
+      numberInput(`number-${place}`, valueOf(given, name), setter(name), { placeholder: "Not known" }),
     );
-  };
+  const cleared = `The case had entries that do not fit this policy, and they were cleared: ${quoted(lost)}.`;
+  say("case-lost", lost.length ? cleared : null);
   fill("given", categorical.map(category), numeric.map(number));
   fill(
     "exclude",
@@ -118,7 +126,8 @@ function drawResults() {
 
 function drawAdvice({ problem, advice, title, lead, header, rows, notes }) {
   const card = byId("card");
-  card.ariaBusy = false;
+  card.classList.remove("asking");
+  card.ariaBusy = isPaused;
   say("case-problem", problem);
   show("advised", !problem);
   if (problem) return delete card.dataset.action;
@@ -133,6 +142,7 @@ function drawAdvice({ problem, advice, title, lead, header, rows, notes }) {
   fill("asking", question(advice, header, rows));
   fill("chances", rows.length > 0 && tableParts(header, rows));
   fill("advice-notes", items(notes));
+  pause(isPaused);
 }
 
 // The controls that take the result of the advised trial.
@@ -142,8 +152,10 @@ function question({ treatments, outcomes }, header, rows) {
   const record = async (results) => {
     // The controls on show belong to advice that is about to be replaced.
     if (advise.isBusy()) return;
+    pause(true);
     await changeResults(results.reduce((tried, [name, result]) => withPair(tried, name, result), draft.case.tried));
     byId("headline").focus({ preventScroll: true });
+    setTimeout(() => pause(false), PAUSE_MILLISECONDS);
   };
   const controls = treatments.map((_, place) => resultControl(`result-${place}`, "", () => {}, { required: true }));
   byId("asking").onsubmit = (event) => {
@@ -164,7 +176,9 @@ function question({ treatments, outcomes }, header, rows) {
   const choice = (level, place) => {
     const chance = row?.[header.lastIndexOf(level)] ?? "";
     const label = element("span", {}, element("b", {}, level), place === 0 && element("small", {}, " best"));
-    const made = button([label, " ", element("span", { className: "chance" }, chance)], () => record([[name, level]]));
+    // The system may allow more time for a double click than the pause lasts.
+    const once = ({ detail: clicks }) => clicks < 2 && record([[name, level]]);
+    const made = button([label, " ", element("span", { className: "chance" }, chance)], once);
     // A range gets no bar, since its model figure is not to be trusted.
     made.style.setProperty("--chance", /^\S+%$/.test(chance) ? `${100 * outcomes[name][level]}%` : "0%");
     return made;

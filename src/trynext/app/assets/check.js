@@ -2,8 +2,9 @@
 
 import { readingArguments } from "./choices.js";
 import { element, facts, fill, items, say, show, tableParts } from "./dom.js";
+import { shortList } from "./names.js";
 import { call, newest } from "./server.js";
-import { dataPath } from "./state.js";
+import { dataPath, state } from "./state.js";
 
 const CHANGES = ["Dropped", "Recoded"];
 
@@ -30,7 +31,10 @@ function draw({ problem, check, facts: lines, sections }) {
     "check-counts",
     counts.map((part) => section(withBars(part, check))),
   );
-  fill("check-changes", changes.map(section));
+  fill(
+    "check-changes",
+    changes.map((part) => section(withUnused(part, check))),
+  );
   fill("check-more", more.map(section));
 }
 
@@ -43,6 +47,14 @@ function section({ title, sentences, header, rows }) {
     sentences.map((sentence) => element("p", { className: "line" }, sentence)),
     rows.length > 0 && element("div", { className: "scrolls" }, table),
   );
+}
+
+// A command names the columns that it uses. Here the menus hold a guess, which may have missed one.
+function withUnused(change, { reading }) {
+  const unused = state.reading?.unused ?? [];
+  if (change.title !== "Dropped" || !unused.length) return change;
+  const others = reading.dropped.length ? change.sentences : [];
+  return { ...change, sentences: [`columns that are not used: ${shortList(unused)}`, ...others] };
 }
 
 // Where the table has a column for each level, a bar shows the same shares.

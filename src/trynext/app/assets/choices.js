@@ -1,29 +1,37 @@
 // From the library's guess to the page's menus, and from the menus to the library's arguments.
 
-import { draft, state } from "./state.js";
+import { distinct, isSame, quoted } from "./names.js";
+import { draft } from "./state.js";
+
+// A level's own name cannot be declared untried, but it can be read as a word for that.
+const USUAL_NAMES = ["R", "S", "no", "yes"];
+const NO_RESULT = "not tested";
 
 const listOf = (value) => [value ?? []].flat().filter((name) => name !== "");
 const oneOrMany = (names) => (names.length === 1 && !names[0].includes(",") ? names[0] : names);
-const share = (percent) => Number((Number(percent) / 100).toPrecision(12));
-const numberIn = (text) => (text ? Number(text) : undefined);
-const withoutBlanks = (entries) =>
+export const withoutBlanks = (entries) =>
   Object.fromEntries(
     Object.entries(entries).filter(
       ([, value]) => value !== undefined && !(value instanceof Object && !Object.keys(value).length),
     ),
   );
 
-export function guessedTable({ columns, guess: { options, panel } }) {
+export function guessedTable({ columns, kinds, guess: { options, panel } }) {
   const has = (option, name) => listOf(options[option]).includes(name);
   const partOf = (name, place) =>
     place in panel
       ? "treatments"
       : (["treatment", "outcome", "step", "group", "covariates", "subject"].find((part) => has(part, name)) ?? "");
   const isLong = "treatment" in options;
+  // A drug's name alone would not say which of its columns is meant.
+  const ofAKind = kinds
+    .flatMap(({ own }) => own)
+    .filter((place) => place in panel && panel[place] !== columns[place].name);
   return {
     names: columns.map(({ name }) => name),
     columns: columns.map(({ name }, place) => ({
-      name: panel[place] ?? name,
+      name,
+      drug: ofAKind.includes(place) ? undefined : panel[place],
       part: partOf(name, place),
       inKey: has("subject", name) && partOf(name, place) !== "subject",
       // Stages may stand in any order in the file.
@@ -32,7 +40,10 @@ export function guessedTable({ columns, guess: { options, panel } }) {
     transposed: options.transposed,
     treatments: isLong ? listOf(options.treatments) : [],
     where: [],
-    rename: Object.entries(options.rename ?? {}),
+    rename: Object.entries({
+      ...Object.fromEntries(ofAKind.map((place) => [columns[place].name, panel[place]])),
+      ...options.rename,
+    }),
     firstPer: [],
     costPattern: "",
     kind: options.continuous ? "continuous" : options.cuts ? "cuts" : "levels",
@@ -51,7 +62,7 @@ export function openingArguments() {
   const given = Object.fromEntries(Object.entries(texts).filter(([, text]) => text));
   return withoutBlanks({
     ...given,
-    header_row: numberIn(header_row),
+    header_row: /^\d{1,8}$/.test(header_row) ? Number(header_row) : header_row || undefined,
     transposed: transposed ? transposed === "yes" : undefined,
   });
 }
@@ -59,6 +70,30 @@ export function openingArguments() {
 export const columnsWith = (...parts) => draft.table.columns.filter(({ part }) => parts.includes(part));
 export const isLong = () => columnsWith("treatment", "outcome").length > 0;
 export const mayJoinTheKey = ({ part }) => ["group", "covariates", "categorical", "step"].includes(part);
+
+const namesWith = (...parts) =>
+  distinct(columnsWith(...parts).map(({ name, drug, part }) => (part === "treatments" && drug) || name));
+
+// The name of a column that is not used would only draw a warning.
+export function renames() {
+  const isIdle = (old) => !isLong() && namesWith("").includes(old) && !namesWith("treatments").includes(old);
+  return draft.table.rename.filter(([old, name]) => old && name && !isIdle(old)).map((pair) => [...pair]);
+}
+
+// Pairs of a control's id and what is wrong with its rule.
+export function ruleFaults() {
+  const { where, rename } = draft.table;
+  const renaming = ([old, name], place) => {
+    const rival = old && rename.slice(0, place).find(([other, given]) => isSame(other, old) && given !== name);
+    if (rival)
+      return [`rename-${place}-old`, `${quoted([old])} already becomes ${quoted([rival[1]])}. Keep one of the two.`];
+    return [`rename-${place}-${old ? "new" : "old"}`, !old !== !name && "Give both names, or remove this line."];
+  };
+  return [
+    ...where.map(([, value], place) => [`where-${place}-value`, !value && "Give the value, or remove this condition."]),
+    ...rename.map(renaming),
+  ].filter(([, fault]) => fault);
+}
 
 // What is wrong with the menus before the library can be asked, if anything.
 export function gap() {
@@ -71,12 +106,14 @@ export function gap() {
   if (twice) return `${twice[0].name} and ${twice[1].name} cannot both have that part. Change one.`;
   if (names && !outcomes) return "Say which column tells how each trial went.";
   if (outcomes && !names) return "Say which column tells what was tried.";
+  const [cost] = columnsWith("cost_column");
+  if (cost && panel) return `In this layout, ${cost.name} cannot hold every treatment's cost. Use “Columns of costs”.`;
+  if (ruleFaults().length) return "A condition or a new name above is not finished.";
   return draft.table.kind === "cuts" && !draft.table.cuts ? "Say where to cut the numbers." : null;
 }
 
 export function readingArguments() {
   const table = draft.table;
-  const named = (...parts) => [...new Set(columnsWith(...parts).map(({ name }) => name))];
   const staged = (part) => {
     const columns = columnsWith(part);
     if (columns.every(({ rank }) => rank >= 0)) columns.sort((one, other) => one.rank - other.rank);
@@ -87,10 +124,12 @@ export function readingArguments() {
     names.length ? oneOrMany(names) : table.names.some((name) => name.toLowerCase() === part) ? "" : undefined;
   const key = table.columns.filter((column) => column.part === "subject" || (column.inKey && mayJoinTheKey(column)));
   const where = new Map();
-  for (const [column, value] of table.where.filter(([column, value]) => column && value)) {
+  for (const [column, value] of table.where) {
     where.set(column, [...(where.get(column) ?? []), value]);
   }
   const levels = table.kind === "levels" ? table.levels : [];
+  const isLevel = (code) => [...levels, ...USUAL_NAMES].some((level) => isSame(level, code));
+  const codes = table.codes.map(([code, meaning]) => [code, meaning ?? (isLevel(code) ? NO_RESULT : null)]);
   return withoutBlanks({
     ...openingArguments(),
     transposed: table.transposed || undefined,
@@ -100,83 +139,21 @@ export function readingArguments() {
     ),
     treatment: orNone("treatment", staged("treatment")),
     outcome: oneOrMany(staged("outcome")),
-    step: named("step")[0] ?? orNone("step", []),
-    group: named("group")[0],
-    treatments: isLong() ? table.treatments : named("treatments"),
-    covariates: named("covariates", "categorical"),
-    categorical: named("categorical"),
-    cost_column: isLong() ? named("cost_column")[0] : table.costPattern || undefined,
+    step: namesWith("step")[0] ?? orNone("step", []),
+    group: namesWith("group")[0],
+    treatments: isLong() ? table.treatments : namesWith("treatments"),
+    covariates: namesWith("covariates", "categorical"),
+    categorical: namesWith("categorical"),
+    cost_column: isLong() ? namesWith("cost_column")[0] : table.costPattern || undefined,
     levels,
     cuts: table.kind === "cuts" ? table.cuts : undefined,
     continuous: table.kind === "continuous" || undefined,
     lower_is_better: (table.direction === "lower" && !levels.length) || undefined,
     intermediate: (table.kind === "levels" && table.intermediate) || undefined,
-    untried: table.codes.filter(([, meaning]) => meaning === null).map(([code]) => code),
-    recode: Object.fromEntries(table.codes.filter(([, meaning]) => meaning !== null)),
-    rename: Object.fromEntries(table.rename.filter(([old, name]) => old && name && !named("").includes(old))),
+    untried: codes.filter(([, meaning]) => meaning === null).map(([code]) => code),
+    recode: Object.fromEntries(codes.filter(([, meaning]) => meaning !== null)),
+    rename: Object.fromEntries(renames()),
     first_per: table.firstPer,
     where: Object.fromEntries(where),
   });
 }
-
-export const usualWishes = () => ({
-  delta: "5",
-  quotas: [{ treatments: [], percent: "10" }],
-  regimens: [],
-  late: [],
-  costs: [],
-  simulated: false,
-});
-
-export const hasLevels = () => state.reading.scale.levels.length > 0;
-
-// A wish that is not shown is not sent, such as one about a name that the table no longer has.
-export function order() {
-  const wishes = draft.wishes ?? usualWishes();
-  const known = (names, all = state.reading.treatments) => names.filter((name) => all.includes(name));
-  const quotas = wishes.quotas.map(({ treatments, percent }) => ({
-    treatments: known(treatments),
-    share: share(percent),
-  }));
-  const onLevels = {
-    quotas: quotas.filter(({ treatments }) => treatments.length),
-    together: numberIn(wishes.together),
-    regimens: wishes.regimens.map(({ treatments }) => known(treatments)).filter((names) => names.length),
-    late: known(wishes.late, state.reading.covariates),
-  };
-  const settings = withoutBlanks({
-    delta: share(wishes.delta),
-    ...(hasLevels() ? onLevels : {}),
-    max_trials: numberIn(wishes.max_trials),
-    costs: Object.fromEntries(
-      wishes.costs.filter(([name]) => known([name]).length).map(([name, cost]) => [name, Number(cost)]),
-    ),
-    budget: numberIn(wishes.budget),
-    epsilon: numberIn(wishes.epsilon),
-    model: wishes.model || undefined,
-    planner: wishes.planner || undefined,
-  });
-  return { reading: readingArguments(), settings, simulated: wishes.simulated };
-}
-
-const canonical = (value) =>
-  JSON.stringify(value, (_, part) =>
-    part instanceof Object && !Array.isArray(part)
-      ? Object.entries(part).sort(([one], [other]) => (one < other ? -1 : 1))
-      : part,
-  );
-
-// Whether the policy was made here, with other choices than the present ones.
-export function isStale() {
-  const made = state.held.policy?.order;
-  return (
-    Boolean(made && draft.table && state.reading) && (!state.reading.scale || canonical(made) !== canonical(order()))
-  );
-}
-
-// Sets a key's value in a list of pairs, at its end. `undefined` removes it.
-export const withPair = (pairs, key, value) => [
-  ...pairs.filter(([other]) => other !== key),
-  ...(value === undefined ? [] : [[key, value]]),
-];
-export const valueOf = (pairs, key) => pairs.find(([other]) => other === key)?.[1];

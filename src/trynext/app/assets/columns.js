@@ -2,6 +2,7 @@
 
 import { columnsWith, isLong, mayJoinTheKey } from "./choices.js";
 import { byId, chips, element, field, fill, input, menu, rules, say, show } from "./dom.js";
+import { drawKinds } from "./kinds.js";
 import { draft, state } from "./state.js";
 
 const PARTS = [
@@ -21,9 +22,11 @@ const MANY_COLUMNS = 10;
 export function drawColumns(changed) {
   drawRemarks();
   drawParts(changed);
+  const { where, rename, firstPer, treatments, costPattern } = draft.table;
   drawRules(changed);
+  byId("narrowing").open = [where, rename, firstPer, treatments, costPattern].some(({ length }) => length);
   const turn = (from, part) => () => {
-    for (const column of columnsWith(from).filter(({ name }) => name)) column.part = part;
+    for (const column of columnsWith(from).filter(({ name, drug }) => name || drug)) column.part = part;
     drawParts(changed);
     changed();
   };
@@ -42,7 +45,7 @@ function drawRemarks() {
     hasGuess ? ["This is a guess from the names and the cells, so check it.", ...onColumns].join(" ") : null,
   );
   say("scale-remarks", onScale.length ? ["The order starts as a guess.", ...onScale].join(" ") : null);
-  say("no-guess", hasGuess ? null : remarks.join(" "));
+  byId("no-guess").textContent = hasGuess ? "" : remarks.join(" ");
 }
 
 const title = (place) => state.preview.columns[place].name || `Column ${place + 1}`;
@@ -60,8 +63,10 @@ function drawParts(changed) {
     changed();
   };
   const controls = columns.map((column, place) => {
-    const properties = { "data-part": column.part, disabled: !column.name };
-    const offered = PARTS.filter(([part]) => part !== "cost_column" || isLong() || column.part === part);
+    const properties = { "data-part": column.part, disabled: !column.name && !column.drug };
+    const offered = PARTS.filter(([part]) =>
+      column.name ? part !== "cost_column" || isLong() || column.part === part : ["", "treatments"].includes(part),
+    );
     const parts = menu(`column-${place}`, offered, column.part, (part) => choose(column, part), properties);
     const box = element("input", {
       id: `key-${place}`,
@@ -77,7 +82,12 @@ function drawParts(changed) {
     );
   });
   fill("columns", controls);
-  show("all-at-once", !isLong() && columns.length > MANY_COLUMNS);
+  drawKinds(!isLong(), () => {
+    drawParts(changed);
+    drawRules(changed);
+    changed();
+  });
+  for (const id of ["no-treatments", "rest-treatments"]) show(id, !isLong() && columns.length > MANY_COLUMNS);
   show("wide-costs", !isLong());
   drawRows();
   drawTreatments(changed);
@@ -172,7 +182,4 @@ function drawRules(changed) {
   fill("first-per", chips("first-per", names, table.firstPer, tick));
   byId("cost-pattern").value = table.costPattern;
   byId("cost-pattern").onchange = ({ target }) => setter(table, "costPattern")(target.value.trim());
-  byId("narrowing").open = [table.where, table.rename, table.firstPer, table.treatments, table.costPattern].some(
-    ({ length }) => length,
-  );
 }

@@ -40,6 +40,25 @@ export function say(id, text) {
   show(id, text);
 }
 
+// Says beside each control in `parent` what is wrong with it. `faults` are pairs of an id and a sentence.
+export function blame(parent, faults) {
+  for (const note of byId(parent).querySelectorAll(".fault")) note.remove();
+  for (const control of byId(parent).querySelectorAll("[aria-invalid]")) {
+    control.ariaInvalid = null;
+    control.removeAttribute("aria-describedby");
+  }
+  for (const [id, text] of faults) {
+    const control = byId(id);
+    control.ariaInvalid = true;
+    control.setAttribute("aria-describedby", `${id}-fault`);
+    control
+      .closest(".field, .rule, .sentence")
+      .append(element("span", { id: `${id}-fault`, className: "fault" }, text));
+    const folded = control.closest("details");
+    if (folded) folded.open = true;
+  }
+}
+
 export const button = (text, onclick, properties = {}) =>
   element("button", { type: "button", onclick, ...properties }, text);
 
@@ -58,6 +77,12 @@ export function menu(id, options, value, changed, properties = {}) {
 export function input(id, value, changed, properties = {}) {
   const onchange = (event) => changed(event.target.value.trim());
   return element("input", { id, type: "text", autocomplete: "off", ...properties, value: value ?? "", onchange });
+}
+
+// Text, since a browser's field for numbers drops what it does not expect, and so reads 1,5 as 15.
+export function numberInput(id, value, changed, properties = {}) {
+  const oninput = ({ target }) => changed(target.value.trim());
+  return input(id, value, () => {}, { inputMode: "decimal", oninput, ...properties });
 }
 
 // A checkbox for each name. `changed` gets those that are ticked.

@@ -2,8 +2,8 @@
 
 import * as cases from "./case.js";
 import * as check from "./check.js";
-import { isStale } from "./choices.js";
-import { byId, show } from "./dom.js";
+import { byId, say, show } from "./dom.js";
+import { noteOpenedPolicy, whyOutOfDate } from "./origin.js";
 import * as report from "./report.js";
 import { draft, isReady, restore, save, state } from "./state.js";
 import * as table from "./table.js";
@@ -13,16 +13,18 @@ const STEPS = {
   table: { ...table, isOpen: () => true },
   check: { ...check, isOpen: isReady },
   wishes: { ...wishes, isOpen: isReady },
-  report: { ...report, isOpen: () => state.held.job },
+  report: { ...report, isOpen: () => state.held.job || state.held.policy?.order },
   case: { ...cases, isOpen: () => state.held.policy },
 };
 
 function draw() {
   const { data, policy } = state.held;
   for (const button of document.querySelectorAll("[data-go]")) button.ariaDisabled = !STEPS[button.dataset.go].isOpen();
-  for (const notice of document.querySelectorAll(".stale")) notice.hidden = !isStale();
+  noteOpenedPolicy();
+  for (const { id } of document.querySelectorAll(".stale")) say(id, whyOutOfDate());
   show("simulated-badge", ["report", "case"].includes(draft.step) && policy ? policy.simulated : data?.simulated);
   show("untested", policy?.order && !policy.has_report);
+  table.draw();
   report.draw();
 }
 
@@ -54,7 +56,12 @@ document.addEventListener("changed", () => {
   draw();
 });
 document.addEventListener("go", ({ detail }) => move(detail));
-document.addEventListener("click", ({ target }) => move(target.closest("[data-go]")?.dataset.go));
+document.addEventListener("click", async ({ target }) => {
+  const [from, step] = [draft.step, target.closest("[data-go]")?.dataset.go];
+  // The click itself may have ended an edit, which is now being read.
+  if (step && !STEPS[step].isOpen()) await table.settled();
+  if (draft.step === from) move(step);
+});
 addEventListener("popstate", ({ state: step }) => move(step, true));
 for (const step of Object.values(STEPS)) step.setUp?.();
 

@@ -1,7 +1,7 @@
-// Step 1: what the codes mean, and the order of the levels.
+// Step 1: what kind of results there are, and the order of their levels.
 
-import { valueOf, withPair } from "./choices.js";
-import { button, byId, element, fillIfChanged, input, say, show } from "./dom.js";
+import { drawCodes } from "./codes.js";
+import { button, byId, element, fillIfChanged, show } from "./dom.js";
 import { announce, draft, isConfirmed, save, state } from "./state.js";
 
 const FIELDS = ["kind", "cuts", "direction", "intermediate"];
@@ -33,7 +33,7 @@ export function drawOutcomes(changed) {
     if (document.activeElement !== byId(id)) byId(id).value = table[id];
     byId(id).parentElement.hidden = !offered[id];
   }
-  drawCodes(changed);
+  drawCodes(shownLevels(), (levels) => setLevels(levels, changed), changed);
   drawLevels(changed);
   show("confirmation", scale);
   byId("confirm").checked = isConfirmed();
@@ -71,53 +71,6 @@ function drawLevels(changed) {
   fillIfChanged("levels", [levels, isGraded, mayRemove], () => levels.map(item));
   show("level-buttons", isGraded && levels.length);
   show("forget-levels", draft.table.levels.length);
-}
-
-function drawCodes(changed) {
-  const table = draft.table;
-  const { unknown } = state.reading ?? {};
-  const counts = unknown?.codes ?? [];
-  // In one order whether or not they have a meaning, so that no row moves under the pointer.
-  const codes = [...new Set([...counts, ...table.codes].map(([code]) => code))].sort();
-  const levels = shownLevels();
-  const isUnranked = unknown && !levels.length && table.kind === "levels";
-  const mean = (code, meaning) => {
-    table.codes = withPair(table.codes, code, meaning);
-    changed();
-  };
-  const row = (code, place) => {
-    const [meaning, count] = [valueOf(table.codes, code), valueOf(counts, code)];
-    const option = (value, text, id) =>
-      button(text, () => mean(code, value === meaning ? undefined : value), {
-        id: `code-${place}-${id}`,
-        "aria-pressed": value === meaning,
-      });
-    const number = () =>
-      input(`code-${place}`, meaning, (text) => mean(code, text || undefined), {
-        placeholder: "A number",
-        "aria-label": `${code} as a number`,
-      });
-    const own =
-      meaning === undefined && levels.length > 0 && button("A new level", () => setLevels([code, ...levels], changed));
-    const meanings = [...new Set([...levels, meaning ?? []].flat())];
-    return element(
-      "div",
-      { className: `code ${meaning === undefined ? "open" : ""}`, role: "group", "aria-label": `The code ${code}` },
-      element("span", {}, element("b", {}, code), count && element("small", {}, ` ${count.toLocaleString("en")}×`)),
-      table.kind === "levels" ? meanings.map((level, id) => option(level, level, id)) : number(),
-      option(null, "Not tested", "none"),
-      table.kind === "levels" && own,
-    );
-  };
-  show("codes-box", codes.length);
-  fillIfChanged("codes", [codes, counts, table.codes, levels, table.kind], () => codes.map(row));
-  const caution = "Choose “Not tested” only where no trial was made: a failure is a result.";
-  say("codes-lead", unknown ? `What do these codes mean? ${caution}` : "These codes are read as follows.");
-  say("codes-message", unknown?.message);
-  show("codes-more", unknown);
-  // Numbers may be raw MICs, which the message warns against mapping by hand.
-  if (counts.some(([code]) => /\d/.test(code))) byId("codes-more").open = true;
-  show("codes-as-levels", isUnranked && unknown.all === counts.length);
 }
 
 export function setUpOutcomes(changed, redraw) {

@@ -2,7 +2,7 @@
 
 import { byId, element, fill, fillIfChanged, items, say, show } from "./dom.js";
 import { address, call, newest } from "./server.js";
-import { dataPath, hold, policyPath, state } from "./state.js";
+import { draft, hold, policyPath, state } from "./state.js";
 
 const POLL_MILLISECONDS = 400;
 const SLOW_SECONDS = 20;
@@ -10,9 +10,12 @@ const STAGES = { policy: "1 of 2: learning the policy", report: "2 of 2: testing
 
 let timer;
 const poll = newest(
-  () => call("GET", "/api/state"),
-  // Another tab may have brought another file.
-  (held) => (held.problem || held.data?.id === state.held.data?.id ? hold(held) : location.reload()),
+  async () => [draft.file, await call("GET", "/api/state")],
+  ([file, held]) => {
+    if (state.isReceiving || file !== draft.file) return draw();
+    // Another tab may have brought another file.
+    return held.problem || held.data?.id === file ? hold(held) : location.reload();
+  },
 );
 
 export function draw() {
@@ -56,9 +59,9 @@ function drawMade(policy) {
   byId("download-policy").href = address(policyPath("file"));
   byId("download-report").href = address(policyPath("report"), { download: true });
   byId("open-report").href = address(policyPath("report"));
-  byId("download-example").href = address(dataPath("example"));
+  byId("download-example").href = address(`/api/data/${policy.data.id}/example`);
   for (const id of ["download-report", "open-report"]) show(id, policy.has_report);
-  show("download-example", state.held.data.simulated);
+  show("download-example", policy.data.simulated && policy.data.id === draft.file);
   for (const id of ["commands", "python"]) say(id, policy[id]);
   show("full-warnings", warnings.length);
   say("full-warnings-title", `Read the ${warnings.length === 1 ? "warning" : `${warnings.length} warnings`} in full`);

@@ -4,14 +4,25 @@ import { say } from "./dom.js";
 import { call, newest } from "./server.js";
 
 export const state = {
-  held: { data: null, job: null, policy: null }, // as the app last told it
+  held: { data: null, earlier: [], job: null, policy: null }, // as the app last told it
   preview: null, // the table's first rows and the guess
   reading: null, // what the library made of the table under the present choices
   isReading: false, // whether newer choices are being read
+  isReceiving: false, // whether the app is being given another file
 };
 
 // Lists of pairs stand for mappings, since a user's name may be "__proto__".
-export const draft = { step: null, file: null, opening: {}, table: null, wishes: null, case: null };
+export const draft = {
+  step: null,
+  file: null,
+  opening: {},
+  table: null,
+  shelved: [], // the choices for tables with other columns, such as another sheet
+  wishes: null,
+  earlier: [], // the four above, for each file to which the user can go back
+  opened: null, // what the page had when a saved policy was opened
+  case: null,
+};
 
 export const save = newest(
   () => call("PUT", "/api/draft", { text: JSON.stringify(draft) }),
@@ -24,16 +35,29 @@ export async function restore() {
   hold(held);
 }
 
-// Takes the app's answer about its state. Choices that were made for another file are dropped.
+// Takes the app's answer about its state.
 export function hold(answer) {
   say("trouble", answer.problem);
   if (answer.problem) return;
   state.held = answer;
-  if (draft.file !== (answer.data?.id ?? null)) {
-    Object.assign(draft, { file: answer.data?.id ?? null, opening: {}, table: null, wishes: null });
-    Object.assign(state, { preview: null, reading: null });
-  }
+  if (draft.file !== (answer.data?.id ?? null)) turnTo(answer.data?.id ?? null, answer.earlier);
   announce();
+}
+
+// A new file is often a corrected one, so it starts with a copy of the choices so far.
+function turnTo(file, kept) {
+  const { opening, table, shelved, wishes } = draft;
+  const choices = new Map([...draft.earlier, [draft.file, { opening, table, shelved, wishes }]]);
+  const copy = structuredClone({
+    opening: {},
+    table: null,
+    shelved: [...shelved, table].filter(Boolean).map((each) => ({ ...each, confirmed: null })),
+    wishes: wishes && { ...wishes, simulated: false },
+  });
+  const earlier = [...choices].filter(([id]) => kept.some((other) => other.id === id));
+  Object.assign(draft, { file, earlier }, choices.get(file) ?? copy);
+  Object.assign(state, { preview: null, reading: null });
+  save();
 }
 
 export const announce = () => document.dispatchEvent(new Event("changed"));

@@ -1,8 +1,9 @@
 """Step 5 and `/api/next`: a saved policy's advice. A case is the JSON of the arguments of `SearchPolicy.next`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from trynext.app.stored import Stored
 from trynext.app.tasks.reading import described
 from trynext.messages.audience import Audience, speaking_to
 from trynext.messages.errors import InputError, refusal
+from trynext.messages.notice import Name, Notice
 
 _DEPTHS = (6, 4, 2)
 
@@ -38,16 +40,16 @@ def description(file: Stored) -> dict[str, Any]:
 
 
 def as_json(file: Stored, case: str) -> str:
-    """Just what `trynext next --json` prints."""
+    """What `trynext next --json` prints."""
     with speaking_to(Audience.COMMAND):
         try:
-            return json.dumps(policy_in(file).next(**json.loads(case)).to_dict(), allow_nan=False)
+            return json.dumps(_advice(file, case).to_dict(), allow_nan=False)
         except InputError as error:
             raise refusal("{in_flags}", in_flags=str(error)) from error
 
 
 def in_words(file: Stored, case: str) -> dict[str, Any]:
-    advice = policy_in(file).next(**json.loads(case))
+    advice = _advice(file, case)
     (first, *more), header, rows, notes = advice.wording()
     title, rest = _first_sentence(first, [*advice.treatments, *map(str, advice.best_so_far or ())])
     lead = list(filter(None, [rest, *more]))
@@ -62,6 +64,28 @@ def protocol(file: Stored, case: str) -> dict[str, Any]:
     policy, asked = policy_in(file), json.loads(case)
     tree = _deepest(partial(policy.tree, asked.get("given"), asked.get("exclude")))
     return {"chart": chart_html(outline(tree)), "warnings": tree.warnings}
+
+
+def _advice(file: Stored, case: str) -> "trynext.Advice":
+    policy, asked = policy_in(file), json.loads(case)
+    advice = policy.next(**asked)
+    return replace(advice, warnings=[*_read_as_nothing(policy, asked), *advice.warnings])
+
+
+def _read_as_nothing(policy: "trynext.SearchPolicy", asked: dict[str, Any]) -> Iterator[Notice]:
+    """A program may pass on a laboratory's code without knowing that it stands for no result. Only null is meant so."""
+    import numpy as np
+
+    from trynext.numerics.arrays import is_tried
+    from trynext.policy.search_policy import advisor_of
+
+    schema = advisor_of(policy).fitted.schema
+    for name, code in asked.get("tried", {}).items():
+        if code is not None and not is_tried(np.array(schema.scale.coded(code))):
+            yield Notice("{code!r} is no result, so it is left out for {name!r}.", code=Name(code), name=Name(name))
+    for name, code in asked.get("given", {}).items():
+        if code not in (None, "") and np.any(schema.profile({name: code})[0].blank):
+            yield Notice("{code!r} is no value, so {name!r} counts as left blank.", code=Name(code), name=Name(name))
 
 
 def _deepest(tree: Callable[[int], "trynext.Tree"]) -> "trynext.Tree":

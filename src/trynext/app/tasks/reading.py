@@ -1,19 +1,21 @@
 """Steps 1 and 2: the table, and how it is read."""
 
 import json
+from contextlib import suppress
 from dataclasses import asdict
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import trynext
+from trynext.app.limits import MOST_CODES
 from trynext.app.stored import Stored
 from trynext.messages.display import counted
+from trynext.messages.errors import InputError
 
 if TYPE_CHECKING:
     from trynext.data.scale import Scale
 
 _EXAMPLE_SUBJECTS = 2_000
-_MOST_CODES = 50
 
 
 def write_example(data: Stored) -> None:
@@ -21,10 +23,30 @@ def write_example(data: Stored) -> None:
     trynext.HospitalWorld().log(_EXAMPLE_SUBJECTS, seed=0).to_frame("long").drop("age_group").write_csv(data.path)
 
 
+def sheets(data: Stored) -> list[str]:
+    """What there is to choose from: a workbook's sheets, an archive's tables or R's data frames."""
+    from trynext.data.options import ReadOptions
+    from trynext.data.request import Request
+    from trynext.data.sources.containers import open_source
+
+    request = Request(ReadOptions())
+    with suppress(InputError):
+        open_source(data, request)
+    return request.notes.sheets
+
+
 def first_rows(data: Stored, opening: dict[str, Any]) -> dict[str, Any]:
+    from trynext.app.tasks.kinds import kinds_of
     from trynext.data.preview import preview
 
-    return asdict(preview(data, opening))
+    found = preview(data, opening)
+    return asdict(found) | {"kinds": kinds_of(found.columns)}
+
+
+def cells(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
+    from trynext.app.tasks.cells import cells_of
+
+    return cells_of(data, reading)
 
 
 def understood(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
@@ -34,7 +56,7 @@ def understood(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
     try:
         cohort = cohort_of(data, reading)
     except UnknownCodes as error:
-        codes = error.codes[:_MOST_CODES]
+        codes = error.codes[:MOST_CODES]
         return {"unknown": {"message": str(error), "codes": codes, "all": len(error.codes), "levels": error.levels}}
     schema = cohort.schema
     counts = (len(cohort), "subject"), (len(schema.treatments), "treatment"), (cohort.results, "result")

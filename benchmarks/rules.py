@@ -9,7 +9,9 @@ commonest species, in order of preference, and the recorded results that contrad
 import argparse
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from tables import markdown
@@ -19,35 +21,44 @@ from trynext.data.cohort import Cohort
 from trynext.data.rules import ALLOWED, BoundRules, Rules
 from trynext.data.schema import MISSING, UNTRIED
 
-SUBJECTS = 300_000
-SPECIES = 20
+SPECIES, STEPS = 20, 3
+
+Made = TypeVar("Made")
 
 
-def read_all(folder: Path) -> dict[str, Cohort]:
+def readers(folder: Path) -> dict[str, Callable[..., Cohort]]:
     mimic = {"treatment": "ab_name", "outcome": "interpretation", "covariates": "org_name"}
     return {
-        "NCBI": trynext.read(
+        "NCBI": partial(
+            trynext.read,
             next((folder / "ncbi").glob("*.tsv.zip")),
             subject="BioSample",
             treatment="Antibiotic",
             outcome="Resistance phenotype",
             covariates="Organism",
         ),
-        "WHONET": trynext.read(
-            folder / "whonet/export.csv", treatments="*_ND*,*_ED*,*_EE", covariates="Organism", categorical="Organism"
+        "WHONET": partial(
+            trynext.read,
+            folder / "whonet/export.csv",
+            treatments="*_ND*,*_ED*,*_EE",
+            covariates="Organism",
+            categorical="Organism",
         ),
-        "ARMD": trynext.read(
+        "ARMD": partial(
+            trynext.read,
             folder / "armd/ecoli.csv",
             treatments="Gentamicin,Trimethoprim/Sulfamethoxazole,Ciprofloxacin,Ampicillin,Cefazolin,Nitrofurantoin,"
             "Piperacillin/Tazobactam,Levofloxacin,Ceftriaxone",
             recode={"1": "S", "2": "R"},
         ),
-        "MIMIC-III": trynext.read(
+        "MIMIC-III": partial(
+            trynext.read,
             folder / "mimic3_demo/MICROBIOLOGYEVENTS.csv",
             subject="subject_id,chartdate,spec_itemid,org_name,isolate_num",
             **mimic,
         ),
-        "MIMIC-IV": trynext.read(
+        "MIMIC-IV": partial(
+            trynext.read,
             folder / "mimic4_demo/hosp/microbiologyevents.csv.gz",
             subject="micro_specimen_id,org_name,isolate_num",
             **mimic,
@@ -76,53 +87,35 @@ def coverage(name: str, cohort: Cohort, rules: Rules) -> list[object]:
     ]
 
 
-def milliseconds(work: Callable[[], object]) -> str:
-    def once() -> float:
-        start = time.process_time()
-        work()
-        return time.process_time() - start
-
-    return f"{1000 * min(once() for _ in range(3)):,.1f}"
+def seconds(work: Callable[[], Made]) -> tuple[Made, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
 
 
-def timings(cohort: Cohort) -> list[list[object]]:
-    rules, schema = Rules.load("bloodstream"), cohort.schema
-    stored, bound = rules.to_dict(), BoundRules(rules, schema)
-    rows = np.random.default_rng(0).integers(len(cohort), size=SUBJECTS)
-    categories, outcomes = cohort.categories[rows], cohort.outcomes[rows]
-
-    def advise(bound: BoundRules) -> object:
-        history = categories[0], outcomes[0]
-        return bound.fill(*history), bound.never(*history), bound.preference(categories[0])
-
-    steps: dict[str, Callable[[], object]] = {
-        "Load from TOML": lambda: Rules.load("bloodstream"),
-        "Load from a policy file's dictionary": lambda: Rules.from_dict(stored),
-        "That, bind, and answer for one subject": lambda: advise(BoundRules(Rules.from_dict(stored), schema)),
-        "Answer for another subject": lambda: advise(bound),
-        f"Fill {SUBJECTS:,} subjects": lambda: bound.fill(categories, outcomes),
-        f"Bar treatments for {SUBJECTS:,} subjects": lambda: bound.never(categories, outcomes),
-    }
-    return [[step, milliseconds(work)] for step, work in steps.items()]
-
-
-def review(name: str, cohort: Cohort, site: str) -> None:
-    rules, treatments = Rules.load(site), np.array(cohort.schema.treatments)
-    bound = BoundRules(rules, cohort.schema)
-    (organisms,) = bound.recognised_categories(cohort.categories).values()
-    names = np.array([*(meaning.name or "" for meaning in organisms.meanings), ""])[cohort.categories[:, 0]]
-    species, counts = np.unique(names[names != ""], return_counts=True)
-    filled = bound.fill(cohort.categories, cohort.outcomes)
-    print(f"\n## {name}, {site}: what is allowed and has results\n")
-    for each in species[np.argsort(-counts, kind="stable")[:SPECIES]]:
-        subject = cohort.categories[names == each][0]
-        shown = (bound.never(subject) == ALLOWED) & (filled.outcomes[names == each] != UNTRIED).any(axis=0)
-        ranks = bound.preference(subject).ranks
-        order = " > ".join(" = ".join(treatments[shown & (ranks == rank)]) for rank in np.unique(ranks[shown]))
-        print(f"- {each}: {order or 'nothing'}")
-    print(f"\n## {name}, {site}: recorded results that contradict a rule\n")
-    for tally in (tally for tally in filled.tallies if tally.contradicted):
-        print(f"- {tally.rule.because}: {', '.join(f'{drug} {n:,}' for drug, n in tally.contradicted.items())}")
+def review(name: str, read: Callable[..., Cohort], site: str) -> list[object]:
+    """Print the advice for the commonest species while everything fails, and hold every species' against the bans."""
+    (cohort, reading), rules = seconds(lambda: read(rules=site)), Rules.load(site)
+    policy, fitting = seconds(lambda: trynext.SearchPolicy().fit(cohort))
+    ((covariate, labels),), bound = cohort.schema.categorical.items(), BoundRules(rules, cohort.schema)
+    counts = np.bincount(cohort.categories[cohort.categories != MISSING], minlength=len(labels))
+    print(f"\n## {name}, {site}\n")
+    breaches = advised = 0
+    for rank, code in enumerate(np.argsort(-counts, kind="stable").tolist()):
+        tried: dict[str, str] = {}
+        steps = []
+        try:
+            while len(tried) < STEPS and (advice := policy.next({covariate: labels[code]}, tried)).treatment:
+                tried[advice.treatment] = "R"
+                steps.append(
+                    f"{advice.treatment} {advice.chance_of_best_level:.0%}{'*' * (advice.treatment in advice.thin)}"
+                )
+        except trynext.InputError as error:
+            steps.append(str(error))
+        advised += len(tried)
+        breaches += sum(bound.never([code])[cohort.schema.treatment_index(one)] != ALLOWED for one in tried)
+        if rank < SPECIES:
+            print(f"- {rules.category(labels[code]).name} ({counts[code]}): {', then '.join(steps)}", flush=True)
+    return [name, site, f"{reading:.1f}", f"{fitting:.1f}", len(labels), advised, breaches]
 
 
 def main() -> None:
@@ -130,13 +123,17 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--review", action="store_true")
     arguments = parser.parse_args()
-    cohorts, rules = read_all(arguments.folder), Rules.load("bloodstream")
+    reads, rules = readers(arguments.folder), Rules.load("bloodstream")
     header = ["Data", "Results", "Drug known", "Both known", "Of those with an organism", "Filled", "Contradicting"]
-    print(markdown(header, [coverage(name, cohort, rules) for name, cohort in cohorts.items()]), end="\n\n")
-    print(markdown(["With NCBI's drugs and organisms", "Processor time, ms"], timings(cohorts["NCBI"])))
-    for name in ("NCBI", "WHONET") if arguments.review else ():
-        for site in ("bloodstream", "urinary"):
-            review(name, cohorts[name], site)
+    print(markdown(header, [coverage(name, read(), rules) for name, read in reads.items()]), end="\n\n")
+    rows = []
+    for name in ("WHONET", "NCBI") if arguments.review else ():
+        cohort, reading = seconds(reads[name])
+        fitting = seconds(partial(trynext.SearchPolicy().fit, cohort))[1]
+        rows.append([name, "none", f"{reading:.1f}", f"{fitting:.1f}", "", "", ""])
+        rows += [review(name, reads[name], site) for site in ("bloodstream", "urinary")]
+    if rows:
+        print(markdown(["Data", "Rules", "Read, CPU s", "Fit, CPU s", "Organisms", "Steps advised", "Barred"], rows))
 
 
 if __name__ == "__main__":

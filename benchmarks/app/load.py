@@ -13,11 +13,11 @@ from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
-from trynext.messages.naming import naming_flags
 
 import trynext
 from benchmarks.app.running import cpu_seconds, megabytes, running
 from benchmarks.tables import markdown
+from trynext.messages.audience import Audience, speaking_to
 
 CLIENTS = 8
 SCHEMA = trynext.HospitalWorld.schema
@@ -82,7 +82,7 @@ def asked(address: str, cases: list[str]) -> list[tuple[str, bytes, float]]:
 def agreement(policy: trynext.SearchPolicy, answers: list[tuple[str, bytes, float]]) -> str:
     distinct = sorted({(case, answer) for case, answer, _ in answers})
     checked = random.Random(0).sample(distinct, min(len(distinct), MOST_CHECKED))
-    with naming_flags():
+    with speaking_to(Audience.COMMAND):
         same = sum(json.loads(answer) == policy.next(**json.loads(case)).to_dict() for case, answer in checked)
     return f"{same:,} of {len(checked):,}"
 

@@ -377,3 +377,21 @@ def test_the_page_follows_a_dark_theme_but_not_in_print(page):
     page.emulate_media(media="print")
     assert paper() == "rgb(255, 255, 255)"
     page.emulate_media(media="screen", color_scheme="light")
+
+
+def test_the_app_asks_for_the_infection_and_takes_a_file_of_rules(page, bring, refusals, tmp_path):
+    bring(PANEL.replace("A,", "E. coli,").replace("B,", "K. pneumoniae,"))
+    page.select_option("#infection", "bloodstream")
+    (own := tmp_path / "local.toml").write_text('[[rule]]\nnever = ["cefepime"]')
+    page.set_input_files("#own-rules", own)
+    expect(page.locator("#read-problem")).to_contain_text("'local.toml', line 1")
+    own.write_text('[[rule]]\nnever = ["cefepime"]\nbecause = "It is out of stock"')
+    page.set_input_files("#own-rules", own)
+    expect(page.locator("#read-problem")).to_be_hidden()
+    settle(page)
+    wish(page)
+    policy = make(page)
+    assert policy.to_dict()["rules"] == ["antibiotics", "bloodstream", "local.toml"]
+    advice = policy.next({"organism": "Klebsiella pneumoniae"})
+    assert (advice.treatment, advice.left_out["cefepime"]) == ("meropenem", "It is out of stock")
+    assert "--rules bloodstream --rules local.toml" in page.text_content("main")

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, StrictInt
 
@@ -47,6 +47,13 @@ class Opening(_Body):
     transposed: bool | None = None
 
 
+class OwnRules(_Body):
+    """A file's text, since a request must not be able to name a path."""
+
+    name: Text
+    text: str
+
+
 class Reading(Opening):
     """All of `read`'s arguments."""
 
@@ -69,6 +76,7 @@ class Reading(Opening):
     rename: dict[Text, Text] = {}
     first_per: list[Text] = []
     where: dict[Text, list[Text]] = {}
+    rules: list[Literal["antibiotics", "bloodstream", "urinary"] | OwnRules] = []
 
 
 class Quota(_Body):

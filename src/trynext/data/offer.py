@@ -74,6 +74,8 @@ def typed_flags(options: Mapping[str, Any]) -> str:
     for name, value in options.items():
         if isinstance(value, bool):
             flags += [flag_of(name)] * value
+        elif name == "rules":
+            flags += [typed_flag(flag_of(name), one) for one in value]
         elif isinstance(value, dict):
             lists = {key: given if isinstance(given, list) else [given] for key, given in value.items()}
             flags += [typed_flag(flag_of(name), f"{key}={item}") for key, items in lists.items() for item in items]

@@ -184,6 +184,8 @@ def _names(value: Any, flag: str) -> tuple[str, ...]:
 
 def _rule_sets(value: Any, flag: str) -> tuple[str, ...]:
     sets = list(value) if _is_collection(value) and not isinstance(value, Set | Mapping) else [value]
+    # A set that comes as text goes by its name.
+    sets = [one.name if hasattr(one, "text") else one for one in sets]
     if not all(isinstance(one, str | os.PathLike) for one in sets):
         raise refusal(
             "{flag} takes names of built-in sets or paths, in order, not {value!r}.", flag=Setting(flag), value=value

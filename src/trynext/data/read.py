@@ -1,7 +1,7 @@
 """Files and frames in, a cohort out."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -129,12 +129,13 @@ def read(
     >>> trynext.read(table, covariates=["ward"])
     <Cohort of 2 subjects and 2 treatments>
     """
+    rules = list(rules) if isinstance(rules, Iterator) else rules
     request = Request(ReadOptions.of(**{name: value for name, value in locals().items() if name != "source"}))
     if not request.options.rules:
         return read_cohort(open_source(source, request), request)
     from trynext.data.rules import Rules
 
-    loaded = Rules.load(request.options.rules)
+    loaded = Rules.load(rules or ())
     return under_rules(read_cohort(open_source(source, request), request), loaded)
 
 

@@ -32,6 +32,7 @@ FIELDS = {
     "--where": "“Keep only some rows”",
     "--rename": "“Rename a treatment or a category”",
     "--first-per": "“Keep only the earliest subject for each”",
+    "--rules": "“What does the field know?”",
     "--levels": "“Grades, such as R, I, S”",
     "--cuts": "“Numbers, cut into bands”",
     "--continuous": "“Measurements”",

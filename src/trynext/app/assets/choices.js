@@ -155,5 +155,6 @@ export function readingArguments() {
     rename: Object.fromEntries(renames()),
     first_per: table.firstPer,
     where: Object.fromEntries(where),
+    rules: [table.infection, table.ownRules].filter(Boolean),
   });
 }

@@ -6,6 +6,7 @@ import { blame, byId, element, fill, say, show } from "./dom.js";
 import { quoted, shortList } from "./names.js";
 import { followRenames } from "./order.js";
 import { drawOutcomes, setUpOutcomes } from "./outcomes.js";
+import { drawRules, setUpRules } from "./rules.js";
 import { call, newest } from "./server.js";
 import { announce, dataPath, draft, go, hold, isConfirmed, save, state } from "./state.js";
 
@@ -155,6 +156,7 @@ function drawReading() {
   say("unused", unused?.length ? `Not used: ${shortList(unused)}.` : null);
   blame("narrowing", ruleFaults());
   byId("opened").ariaBusy = state.isReading;
+  drawRules();
   drawOutcomes(changed);
 }
 
@@ -204,5 +206,6 @@ export function setUp() {
     };
   }
   byId("table-next").onclick = goOn;
+  setUpRules(changed);
   setUpOutcomes(changed, drawReading);
 }

@@ -31,7 +31,7 @@ _MOST_NUMBERS = 10
 def cells_of(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
     """Nothing if the reading does not get as far as the outcomes."""
     with suppress(InputError):
-        request = Request(ReadOptions.of(**reading))
+        request = Request(ReadOptions.of(**reading | {"rules": None}))
         source = upright(open_source(data, request), request)
         roles = assign_roles(source, request)
         table, plain = plain_layout(table_of(source, roles, request), roles, request)

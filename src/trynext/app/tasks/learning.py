@@ -18,6 +18,8 @@ def fit(
     data: Stored, reading: dict[str, Any], settings: dict[str, Any], simulated: bool, policy: Stored
 ) -> dict[str, Any]:
     trynext.SearchPolicy(**settings).fit(cohort_of(data, reading)).save(policy)
+    if rules := reading.get("rules"):
+        reading = reading | {"rules": [one if isinstance(one, str) else one["name"] for one in rules]}
     choices = data.name, reading, settings, simulated
     return description(policy) | {"commands": recipe.commands(*choices), "python": recipe.python(*choices)}
 

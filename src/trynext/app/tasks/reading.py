@@ -52,6 +52,7 @@ def cells(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
 def understood(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
     """The cohort's names, or else the codes that the user has yet to explain."""
     from trynext.data.reading.hints import UnknownCodes
+    from trynext.data.rules import has_antibiotics
 
     try:
         cohort = cohort_of(data, reading)
@@ -65,6 +66,7 @@ def understood(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:
         "treatments": schema.treatments,
         "covariates": schema.covariates,
         "scale": described(schema.scale),
+        "has_antibiotics": has_antibiotics(schema),
     }
 
 
@@ -91,4 +93,8 @@ def cohort_of(data: Stored, reading: dict[str, Any]) -> "trynext.Cohort":
 
 @lru_cache(maxsize=1)
 def _cohort(data: Stored, reading: str) -> "trynext.Cohort":
-    return trynext.read(data, **json.loads(reading))
+    from trynext.data.rules import RulesText
+
+    arguments = json.loads(reading)
+    rules: Any = [one if isinstance(one, str) else RulesText(**one) for one in arguments.pop("rules", ())]
+    return trynext.read(data, rules=rules, **arguments)

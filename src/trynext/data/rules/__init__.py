@@ -20,7 +20,7 @@ Of the orders of preference that hold for a subject, the later set's comes first
 smallest group. Each ranks only what those before it left out.
 """
 
-from trynext.data.rules.bound import BoundRules, Enclosing, Preference
+from trynext.data.rules.bound import BoundRules, Enclosing, Preference, has_antibiotics
 from trynext.data.rules.files import BUILT_IN, RulesText, built_in_text
 from trynext.data.rules.filling import ALLOWED, Filled, Tally
 from trynext.data.rules.recognition import Recognition
@@ -44,4 +44,5 @@ __all__ = [
     "Ruling",
     "Tally",
     "built_in_text",
+    "has_antibiotics",
 ]

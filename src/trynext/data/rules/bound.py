@@ -309,3 +309,8 @@ class BoundRules:
 
 def _with(own: int | None, others: Iterable[int]) -> Places:
     return tuple(sorted({*others} if own is None else {own, *others}))
+
+
+def has_antibiotics(table: TableNames) -> bool:
+    """Whether the built-in rules know most of these treatments."""
+    return BoundRules(Rules.load("antibiotics"), table).recognised_treatments().share > 1 / 2

@@ -313,3 +313,34 @@ def test_bans_and_preference_on_measurements(tmp_path):
     policy = SearchPolicy(margin=0.4).fit(trynext.read(table, covariates="size", continuous=True, rules=path))
     assert [policy.next({"size": size}).treatment for size in ("big", "small")] == ["b", "c"]
     assert policy.next({"size": "big"}, {"c": 20}).best_so_far is None
+
+
+@pytest.mark.parametrize(
+    ("organism", "started", "change", "then"),
+    [
+        ("eco", ["broad"], "step down", "middle"),
+        ("eco", ["middle"], "keep", "middle"),
+        ("eco", ["narrow"], "switch", "middle"),
+        ("Klebsiella", ["narrow"], "switch", "broad"),
+        ("Klebsiella", ["broad", "middle"], "step down", "broad"),
+    ],
+)
+def test_what_was_started_is_kept_switched_or_stepped_down_once_the_species_is_known(
+    policy, organism, started, change, then
+):
+    advice = policy.with_settings(late=["organism"], margin=0.08).next({"organism": organism}, started=started)
+    assert (advice.change, advice.treatments) == (change, [then])
+    assert str(advice).startswith(change.capitalize())
+    assert not any("first choice without" in warning for warning in advice.warnings)
+
+
+def test_without_a_preference_what_was_started_is_kept_within_the_margin():
+    policy = independent({"a": 0.9, "b": 0.86, "c": 0.8})
+    assert [policy.next(started=[name]).treatment for name in "abc"] == ["a", "b", "a"]
+    with pytest.raises(InputError, match="'a' has one"):
+        policy.next(tried={"a": "R"}, started=["a"])
+
+
+def test_a_started_treatment_has_used_its_quota_already():
+    policy = independent({"a": 0.9, "b": 0.6}, quotas={"a": 0.4})
+    assert (policy.next().treatment, policy.next(started=["a"]).change) == ("b", "keep")

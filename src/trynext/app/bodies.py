@@ -135,3 +135,6 @@ class Case(_Body):
     exclude: list[Text] | None = Field(
         None, description="The treatments that the subject cannot have.", examples=[["gentamicin"]]
     )
+    started: list[Text] | None = Field(
+        None, description="What the subject is on now, with no result yet.", examples=[["meropenem"]]
+    )

@@ -97,9 +97,10 @@ class Search:
 
     @cached_property
     def action_ranks(self) -> Ints:
-        """A combination is as little preferred as its least preferred part."""
-        ranks = np.zeros(len(self.allowed)) if self.ranks is None else self.ranks
-        return np.asarray(ranks[self.parts].max(axis=1), np.int64)
+        """A combination ranks as its least preferred part. Among equals, the fewer parts come first."""
+        if self.ranks is None:
+            return np.zeros(len(self.parts), np.int64)
+        return np.asarray(self.ranks[self.parts].max(axis=1) * self.actions.widest + self.actions.sizes - 1, np.int64)
 
     def known(self, recorded: Outcomes) -> Outcomes:
         """The histories (n, k) for the plan, with what the rules conclude from these results."""

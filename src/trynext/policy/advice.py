@@ -14,7 +14,7 @@ from trynext.numerics.arrays import DIGITS, Outcomes
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.planning.search import Outlook, Search
 from trynext.policy.certificate import Certificate
-from trynext.policy.settings import Settings
+from trynext.policy.settings import JOINT, Settings
 
 _MOST_ROWS, _MOST_LEFT_OUT = 12, 6
 THIN, _UNKNOWN = " *", "?"
@@ -69,6 +69,8 @@ class Advice:
         What to try now: one name, several for a combination, and none on a stop.
     chance_of_best_level : float or None
         The chance that this trial gives the best level, in any of its parts. None on a stop, and on measurements.
+    change : {"keep", "switch", "step down"} or None
+        How `treatments` differ from what the subject has `started`. None if nothing was, and on a stop.
     capped : bool
         Whether the search stops only for `max_trials` or the `budget`. The chance of better may then be above δ.
     best_so_far : Best or None
@@ -145,6 +147,8 @@ class Advice:
     treatments: list[str] = field(default_factory=list)
     chance_of_best_level: float | None = None
     capped: bool = False
+    change: str | None = None
+    _started: list[str] = field(default_factory=list, compare=False)
     ties: list[str] = field(default_factory=list)
     implied: dict[str, str] = field(default_factory=dict)
     _reasons: dict[str, str] = field(default_factory=dict, compare=False)
@@ -232,6 +236,14 @@ class Advice:
     def _reason_for(self, treatment: str) -> str:
         return self._reasons[treatment].rstrip(".") + "."
 
+    def _move(self, treatment: str) -> str:
+        """The first sentence of advice to go on."""
+        if self.change is None:
+            return f"Try {treatment}{' together' * (len(self.treatments) > 1)}."
+        if self.change == "keep":
+            return f"Keep {treatment}."
+        return f"{self.change.capitalize()} from {JOINT.join(self._started)} to {treatment}."
+
     def _why_stop(self) -> list[str]:
         cap, budget = self._settings.max_trials, self._settings.budget
         limit = f"cap of {counted(cap or 0, 'trial')}" if self._at_cap else f"budget of {amount(budget or 0)}"
@@ -241,14 +253,14 @@ class Advice:
         top = self._schema.scale.levels[-1]
         does = f"works ({top})" if self._schema.scale.is_susceptibility else f"reaches the best level ({top})"
         if len(self.treatments) > 1:
-            return f"Try {treatment} together. {self._together(does)}"
+            return f"{self._move(treatment)} {self._together(does)}"
         interval = self.intervals.outcomes[treatment][top]._aside() if self.intervals else ""
         if treatment in self.uncovered:
-            reach = self._range(treatment)
-            return f"Try {treatment}. The data show only that it {does} for somewhere from {reach} of such subjects."
+            reach = f"somewhere from {self._range(treatment)}"
+            return f"{self._move(treatment)} The data show only that it {does} for {reach} of such subjects."
         thin = " Few such subjects had it." if treatment in self.thin else ""
         chance = percent(self.outcomes[treatment][top])
-        return f"Try {treatment}. It {does} for {chance} of such subjects{interval}.{thin}"
+        return f"{self._move(treatment)} It {does} for {chance} of such subjects{interval}.{thin}"
 
     def _together(self, does: str) -> str:
         interval = self.intervals and self.intervals.chance_of_best_level
@@ -325,9 +337,9 @@ class Advice:
         if rival in self._spared:
             return [f"Why not {rival}? It has a quota, and is kept for those who need it more."]
         if max(self._ranks.get(name, 0) for name in self.treatments) < self._ranks.get(rival, 0):
-            margin = self._settings.margin
+            margin, why = self._settings.margin, "already started" if self.change == "keep" else "preferred"
             return [
-                f"Why not {rival}? {self.treatment} is preferred, which is worth up to {margin:g} more expected trials."
+                f"Why not {rival}? {self.treatment} is {why}, which is worth up to {margin:g} more expected trials."
             ]
         if rival in self.uncovered and not self._settings.allow_unobserved and not plans.is_baseline:
             return [f"Why not {rival}? The data do not show that it does better at this point."]

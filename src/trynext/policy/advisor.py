@@ -37,10 +37,12 @@ class Advisor:
     certificate: Certificate | None = None
     _plans: Cache[Plan] = field(default_factory=Cache, repr=False)
 
-    def case(self, given: Any, tried: Any, exclude: str | Iterable[str] | None) -> Case:
+    def case(
+        self, given: Any, tried: Any, exclude: str | Iterable[str] | None, started: str | Iterable[str] | None = None
+    ) -> Case:
         schema = self.fitted.schema
         idle = compress(schema.covariates, self.fitted.without_effect)
-        return Case.named(schema, given, tried, exclude, self.settings.late, idle)
+        return Case.named(schema, given, tried, exclude, self.settings.late, idle, started)
 
     def allowed(self, case: Case) -> Flags:
         # A result in hand is evidence, so a treatment that no training subject had can still be the one to stay with.
@@ -58,11 +60,11 @@ class Advisor:
             return case
         return replace(case, profile=hidden(case.profile, self.settings.is_late))
 
-    def plan_key(self, case: Case) -> tuple[bytes, bytes, bytes | None]:
+    def plan_key(self, case: Case) -> tuple[object, ...]:
         """Equal for cases that share a plan."""
         key = self.fitted.key(case.profile, bool(self.settings.late))
         has_opening = bool(self.settings.late or self.settings.quotas) and not case.has_started
-        return key, self.allowed(case).tobytes(), case.excluded.tobytes() if has_opening else None
+        return key, self.allowed(case).tobytes(), case.excluded.tobytes() if has_opening else None, case.started
 
     def plan(self, case: Case) -> Plan:
         """The plan from the case's history on."""
@@ -74,7 +76,7 @@ class Advisor:
             if not case.has_started:
                 return fitted.plan(settings, case.profile, case.excluded)
             prices = fitted.terms(settings, case.profile).prices
-            return fitted.later_plan(settings, case.profile, prices, self.allowed(case))
+            return fitted.later_plan(settings, case.profile, prices, self.allowed(case), case.started)
 
         return self._plans.get(self.plan_key(case), make)
 
@@ -121,7 +123,7 @@ class Advisor:
     def _as_advised(self, case: Case) -> tuple[int, Flags]:
         """How many of the case's trials are those that the policy advises from the start, and their treatments."""
         tried, path = case.tried, self.case(None, None, None).history
-        start = replace(case, history=path, excluded=case.excluded & ~tried)
+        start = replace(case, history=path, excluded=case.excluded & ~tried, started=())
         if not case.has_started or self.refusal(start):
             return 0, is_tried(path)
         plan, trials = self.plan(start), 0
@@ -162,6 +164,8 @@ class Advisor:
                 ties=[names[place] for place in ties if case.tried[place]],
                 best_so_far=self.best(plan, history, case.history),
                 certificate=certificate,
+                change=_change(case, advice, plan.search),
+                _started=[names[place] for place in case.started],
                 warnings=warnings,
                 _reasons={names[place]: reason for place, reason in verdicts.implications.items()} | ruled_out,
             )
@@ -320,6 +324,8 @@ class Advisor:
         assert self.certificate
         if self.certificate.outdated:
             return "it was made for advice that has since been corrected, so certify the policy again"
+        if case.started:
+            return "it was made for changes after a result only"
         if case.excluded.any():
             return "it was made without exclusions"
         missing = case.profile.lacking & self.fitted.evidence.known_part(case.profile).unknown
@@ -344,6 +350,18 @@ def is_capped(plan: Plan, histories: Outcomes, left: int) -> Flags:
         return np.asarray(is_forced & ~outlook.may_stop)
     would_go_on = True if left > 0 else plan.choose_within(histories, 1, outlook) != STOP
     return np.asarray(is_forced & would_go_on & ~search.finished(histories))
+
+
+def _change(case: Case, advice: Advice, search: Search) -> str | None:
+    """It is a step down to give only some of what the subject is on, or something that is preferred to all of it."""
+    if not case.started or not advice.treatments:
+        return None
+    now, then = set(case.started), set(map(advice._schema.treatment_index, advice.treatments))
+    if now == then:
+        return "keep"
+    ranks, usable = search.ranks, [place for place in now if search.allowed[place]]
+    is_preferred = ranks is not None and len(then) <= len(usable) and max(ranks[list(then)]) < max(ranks[usable])
+    return "step down" if then < now or is_preferred else "switch"
 
 
 def _overuse(case: Case, advice: Advice) -> Iterator[Notice]:

@@ -8,19 +8,20 @@ import numpy as np
 
 from trynext.data.cells.text import as_text
 from trynext.data.schema import Profile, Schema
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, refusal
 from trynext.messages.notice import Name, Notice, Public
 from trynext.numerics.arrays import Flags, Outcomes, is_tried
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`warnings` are those of reading the covariates."""
+    """`warnings` are those of reading the covariates. What is `started` has no result yet."""
 
     profile: Profile
     history: Outcomes
     excluded: Flags
     warnings: tuple[str, ...] = ()
+    started: tuple[int, ...] = ()
 
     @property
     def tried(self) -> Flags:
@@ -28,7 +29,7 @@ class Case:
 
     @property
     def has_started(self) -> bool:
-        return bool(self.tried.any())
+        return bool(self.started or self.tried.any())
 
     @classmethod
     def named(
@@ -39,25 +40,31 @@ class Case:
         exclude: str | Iterable[str] | None,
         late: Iterable[int] = (),
         idle: Iterable[str] = (),
+        started: str | Iterable[str] | None = None,
     ) -> "Case":
         """It is no cause for a warning that the `idle` covariates are not given, nor at first the `late` ones."""
         history = _history(schema, {} if tried is None else tried)
-        awaited = [schema.covariates[place] for place in late] if not is_tried(history).any() else []
+        on = tuple(sorted(set(map(schema.treatment_index, _listed(started)))))
+        if done := [schema.treatments[place] for place in on if is_tried(history)[place]]:
+            raise refusal("--started is for a treatment without a result, but {name!r} has one.", name=Name(done[0]))
+        awaited = [schema.covariates[place] for place in late] if not (on or is_tried(history).any()) else []
         profile, warnings = schema.profile({} if given is None else given, [*awaited, *idle])
         excluded = np.zeros(len(schema.treatments), bool)
-        if exclude is not None:
-            names = exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
-            for name in names:
-                excluded[list(schema.treatments_in(name))] = True
-                if group := schema.bound and schema.bound.plural(name):
-                    warnings.append(
-                        Notice(
-                            "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
-                            name=Name(as_text(name)),
-                            group=Public(group),
-                        )
+        for name in _listed(exclude):
+            excluded[list(schema.treatments_in(name))] = True
+            if group := schema.bound and schema.bound.plural(name):
+                warnings.append(
+                    Notice(
+                        "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
+                        name=Name(as_text(name)),
+                        group=Public(group),
                     )
-        return cls(profile, history, excluded, tuple(warnings))
+                )
+        return cls(profile, history, excluded, tuple(warnings), on)
+
+
+def _listed(names: str | Iterable[str] | None) -> Iterable[str]:
+    return () if names is None else names if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
 
 def _history(schema: Schema, tried: Mapping[str, Any]) -> Outcomes:

@@ -276,12 +276,20 @@ class Fitted:
         later = self.later_plan(settings, profile, terms.prices, allowed | settings.actions.flags(first))
         return OpeningPlan(later, first, opening if profile.untold[settings.is_late].all() else None)
 
-    def later_plan(self, settings: Settings, profile: Profile, prices: Floats, allowed: Flags) -> Plan:
-        """A new plan that takes the profile as it is."""
+    def later_plan(
+        self, settings: Settings, profile: Profile, prices: Floats, allowed: Flags, started: tuple[int, ...] = ()
+    ) -> Plan:
+        """A new plan that takes the profile as it is.
+
+        What has been `started` is preferred to its equals, and has paid the price of its quotas already.
+        """
         if not allowed.any():
             raise nothing_left()
         ruling, ranks = self.ruling(profile), self.ranks(settings, profile)
-        ranks = ranks if ranks is not None and np.ptp(ranks[allowed]) else None
+        is_on = np.isin(np.arange(len(allowed)), started)
+        if started:
+            ranks = (0 if ranks is None else 2 * ranks) + (~is_on).astype(np.int64)
+        ranks = ranks if ranks is not None and (started or np.ptp(ranks[allowed])) else None
         search = Search(
             self.cautious(settings, profile) if self.heeds_evidence(settings) else self.estimate(settings, profile),
             self.training.values,
@@ -292,7 +300,7 @@ class Fitted:
             settings.max_trials,
             settings.penalty or 0.0,
             settings.actions,
-            settings.reserved,
+            settings.reserved & ~(settings.reserved @ is_on)[:, None],
             prices,
             self.miss_price,
             self.trial_costs(profile),

@@ -54,10 +54,10 @@ class MeasuredAdvice(Advice):
             return [*self._staying(best, amount(float(best.outcome))), *self._why_stop(), self._chance()]
         after_a_trial = [self._chance(), f"Best so far: {found}."] if best else []
         if len(self.treatments) == 1:
-            return [f"Try {self.treatment}. {self._prospect(self.treatment)}", *self._rivals(), *after_a_trial]
+            return [f"{self._move(self.treatment)} {self._prospect(self.treatment)}", *self._rivals(), *after_a_trial]
         parts = [f"{name}: {self._prospect(name)}" for name in self.treatments]
         return [
-            f"Try {self.treatment} together. The best of their results counts.",
+            f"{self._move(self.treatment)} The best of their results counts.",
             *parts,
             *self._rivals(),
             *after_a_trial,

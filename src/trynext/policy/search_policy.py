@@ -174,6 +174,7 @@ class SearchPolicy:
         given: Mapping[str, Value] | None = None,
         tried: Mapping[str, Value] | None = None,
         exclude: Iterable[str] | None = None,
+        started: Iterable[str] | None = None,
     ) -> Advice:
         """What to do next for one subject. Letter case does not matter in names.
 
@@ -189,6 +190,9 @@ class SearchPolicy:
         exclude : list of str, optional
             Treatments, or the rules' groups, that the subject cannot have. They leave both the choice and the chance of
             better. The result of one that was tried still informs the model, but is not the best so far.
+        started : list of str, optional
+            What the subject is on now, with no result yet. Late covariates then count, and the advice is to keep it,
+            to switch or to step down.
 
         Returns
         -------
@@ -207,7 +211,7 @@ class SearchPolicy:
         ('try', 'meropenem')
         """
         with lock_of(self):
-            return self._advisor.advise(self._advisor.case(given, tried, exclude))
+            return self._advisor.advise(self._advisor.case(given, tried, exclude, started))
 
     @overload
     def next_many(

@@ -21,6 +21,9 @@ def command(
     given: GivenFlag = None,
     tried: Annotated[list[str] | None, flag("TREATMENT=OUTCOME", "A result so far; repeat for each.")] = None,
     exclude: ExcludeFlag = None,
+    started: Annotated[
+        list[str] | None, flag("TREATMENT", "What the subject is on now, with no result yet; repeat for each.")
+    ] = None,
     interactive: Annotated[
         bool, typer.Option("--interactive", "-i", help="Walk through the case, one result at a time.")
     ] = False,
@@ -37,6 +40,8 @@ def command(
 
     if cases and (given or tried or interactive):
         raise InputError("--cases takes covariates and results from its file: drop --given, --tried and --interactive.")
+    if started and (cases or interactive):
+        raise InputError("--started is for one subject's next step, so it does not go with --cases or --interactive.")
     if not cases and (output or data):
         flag = "-o" if output else flag_of(next(iter(data)))
         raise InputError(f"{flag} goes with --cases FILE. For one subject, use --given, --tried and --exclude.")
@@ -62,4 +67,4 @@ def command(
 
         walk_through(policy, path, Answers(*case))
     else:
-        show(policy.next(*case), as_json)
+        show(policy.next(*case, started), as_json)

@@ -121,6 +121,14 @@ def _collect(
             Section.OUTCOMES,
         ),
     ] = None,
+    failed: Annotated[
+        list[str] | None,
+        flag("COLUMN=A,B", "Rows with such a status count as the worst outcome, as in status=crash.", Section.OUTCOMES),
+    ] = None,
+    repeats: Annotated[
+        str | None,
+        flag("mean", "Average a subject's repeated measurements. Default: keep the earliest.", Section.OUTCOMES),
+    ] = None,
     rename: Annotated[
         list[str] | None,
         flag(
@@ -165,6 +173,10 @@ def _collect(
     given = {name: value for name, value in locals().items() if value is not None and value is not False}
     given |= {name: ",".join(given[name]) for name in _LISTS if name in given}
     given |= {name: _mapping(given[name], f"--{name}") for name in ("recode", "rename") if name in given}
+    if failed:
+        given["failed"] = {}
+        for column, statuses in (ways(text, "--failed")[-1] for text in failed):
+            given["failed"][column] = ",".join(filter(None, [given["failed"].get(column), statuses]))
     if where:
         given["where"] = {}
         for column, value in (ways(text, "--where")[-1] for text in where):

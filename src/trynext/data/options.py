@@ -27,7 +27,7 @@ from trynext.messages.setting import Setting
 Pairs = tuple[tuple[str, str], ...]
 
 # The first policy files were written before these options existed.
-_LATER = ("recode", "rename", "transposed", "continuous", "cost_column", "rules")
+_LATER = ("recode", "rename", "transposed", "continuous", "cost_column", "rules", "failed", "repeats")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class ReadOptions:
     continuous: bool = False
     cost_column: str | tuple[str, ...] | None = None
     rules: tuple[str, ...] = ()
+    failed: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    repeats: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -83,6 +85,7 @@ class ReadOptions:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
         where = {column: list(wanted) for column, wanted in self.where}
+        plain["failed"] = {column: list(statuses) for column, statuses in self.failed}
         return plain | {"where": where, "recode": dict(self.recode), "rename": dict(self.rename)}
 
     @classmethod
@@ -276,6 +279,16 @@ def _where(value: Any, flag: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
     )
 
 
+def _statuses(value: Any, flag: str) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    if not isinstance(value, Mapping) or not all(_names(statuses, flag) for statuses in value.values()):
+        raise refusal(
+            "{flag} takes a column with the statuses that mean a failure, not {value!r}.",
+            flag=Setting(flag),
+            value=value,
+        )
+    return tuple((_name(column, flag), _names(statuses, flag)) for column, statuses in value.items())
+
+
 def _row_number(value: Any, flag: str) -> int:
     text = _name(value, flag)
     if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) > 0):
@@ -296,6 +309,8 @@ _CONVERTERS = {
     "lower_is_better": _switch,
     "intermediate": _one_of(INTERMEDIATE_CHOICES),
     "where": _where,
+    "failed": _statuses,
+    "repeats": _one_of(("mean",)),
     "header_row": _row_number,
     "decimal": _one_of(DECIMAL_MARKS),
     "dates": _one_of(DATE_ORDERS),

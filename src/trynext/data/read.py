@@ -50,6 +50,8 @@ def read(
     continuous: bool = False,
     cost_column: Names | None = None,
     rules: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
+    failed: Mapping[str, Value | Iterable[Value]] | None = None,
+    repeats: str | None = None,
 ) -> Cohort:
     """Read past cases from a file or a data frame.
 
@@ -111,6 +113,11 @@ def read(
     rules : str, path, or list of them, optional
         What the field knows: the built-in sets "antibiotics", "bloodstream" and "urinary", or TOML files. A later one
         wins. A policy keeps them, and applies them to all other data.
+    failed : dict, optional
+        A long table's column of statuses, with those that mean a failure, as in `{"status": ["crash", "memout"]}`.
+        Such rows count as the worst outcome, whatever their number says.
+    repeats : {"mean"}, optional
+        Average a subject's measurements under one treatment. By default the earliest is kept.
 
     Returns
     -------

@@ -81,6 +81,10 @@ class Request:
     def rename(self) -> Pairs:
         return self.options.rename or self.remembered.rename
 
+    @property
+    def averages_repeats(self) -> bool:
+        return (self.options.repeats or self.remembered.repeats) == "mean"
+
     def expected_columns(self) -> frozenset[str]:
         """Folded names that mark a row as the header."""
         names: list[str | None] = [*DEFAULT_COLUMNS]

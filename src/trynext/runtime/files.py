@@ -127,3 +127,8 @@ def _lock(stream: BinaryIO) -> None:
         import fcntl
 
         fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """The path with `~` as the home folder. `Path.expanduser` fails on a file called `~export.csv`."""
+    return Path(path if os.path.lexists(path) else os.path.expanduser(path))  # noqa: PTH111

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from trynext.data.cells.text import fold, unaccented
 
@@ -11,7 +12,7 @@ _ABOUT_A_TEST = (
     "|sir|ris|rsi|s/i/r|r/i/s|s-i-r|s/r|r/s|i|int|intp|inter|interp|interpr|interpr[eé]t[^\\W\\d_]*|result[^\\W\\d_]*"
     "|résultat|res|cat|category|categor[ií]a|catégorie|kategorie|bew|bewertung|befund|ergebnis|sens|susc"
     "|susceptibility|phenotype|call|clsi|eucast|casfm|expert|expertized|final|raw|instrument|value|val|wert|valeur"
-    "|valor|measurement|sign|operator|unit|units|method|comment"
+    "|valor|measurement|sign|operator|unit|units|method|comment|concl|conclusion|pred|predicted|prediction"
 )
 _MARK = rf"[(\[]?(?:{_ABOUT_A_TEST})\.?[)\]]?"
 # After anything but a letter, or at the capital in a name such as AmpicillinMIC.
@@ -32,20 +33,35 @@ _NUMBER_WORD = "(no|nr|num|number|nummer|numero|code|key|name)"
 _KINDS = {
     "identifier": rf"\b(id|identifier|identification|mrn|nhs|ssn|pid|uid|uuid|accession|bio ?sample|usubjid|subjid)\b"
     rf"|^(subject|patient|pat|pt|person|participant|isolate|isolat|strain|sample|specimen|culture|case|record|stay"
-    rf"|encounter|admission|episode|instance|problem|lab|paciente|paziente|probe|souche)( ?({_NUMBER_WORD}|id))?$"
+    rf"|encounter|admission|episode|instance|problem|lab|paciente|paziente|probe|souche|proband|sujet|sujeto"
+    rf"|volunteer|data ?set|task|muestra|aislado|campione|echantillon)( ?({_NUMBER_WORD}|id|counter))?$"
     r"|^(lfd )?nr$",
     "private": r"name|\b(nom|dob|birth\w*|geburt\w*|initials|address|post ?code|zip|phone|e ?mail)\b",
     "person": r"\b(patient|pat|pt|person|participant|mrn|nhs|pid|anon|paciente|paziente|identification)|^subject id$",
     "treatment": r"^(ab |(treatment|trt|tx|drug|antibiotic|antibiotique|antibiotikum|antibiotico|antimicrobial|abx"
-    r"|agent|wirkstoff|medication|therapy|regimen|arm|action|option|variant|solver|algorithm)s? ?)(name|code|id)?$",
+    r"|agent|wirkstoff|medication|therapy|regimen|arm|action|option|variant|solver|algorithm|behandlung|therapie"
+    r"|medikament|traitement|medicament|tratamiento|farmaco|trattamento|terapia|behandeling)s? ?)(name|code|id)?$",
     "outcome": r"outcome|result|resp|interpretation|phenotype|success|score|value|run ?time|relief|remission|cured"
-    r"|ergebnis|^sir$",
+    r"|ergebnis|ansprechen|reponse|risposta|^sir$|^y$",
     "performance": r"^((cpu|wall|solve) ?)?time$|\b(sec(ond)?s|accuracy|auc|error|loss|solved|converted|worked)\b",
-    "step": r"^(step|stage|period|visit|line|order|cycle|round|attempt|week|day|hour)( (no|nr|number))?$",
-    "date": r"date|datum|fecha|collected|(chart|start|order) ?time",
+    "step": r"^(step|stage|period|visit|line|order|cycle|round|attempt|week|day|hour|period[eo]|visite|besuch|zyklus"
+    r"|woche|linie|ligne|linea|(treatment|therapy) line|line of \w+)( (no|nr|number))?$",
+    "date": r"date|datum|fecha|collected|(chart|start|order) ?time|beginn|\b(start(ed)?|begin|debut|inicio|inizio)\b",
+    "end": r"\b(end(ed)?|stop(ped)?|fin|fine|birth|death|dob)\b|ende\b|enddat|stopdat|geburt",
+    "counter": r"^(rep|repeat|repetition|replicate|replication|fold|cv ?fold|seed|run|iter|iteration|trial|split)"
+    r"( (no|nr|number|id))?$",
+    "feature": r"^(n|num|no of|nb) |\b(size|dim|dimensions?|density|features?|vars|variables|clauses|nodes|edges|year"
+    r"|low|high|lower|upper|unit|dose|height|pulse|heart rate|temp|temperature|[sd]bp|creatinine|glucose)\b",
+    "staff": r"doctor|physician|clinician|prescriber|consultant|surgeon|nurse|provider|arzt|medecin|medico|\bdr\b",
+    "coded": r"\b(code|id|ward|station|department|hospital|site|country|region|source|material|setting|type)\b",
+    "run status": r"status|\bstate\b|(exit|return) ?code|termination|estado|statut",
+    "last call": r"final|\b(reported|released|validated|validiert|definiti\w+|endg\w+|endbefund)\b",
+    "expert call": r"expert|esperto|\b(edited|corrected|corrige\w*|korrigiert|override|overruled|reviewed|aes)\b",
+    "first call": r"\b(raw|roh\w*|brute?|instrument|machine|gerat\w*|initial|original|prelim\w*|pred|predict\w+)\b",
     "organism": r"organism|^org name$|species|genus|pathogen|bacteri|erreger|\bkeim(?!zahl)|\bgerme",
     "baseline": r"\b(age|alter|edad|sex|sexe|sexo|gender|geschlecht|ward|station|department|hospital|site|country"
-    r"|region|severity|baseline|prior|previous|history|weight|bmi|source|material|setting|group)\b|^spec(imen)? type",
+    r"|region|severity|baseline|prior|previous|history|weight|bmi|source|material|setting|group)\b"
+    r"|^spec(imen)? type|^(patient|pat) (type|class|category|location)$",
     "screen": r"screen|\b(esbl|blse|mrsa|vre|cre|cpe|icr|hlar|hlgr|d ?test)\b|lactamase|carbapenemase|inducible"
     r"|synergy|high ?level",
     "drug's detail": r"^((drug|antibiotic|antimicrobial) )?(class|family|group|code|abbreviation|name|method)$",
@@ -54,7 +70,11 @@ _KINDS = {
     "count": r"^(n|no|count|total|tested|isolates|strains|((n|no|number|total)( of)? (isolates|strains|tested)))$",
     "measurement": r"(?<![a-z])(mic|cmi|mhk|zone|diameter)(?![a-z])",
     "bad thing": r"(?<![a-z])(mic|fail(ed|ure)?|died|death|dead|mortality|resistant|resistance|relapsed?|error|loss"
-    r"|cost|pain|latency|run ?time|seconds|timeout)s?(?![a-z])",
+    r"|cost|pain|latency|run ?time|seconds|timeout|rmse|mse|mae|s?mape|mase|logloss|brier|regret|makespan|par ?10"
+    r"|(cpu|wall|solve) ?time|laufzeit|fehler|schmerz|douleur|dolor)s?(?![a-z])",
+    "good thing": r"\b(success\w*|cured?|remission|relief|respon(se|ded|der)|solved|converted|worked|accuracy|acc|auc"
+    r"|auroc|f1|precision|recall|reward|susceptible|sensitive|survived|improved|improvement|effective)\b",
+    "turned around": r"\b(no|non|not|neg|free|change|reduction|decrease|drop|weight|time to|days to|response time)\b",
     "antibiotic": r"cill?in|m[iy]cin|kacin|oxacin|penem|c[yi]clin|[bt]actam|clav|\bce(f|ph)[a-z]{4}|sulfa|trimeth"
     r"|oxazol|idazol|onazol|fungin|nitrofur|colistin|polymyxin|zolid|planin|treonam|phenicol|rifamp|isoniazid"
     r"|^(am[ckpx]|azm|atm|caz|chl|cip|cli|col|cro|ctx|cxm|czo|ery|etp|fep|fos|fox|gen|ipm|lev|lnz|lvx|mem|nit|oxa"
@@ -62,6 +82,7 @@ _KINDS = {
 }
 
 
+@lru_cache(maxsize=1 << 16)
 def suggests(name: str, *kinds: str) -> bool:
     """Whether a name is like those of such columns, as "Patient No." is like an "identifier"."""
     parted = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name[:_LONGEST_NAME])

@@ -17,7 +17,7 @@ _PLAIN_MARKS = str.maketrans("‐‑‒–—−‘’“”", "------''\"\"")
 MISSING_WORDS = frozenset(
     {"", "-", "--", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "\\n"}
     | {"missing", "unknown", "not available", "not recorded"}
-    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+    | {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!", "#calc!", "#field!", "#blocked!"}
 )
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}

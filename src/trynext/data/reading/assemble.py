@@ -13,13 +13,15 @@ from trynext.data.reading.covariates import covariates_of
 from trynext.data.reading.renaming import warn_of_renames
 from trynext.data.reading.results import Results
 from trynext.data.reading.subjects import Timeline, groups_of, identifiers
-from trynext.data.request import Notes, Request
+from trynext.data.request import Request
 from trynext.data.scale import UNTRIED
 from trynext.data.schema import Schema
 from trynext.messages.errors import InputError, refusal
 from trynext.messages.notice import Count, Name, Names, Notice, Public
 from trynext.messages.setting import Setting
-from trynext.numerics.arrays import Floats, Histories, Ints, distinct_rows
+from trynext.numerics.arrays import Flags, Floats, Histories, Ints, distinct_rows
+
+_MOST_UNDATED = 0.1
 
 
 def cohort_of(timeline: Timeline, request: Request) -> Cohort:
@@ -34,7 +36,7 @@ def cohort_of(timeline: Timeline, request: Request) -> Cohort:
 
 def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
     roles, table, results, notes = timeline.roles, timeline.table, timeline.results, request.notes
-    grid = _settle(results, timeline.subject, timeline.times.rank, _is_ordered(timeline, request), notes)
+    grid = _settle(results, timeline.subject, timeline.times.rank, _is_ordered(timeline, request), request)
     covariates = covariates_of(timeline, request)
     warn_of_renames(request)
     n = len(grid.outcomes)
@@ -108,7 +110,15 @@ def _is_ordered(timeline: Timeline, request: Request) -> bool:
     if undated.any():
         unplaced = np.zeros(len(timeline.table), bool)
         unplaced[row[undated]] = np.bincount(timeline.subject[row])[timeline.subject[row[undated]]] > 1
-        if unplaced.any():
+        if 0 < unplaced.sum() <= _MOST_UNDATED * len(row):
+            # To leave their subjects out would favour the short logs, which are those that went well.
+            request.notes.warn(
+                "{column!r} is missing for {results}, first in row {row}. Each counts as its subject's last trial.",
+                column=Name(column.name),
+                results=Count(int(unplaced.sum()), "result"),
+                row=timeline.table.rows[unplaced.argmax()],
+            )
+        elif unplaced.any():
             problem = Notice(
                 "leaves the order of a subject's results open. Fill it in, or give {no_step} for unordered data.",
                 app="leaves the order of a subject's results open. Fill it in, or mark no column as --step for "
@@ -131,12 +141,14 @@ class Grid:
     costs: Floats | None
 
 
-def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes: Notes) -> Grid:
-    """Keep each pair's earliest result, of those the worst, and then the dearest.
+def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, request: Request) -> Grid:
+    """Keep each pair's earliest result, of those the worst, and then the dearest. Or else average them.
 
     `subject` and `time` have a code for each row.
     """
-    n, k = int(subject.max()) + 1, len(results.treatments)
+    notes, n, k = request.notes, int(subject.max()) + 1, len(results.treatments)
+    if request.averages_repeats and results.measurement is None:
+        raise refusal("--repeats averages measurements, so it needs --continuous. Levels have no mean.")
     times, levels = int(time.max()) + 1, len(results.scale.levels)
     if n * k > MAX_CELLS:
         raise refusal(
@@ -169,9 +181,20 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     repeats = len(np.unique(pair[later]))
     outcome = level if measurement is None else measurement
     conflicts = len(np.unique(pair[later[outcome[later] != outcome[later - 1]]]))
-    notes.drop(len(later), "repeated results")
-    if conflicts:
-        rule = "the earliest, or the worst at one step" if times > 1 else "the worst"
+    rule = "the earliest, or the worst at one step" if times > 1 else "the worst"
+    if request.averages_repeats:
+        notes.recode(len(later), "repeated results averaged with the first")
+        measurement, cost = (None if each is None else _means(each, first) for each in (measurement, cost))
+    else:
+        notes.drop(len(later), "repeated results")
+    if conflicts and measurement is not None and not request.averages_repeats:
+        notes.warn(
+            "Repeated results differ for {pairs} of subject and treatment. Kept {rule}. To average them, give {mean}.",
+            pairs=Count(conflicts, "pair"),
+            rule=Public(rule),
+            mean=Setting("--repeats", Public("mean")),
+        )
+    elif conflicts and measurement is None:
         notes.warn(
             "Repeated results differ for {pairs} of subject and treatment. Kept {rule}. If they are of different "
             "isolates, add the columns that tell those apart to --subject.",
@@ -188,6 +211,13 @@ def _settle(results: Results, subject: Codes, time: Codes, ordered: bool, notes:
     steps = _places(pair, packed, (n, k), times) if ordered else None
     amounts = (None if each is None else _spread(each[first], pair, (n, k)) for each in (measurement, cost))
     return Grid(outcomes, steps, repeats, conflicts, *amounts)
+
+
+def _means(amounts: Floats, first: Flags) -> Floats:
+    """For each amount, the mean of the known ones in its run. `first` marks where a run starts."""
+    run, known = np.cumsum(first) - 1, ~np.isnan(amounts)
+    with np.errstate(invalid="ignore"):
+        return (np.bincount(run, np.where(known, amounts, 0)) / np.bincount(run, known))[run]
 
 
 def _spread(amounts: Floats, pair: Ints, shape: tuple[int, int]) -> Floats:

@@ -1,13 +1,14 @@
 """Subjects who await advice: what is known of each so far, in a policy's schema."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trynext.data.align import aligned_amounts, aligned_covariates, aligned_outcomes
+from trynext.data.cells.headings import suggests
 from trynext.data.cells.text import MISSING_WORDS, fold
 from trynext.data.cohort import Cohort
 from trynext.data.reading.assemble import in_order_of_codes
@@ -44,9 +45,30 @@ class Cases:
 
 
 def cases_in(timeline: Timeline, schema: Schema, request: Request) -> Cases:
-    _warn_of_unused_columns(timeline, request)
-    order = np.argsort(timeline.first_rows())
-    return cases_of(in_order_of_codes(timeline, request).take(order), schema, _excluded(timeline, schema)[order])
+    label, first = _label(timeline, request), timeline.first_rows()
+    _warn_of_unused_columns(timeline, label, request)
+    order = np.argsort(first)
+    cases = cases_of(in_order_of_codes(timeline, request).take(order), schema, _excluded(timeline, schema)[order])
+    if label is None:
+        return cases
+    column = timeline.table[label]
+    return replace(cases, subjects=column.values.gather(column.codes[first[order]]).to_numpy())
+
+
+def _label(timeline: Timeline, request: Request) -> int | None:
+    """After a fit with `--subject ''` each row is a case, but its advice still goes by the file's identifier."""
+    roles, table = timeline.roles, timeline.table
+    is_named = roles.key or (roles.subject is not None and roles.subject >= 0)
+    if is_named or request.remembered.subject != "" or request.options.subject is not None:
+        return None
+    group, used = fold(request.remembered.group or ""), set(roles.places())
+    found = [
+        place
+        for place, column in table.columns.items()
+        if place not in used and not column.blank.any()
+        if suggests(column.name, "identifier") or (group and fold(column.name) == group)
+    ]
+    return max(found, key=lambda place: np.count_nonzero(table[place].counts), default=None)
 
 
 def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> Cases:
@@ -68,9 +90,9 @@ def cases_of(cohort: Cohort, schema: Schema, excluded: Flags | None = None) -> C
     return Cases(subjects, categories, numbers, unknown, outcomes, excluded, tuple(warnings), *amounts, unseen)
 
 
-def _warn_of_unused_columns(timeline: Timeline, request: Request) -> None:
+def _warn_of_unused_columns(timeline: Timeline, label: int | None, request: Request) -> None:
     """A misspelt treatment or `exclude` would otherwise pass for "nothing tried" or "nothing excluded"."""
-    used = set(timeline.roles.places())
+    used = {*timeline.roles.places(), label}
     unused = [name for place, name in enumerate(timeline.table.source.header) if name and place not in used]
     if unused:
         request.notes.warn(

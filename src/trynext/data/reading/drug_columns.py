@@ -17,6 +17,9 @@ from trynext.messages.setting import Setting
 # The name of the treatment in each column, by the column's place.
 Named = dict[int, str]
 
+# VITEK follows `AM-Ampicillin` with `AM-Other-Instrument` and `AM-Other-Expertized`.
+_OTHER = re.compile(r"(?P<code>.+?)(?P<joint>[ _.-]+)other", re.IGNORECASE)
+
 
 class Headings:
     """The names of the columns that have no other part, and the drug that each name seems to be about."""
@@ -29,6 +32,9 @@ class Headings:
         self._labelled: set[int] = set()
         if request.may_be_interpreted:
             self._find_drugs()
+        # The part of each name that differs from drug to drug.
+        self._stems = dict(self._drugs)
+        self._name_others()
         self._groups: dict[str, list[int]] = {}
         for place, drug in self._drugs.items():
             self._groups.setdefault(fold(drug), []).append(place)
@@ -54,6 +60,19 @@ class Headings:
         known = {fold(self._drugs[place]) for place in self._labelled}
         rest = [place for place, drug in self._drugs.items() if fold(drug) not in known]
         self._drugs |= zip(rest, without_shared_word([self._drugs[place] for place in rest], known), strict=True)
+
+    def _name_others(self) -> None:
+        for place in sorted(self._labelled):
+            if other := _OTHER.fullmatch(self._stems[place]):
+                start = other["code"] + other["joint"]
+                heads = [at for at in self._names if at not in self._labelled and self._names[at].startswith(start)]
+                drug = self._names[heads[0]].removeprefix(start) if len(heads) == 1 else other["code"]
+                self._drugs |= dict.fromkeys([place, *heads[: len(heads) == 1]], drug)
+
+    def kinds(self, columns: Mapping[int, Outcomes]) -> dict[str, list[str]]:
+        """If a drug has several interpreted columns: each kind, such as `*_EUCAST`, with the names that choose it."""
+        interpreted, _ = self._parts(columns, set())
+        return {self._shape(place): self._choice(place, interpreted) for place in self._several(interpreted)}
 
     def candidates(self, wanted: Sequence[str]) -> list[int]:
         """Every column of the drugs that these names and patterns may mean."""
@@ -160,7 +179,8 @@ class Headings:
         if all(self._keys[place] in self._new for place in several):
             rest = self._one_each({place: drug for place, drug in interpreted.items() if place not in several})
             return rest | {place: self._source.header[place] for place in several}
-        choices = joined(dict.fromkeys(self._choice(place, interpreted) for place in several), " or ")
+        lists = dict.fromkeys(joined_list(self._choice(place, interpreted)) for place in several)
+        choices = joined((Setting("--treatments", each) for each in lists), " or ")
         raise refusal(
             "{source} has several interpreted columns for {drug!r}: {names}. Choose one kind with {choices}.",
             app="{source} has several interpreted columns for {drug!r}: {names}. Mark only one kind as --treatments.",
@@ -170,12 +190,15 @@ class Headings:
             choices=choices,
         )
 
-    def _choice(self, place: int, interpreted: Named) -> Setting:
-        """The flag for the columns that are named like this one, and for the drugs that have only another."""
-        shapes = {at: self._names[at].replace(self._drugs[at], "*", 1) for at in sorted(self._names)}
+    def _shape(self, place: int) -> str:
+        return self._names[place].replace(self._stems[place], "*", 1)
+
+    def _choice(self, place: int, interpreted: Named) -> list[str]:
+        """The names for the columns that are named like this one, and for the drugs that have only another."""
+        shapes = {at: self._shape(at) for at in self._names}
         alike = [at for at in interpreted if fold(shapes[at]) == fold(shapes[place])]
         covered = {fold(self._drugs[at]) for at in alike}
         others = [self._drugs[at] for at in interpreted if fold(self._drugs[at]) not in covered]
         is_exact = all(fold(shapes[at]) == fold(shapes[place]) for at in self._matching(shapes[place]))
         names = [shapes[place]] if is_exact else [self._names[at] for at in alike]
-        return Setting("--treatments", joined_list(dict.fromkeys([*names, *others])))
+        return list(dict.fromkeys([*names, *others]))

@@ -13,6 +13,7 @@ from trynext.data.cells.text import fold, number_text
 from trynext.data.options import joined_list
 from trynext.data.reading.numerals import likely_missing_codes
 from trynext.data.reading.outcomes import EXPORT_INTERPRETATIONS, UNKNOWN, Outcomes, distinct_numbers
+from trynext.data.reading.raw_numbers import raw_test
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED, Scale, band_of
 from trynext.messages.errors import InputError, listed
@@ -95,7 +96,9 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
     rows, counts = unknown[each.column.codes], tally(found)
     place = int(each.column.codes[rows.argmax()])
     text, listing = each.column.values[place], f"The unknown codes, with their counts: {with_counts(counts)}."
-    if scale.continuous:
+    if scale.continuous and each.is_reading[place] and raw_test(columns, _are_under_drugs(columns)) == "MICs":
+        problem = EXPORT_INTERPRETATIONS
+    elif scale.continuous:
         problem = _no_measurement(text, bool(each.is_reading[place]), [text for text, _ in counts], columns, scale)
         problem = joined([problem, listing], " ") if sum(count for _, count in counts) > 1 else problem
     elif each.is_reading[place] or (scale.is_susceptibility and each.is_number[place]):
@@ -112,6 +115,10 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
         cause = "is not a number." if scale.cuts else f"is not a known level. {_choices(text, scale, each.request)}"
         problem = joined([cause, listing, _what_to_do([text for text, _ in counts], columns, scale)], " ")
     raise UnknownCodes(each.table.fault(each.column, rows, problem), counts, _possible_levels(scale, each.request))
+
+
+def _are_under_drugs(columns: Sequence[Outcomes]) -> bool:
+    return any(mostly_suggest([each.column.name for each in columns], kind) for kind in ("antibiotic", "measurement"))
 
 
 def _possible_levels(scale: Scale, request: Request) -> Sequence[str]:
@@ -212,6 +219,12 @@ def warn_of_doubts(columns: Sequence[Outcomes], treatments: Sequence[str], scale
         )
     if options.levels or scale.is_susceptibility:
         return
+    if scale.continuous and (what := raw_test(columns, mostly_suggest(treatments, "antibiotic"))):
+        notes.warn(
+            "The numbers look like {what}, which cannot be compared between drugs. If they are, export the "
+            "interpretations (S, I, R) instead.",
+            what=Public(what),
+        )
     numbers = distinct_numbers(columns)
     names = [each.column.name for each in columns if names_a_bad_thing(each.column.name)]
     # Laboratories and forms write 1 for susceptible, or 1 for resistant beside 0.

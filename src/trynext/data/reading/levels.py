@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from trynext.data.cells import codes
+from trynext.data.cells.headings import mostly_suggest
 from trynext.data.cells.text import fold, number_in, number_text
 from trynext.data.options import ReadOptions
 from trynext.data.reading.hints import unordered_words
 from trynext.data.reading.outcomes import EXPORT_INTERPRETATIONS, Outcomes, distinct_numbers, kind_of
+from trynext.data.reading.raw_numbers import refuse_raw_tests
 from trynext.data.request import Request
 from trynext.data.scale import Scale, cuts_between
 from trynext.messages.errors import InputError, refusal
@@ -74,7 +76,7 @@ def _finished(scale: Scale, options: ReadOptions) -> Scale:
     return replace(scale, recode=options.recode)
 
 
-def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
+def inferred_scale(columns: Sequence[Outcomes], treatments: Sequence[str], request: Request) -> Scale:
     options, kind = request.options, kind_of(columns)
     if kind in ("numbers", "words"):
         refuse_cut_labels(columns)
@@ -84,7 +86,7 @@ def inferred_scale(columns: Sequence[Outcomes], request: Request) -> Scale:
         has_own_level = options.intermediate == "own" and any(each.meaning(("I",)).any() for each in columns)
         levels: Sequence[str] = codes.SUSCEPTIBILITY if has_own_level else ("R", "S")
     elif kind in ("yes or no", "numbers"):
-        levels = codes.YES_NO if kind == "yes or no" else _number_levels(columns)
+        levels = codes.YES_NO if kind == "yes or no" else _number_levels(columns, treatments)
         levels = levels[::-1] if options.lower_is_better else levels
     else:
         raise unordered_words(columns)
@@ -106,9 +108,10 @@ def refuse_cut_labels(columns: Sequence[Outcomes]) -> None:
         first.table.refuse(first.column, first.filled, problem)
 
 
-def _number_levels(columns: Sequence[Outcomes]) -> list[str]:
+def _number_levels(columns: Sequence[Outcomes], treatments: Sequence[str]) -> list[str]:
     for each in columns:
         each.refuse_measurements()
+    refuse_raw_tests(columns, mostly_suggest(treatments, "antibiotic"))
     numbers = distinct_numbers(columns)
     problem = doubt_about(numbers)
     for each in columns if problem else ():
@@ -138,7 +141,7 @@ def doubt_about(numbers: Floats) -> str:
     may_be_dilutions = len(numbers) > 2 and numbers[0] > 0 and list(numbers) != [1, 2, 4]
     if may_be_dilutions and (np.abs(np.log2(numbers) - np.log2(numbers).round()) < 0.1).all():
         return Notice(
-            "{like_mics} If these numbers are scores, list them with --levels, or give --continuous.",
+            "{like_mics} If these numbers are scores, list them with --levels.",
             like_mics=EXPORT_INTERPRETATIONS,
         )
     return ""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -64,6 +64,12 @@ class Outcomes:
         ]
         column = column.replaced({place: recode[key] for place, key in places.items()})
         return cls(table, column, request, tuple(change for change in changes if change.count))
+
+    def without(self, rows: Flags) -> Self:
+        """With empty cells in these rows."""
+        if not rows.any():
+            return self
+        return replace(self, column=replace(self.column, codes=np.where(rows, 0, self.column.codes)))
 
     @cached_property
     def filled(self) -> Flags:

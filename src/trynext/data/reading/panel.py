@@ -17,6 +17,7 @@ from trynext.data.reading.drug_columns import Headings
 from trynext.data.reading.hints import refuse_unknown
 from trynext.data.reading.levels import refuse_cut_labels
 from trynext.data.reading.outcomes import UNKNOWN, Outcomes, distinct_numbers, kind_of
+from trynext.data.reading.raw_numbers import refuse_spreads
 from trynext.data.reading.renaming import new_names
 from trynext.data.reading.roles import Roles, wanted_treatments
 from trynext.data.request import Request
@@ -55,6 +56,7 @@ def treatment_columns(table: Table, roles: Roles, scale: Scale | None, request: 
         named = {place: name for place, name in named.items() if columns[place] in kept}
     else:
         named = headings.asked(wanted_treatments(request), columns)
+        _refuse_column_of_drugs(named, columns, subject)
     if not named and not request.cases:
         raise InputError(f"{source.name} holds no result for {listed(wanted_treatments(request))}.")
     if len(named) > MAX_TREATMENTS:
@@ -166,6 +168,7 @@ def _outcome_columns(
             "{source} has no header row: its first row holds outcomes. Add column names, or give --header-row.",
             source=source.name,
         )
+    refuse_spreads(named)
     if scale is None:
         refuse_cut_labels(named)
     if strangers := strangers_among(named, scale):
@@ -335,6 +338,16 @@ def _question(fitting: dict[Outcomes, str], strangers: list[Outcomes], scale: Sc
     return first.table.fault(first.column, first.filled[first.column.codes], problem)
 
 
+def _refuse_column_of_drugs(named: dict[int, str], columns: dict[int, Outcomes], subject: Column | None) -> None:
+    """In a long table, `Antibiotic` and then `SIR` are headed as a drug and its interpretation are."""
+    for place, name in named.items():
+        before = columns.get(place - 1)
+        if before and before.column.name == name and kind_of([before]) == "words":
+            drugs = before.column
+            if suggests(name, "treatment") or mostly_suggest(drugs.values[1:50].to_list(), "antibiotic"):
+                raise _long_table(before.table, subject, drugs, columns[place].column)
+
+
 def _refuse_long_table(columns: list[Outcomes], fitting: list[Outcomes], subject: Column | None) -> None:
     """Ask for the three flags if a table without a treatment column seems to hold one result in each row.
 
@@ -356,12 +369,17 @@ def _refuse_long_table(columns: list[Outcomes], fitting: list[Outcomes], subject
     if treatment and np.count_nonzero(treatment.counts) > 1:
         identifiers = [column for column in identifiers if not _is_unique(column)] or identifiers
     subject = subject or max(identifiers, key=lambda column: np.count_nonzero(column.counts), default=None)
+    raise _long_table(columns[0].table, subject, treatment, outcome)
+
+
+def _long_table(table: Table, subject: Column | None, treatment: Column | None, outcome: Column) -> InputError:
     parts = {"--subject": subject, "--treatment": treatment, "--outcome": outcome}
     flags = settings_to_paste(Setting(flag, column.name if column else "COLUMN") for flag, column in parts.items())
-    source = columns[0].table.source
-    raise refusal(
-        "{source} seems to hold one result in each row, so name its columns, perhaps with {flags}. They are {names}. "
-        "If it has a column for each treatment instead, name those with --treatments.",
+    source = table.source
+    return refusal(
+        "{source} looks like a long table. It seems to hold one result in each row, so name its columns, perhaps with "
+        "{flags}. They are {names}. If it has a column for each treatment instead, name those with "
+        "--treatments.",
         source=source.name,
         flags=flags,
         names=Names([name for name in source.header if name], 20),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.text import MISSING_WORDS, fold, lookalikes, positions
 from trynext.data.reading.costs import long_costs, wide_costs
+from trynext.data.reading.failures import failed_rows, warn_of_statuses, with_worst_number
 from trynext.data.reading.hints import refuse_unknown, warn_of_doubts
 from trynext.data.reading.levels import given_scale, inferred_scale
 from trynext.data.reading.outcomes import Outcomes
@@ -18,6 +19,7 @@ from trynext.data.reading.panel import (
     warn_of_sums,
     warn_of_tests_of_one_drug,
 )
+from trynext.data.reading.raw_numbers import refuse_spreads
 from trynext.data.reading.roles import Roles
 from trynext.data.reading.rows import chosen_treatments
 from trynext.data.request import Request
@@ -67,11 +69,17 @@ def results_of(table: Table, roles: Roles, request: Request) -> Results:
 def _long(table: Table, treatment: Column, outcome: Column, roles: Roles, request: Request) -> Results:
     treatment, others = chosen_treatments(table, treatment, request)
     outcomes = Outcomes.of(table, replace(outcome, codes=np.where(others, 0, outcome.codes)), request)
-    scale = given_scale(request) or inferred_scale([outcomes], request)
-    refuse_unknown([outcomes], scale)
-    levels = outcomes.row_levels(scale)
+    refuse_spreads([outcomes])
+    held = treatment.values.filter(treatment.take(~others).counts > 0).to_list()
+    scale = given_scale(request) or inferred_scale([outcomes], held, request)
+    failed = failed_rows(table, roles, request) & ~others
+    rest = outcomes.without(failed)
+    refuse_unknown([rest], scale)
+    levels = rest.row_levels(scale)
+    levels[failed] = 0
+    request.notes.recode(failed.sum(), "failed runs counted as the worst outcome")
     tried = levels != UNTRIED
-    request.notes.drop((outcome.blank & ~others).sum(), "rows without an outcome")
+    request.notes.drop((outcome.blank & ~others & ~failed).sum(), "rows without an outcome")
     if (tried & treatment.blank).any():
         problem = Notice(
             "stands where this result's treatment should be. Fill it in, or choose other rows with --where."
@@ -96,6 +104,12 @@ def _long(table: Table, treatment: Column, outcome: Column, roles: Roles, reques
         )
     row = np.flatnonzero(tried).astype(np.int32)
     measurement = outcomes.row_numbers[row] if scale.continuous else None
+    if measurement is not None and roles.failed:
+        scale, measurement[failed[row]] = with_worst_number(scale, outcomes, roles)
+    if scale.takes_any_number and len(row):
+        merit = levels[row] if measurement is None else measurement * scale.sign
+        above_worst = merit > (0 if measurement is None else merit.min() + abs(merit.min()) / 100)
+        warn_of_statuses(table, roles, np.isin(np.arange(len(table)), row[above_worst]), request)
     cost = long_costs(outcomes, tried, roles, request)
     return Results(names, scale, row, places.astype(np.int16), levels[tried], measurement, cost)
 
@@ -104,7 +118,8 @@ def _wide(table: Table, roles: Roles, request: Request) -> Results:
     scale = given_scale(request)
     named = treatment_columns(table, roles, scale, request)
     columns = [each for _, each in named]
-    scale = scale or inferred_scale(columns, request)
+    refuse_spreads(columns)
+    scale = scale or inferred_scale(columns, [name for name, _ in named], request)
     if request.schema and not (request.cases or request.options.treatments or request.remembered.treatments):
         warn_of_other_treatments([Outcomes(table, table[place], request) for place in roles.spare], scale, request)
     refuse_unknown(columns, scale)

@@ -1,6 +1,6 @@
 """Stage 1: which column plays which part, as `Roles`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from trynext.data.cells.headings import is_unnamed, without_test_label
 from trynext.data.cells.text import fold, split_known
@@ -21,8 +21,9 @@ class Roles:
     """Places in the header. `panel` has what may be a wide table's treatments. `guessed` says that nobody named them.
 
     `key` has the columns of a subject that needs several, and `stages` each stage's treatment and outcome. `layouts`
-    makes single columns of them. The `spare` columns have no part, but are looked at for a row of totals or for
-    treatments that a policy lacks. `costs` has a long table's cost column, or one for each stage or treatment.
+    makes single columns of them. The `spare` columns have no part, but are looked at for a row of totals, for
+    treatments that a policy lacks, or for failed runs. `costs` has a long table's cost column, or one for each stage or
+    treatment. `failed` has the statuses that `--failed` names.
     """
 
     subject: int | None
@@ -40,6 +41,7 @@ class Roles:
     key: tuple[int, ...] = ()
     stages: tuple[tuple[int, int], ...] = ()
     costs: tuple[int, ...] = ()
+    failed: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def layout(self) -> str:
@@ -49,7 +51,7 @@ class Roles:
         single = (self.subject, self.treatment, self.outcome, self.step, self.group, self.exclude)
         named = {place for place in single if place is not None}
         several = (self.covariates, self.first_per, self.where, self.panel, self.key, self.costs, *self.stages)
-        return sorted(named.union(*several))
+        return sorted(named.union(self.failed, *several))
 
 
 def assign_roles(source: Source, request: Request) -> Roles:
@@ -74,18 +76,24 @@ def assign_roles(source: Source, request: Request) -> Roles:
         first_per=_first_per(source, request),
         where=_where(source, request),
         costs=_costs(source, request, len(treatments)),
+        failed=_failed(source, request, len(treatments)),
     )
     _refuse_double_parts(source, roles)
     if not is_long:
         roles = replace(roles, panel=_panel(source, request, roles), guessed=not wanted_treatments(request))
-        spare = sorted(set(range(len(source.header))).difference(roles.places()))
+        spare = _unused(source, roles)
         takes_all = request.schema and not (request.options.treatments or request.remembered.treatments)
         return replace(roles, spare=tuple(spare[:_MOST_SPARE] if takes_all else {0}.intersection(spare)))
     if step is None and request.remembered.step and request.options.step is None and not (request.cases or stages):
         request.notes.warn(
             "The data lack the step column {step!r}, so they count as unordered.", step=Name(request.remembered.step)
         )
-    return roles
+    may_hide_failures = (request.continuous or request.cuts) and not stages
+    return replace(roles, spare=tuple(_unused(source, roles)[:_MOST_SPARE])) if may_hide_failures else roles
+
+
+def _unused(source: Source, roles: Roles) -> list[int]:
+    return sorted(set(range(len(source.header))).difference(roles.places()))
 
 
 def wanted_treatments(request: Request) -> tuple[str, ...]:
@@ -204,6 +212,22 @@ def _costs(source: Source, request: Request, stages: int) -> tuple[int, ...]:
             "The data lack the cost column {column!r}, so what their trials cost is not known.", column=wanted
         )
     return tuple(places)
+
+
+def _failed(source: Source, request: Request, stages: int) -> dict[int, tuple[str, ...]]:
+    if given := request.options.failed:
+        if stages != 1:
+            raise refusal(
+                "--failed needs a table with one result in each row, named by --treatment and --outcome. In this one, "
+                "write the status in place of the number, and give it the worst outcome with --recode."
+            )
+        return {source.require(name, "--failed"): statuses for name, statuses in given}
+    found = {name: source.find(name) if stages == 1 else None for name, _ in request.remembered.failed}
+    if absent := [name for name, place in found.items() if place is None]:
+        request.notes.warn(
+            "The data have no {names} for each result, so the policy's --failed was not applied.", names=Names(absent)
+        )
+    return {place: statuses for name, statuses in request.remembered.failed if (place := found[name]) is not None}
 
 
 def _covariates(source: Source, request: Request) -> tuple[int, ...]:

@@ -21,6 +21,8 @@ from trynext.messages.errors import InputError, listed, nearest, refusal
 from trynext.messages.notice import Count, Name, Names, Notice
 from trynext.numerics.arrays import Flags
 
+REGIMEN_JOINT = " + "
+
 _MOST_OFFERED = 5_000
 _ISO_DAY, _MIDNIGHT = "[0-9]{4}-[0-9]{2}-[0-9]{2}", r"(?:[ T]00:00(?::00(?:\.0+)?)?)?"
 _TOTALS = frozenset({"total", "totals", "total:", "grand total", "subtotal"})
@@ -177,7 +179,10 @@ def _commonest(column: Column) -> list[str]:
 
 
 def _refuse_absent(name: str, table: Table, columns: list[Column], request: Request) -> None:
-    if not any(_meant(column, [name], request) for column in columns):
+    def is_held(wanted: str) -> bool:
+        return any(_meant(column, [wanted], request) for column in columns)
+
+    if not (is_held(name) or all(map(is_held, name.split(REGIMEN_JOINT)))):
         raise InputError(
             f"Unknown treatment {name!r}: the column {columns[0].name!r} of {table.source.name} does not hold it. "
             f"{nearest(name, _commonest(columns[0]))}"

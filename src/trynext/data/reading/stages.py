@@ -3,6 +3,7 @@
 from trynext.data.cohort import Cohort
 from trynext.data.reading.assemble import cohort_of
 from trynext.data.reading.layouts import plain_layout, upright
+from trynext.data.reading.regimens import with_regimens
 from trynext.data.reading.results import results_of
 from trynext.data.reading.roles import assign_roles
 from trynext.data.reading.rows import table_of
@@ -16,6 +17,7 @@ def read_timeline(source: Source, request: Request) -> Timeline:
     roles = assign_roles(source, request)
     table = table_of(source, roles, request)
     table, roles = plain_layout(table, roles, request)
+    table = with_regimens(table, roles, request)
     results = results_of(table, roles, request)
     return timeline_of(table, roles, results, request)
 

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 import fastexcel
@@ -25,13 +25,15 @@ from trynext.data.request import Request
 from trynext.data.sources import arff
 from trynext.data.sources.decoding import as_utf8
 from trynext.data.sources.delimited import open_delimited
+from trynext.data.sources.foreign import refuse_foreign
 from trynext.data.sources.frames import open_pandas, open_parquet, open_polars
 from trynext.data.sources.json_lines import open_records
 from trynext.data.sources.statistical import open_statistical
 from trynext.data.sources.table import Source
-from trynext.data.sources.workbook import check_extent, open_workbook
+from trynext.data.sources.workbook import check_extent, open_workbook, with_known_errors
 from trynext.messages.errors import InputError, refusal
 from trynext.messages.notice import Names, Notice
+from trynext.runtime.files import at_home
 from trynext.runtime.forks import require_polars
 
 _CHUNK_BYTES = 1 << 24
@@ -96,7 +98,7 @@ def _damaged(name: str, error: BaseException) -> InputError:
 def _content(source: str | os.PathLike[str], name: str) -> bytes:
     try:
         if str(source) != "-":
-            with Path(source).expanduser().open("rb") as stream:
+            with at_home(source).open("rb") as stream:
                 check_unpacked_size(os.fstat(stream.fileno()).st_size, name)
                 return _capped(stream, name)
         if sys.stdin is None or sys.stdin.isatty():
@@ -141,6 +143,7 @@ def _open_content(content: bytes, name: str, request: Request, layers: int, path
         return _open_zip(content, name, request, layers)
     if content.startswith(_OLD_WORKBOOK):
         return open_workbook(content, name, request)
+    refuse_foreign(content, name, is_decoded=False)
     if opened := open_statistical(content, name, request, path):
         return opened
     if request.options.sheet:
@@ -153,6 +156,7 @@ def _open_content(content: bytes, name: str, request: Request, layers: int, path
         request.notes.form.append("Parquet")
         return open_parquet(content, name)
     content = as_utf8(content, name, request)
+    refuse_foreign(content, name, is_decoded=True)
     if re.match(arff.MARK, content):
         request.notes.form.append("ARFF")
         return arff.open_arff(content, name)
@@ -168,7 +172,7 @@ def _open_zip(content: bytes, name: str, request: Request, layers: int) -> Sourc
     archive = zipfile.ZipFile(io.BytesIO(content))
     if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
         check_extent(archive, name)
-        return open_workbook(content, name, request)
+        return open_workbook(with_known_errors(archive) or content, name, request)
     paths = [PurePosixPath(member.filename) for member in archive.infolist() if not member.is_dir()]
     files = {str(path): path for path in paths if "__MACOSX" not in path.parts and not path.name.startswith(".")}
     wanted = fold(request.options.sheet or request.remembered.sheet or "")

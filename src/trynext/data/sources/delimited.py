@@ -13,7 +13,7 @@ import polars as pl
 from trynext.data.cells.column import Codes, Column, cell_text, coded
 from trynext.data.request import Request
 from trynext.data.sources.header import header_of, likely_header, names_found, sample_size
-from trynext.data.sources.quotes import blocks, with_regular_quotes
+from trynext.data.sources.quotes import blocks, with_double_quotes, with_regular_quotes
 from trynext.data.sources.table import Source
 from trynext.messages.errors import refusal
 from trynext.messages.notice import Count
@@ -27,7 +27,7 @@ def open_delimited(content: bytes, name: str, request: Request) -> Source:
     declared = _SEPARATOR_LINE.match(content)
     separator = declared[1].decode() if declared else _likely_separator(content, request)
     request.notes.form.append(f"text separated by {_SEPARATORS[separator]}")
-    content = with_regular_quotes(content, separator, name)
+    content = with_regular_quotes(with_double_quotes(content, separator), separator, name)
     rows = _first_rows(content, separator, sample_size(request))
     if declared:
         rows[0] = []

@@ -1,12 +1,12 @@
-"""Finding the header, of one row or two, under a table's title rows."""
+"""Finding the header, of up to three rows, under a table's title rows."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 
 from trynext.data.cells.codes import SIGN, is_interpretation, standard_word
-from trynext.data.cells.headings import is_test_label, is_unnamed
+from trynext.data.cells.headings import is_test_label, is_unnamed, suggests
 from trynext.data.cells.text import fold, number_in
 from trynext.data.request import Request
 from trynext.messages.errors import InputError, refusal
@@ -37,13 +37,14 @@ def header_of(rows: FirstRows, name: str, request: Request) -> tuple[Sequence[st
         )
         raise refusal("{name} is empty{advice}.", name=name, advice=advice)
     place = likely_header(rows, request) if given is None else given - 1
-    first, header = place, rows[place]
-    if place + 1 < len(rows) and (joined := _joined(header, rows[place + 1])):
-        header, place = joined, place + 1
-    elif place and _repeated(header) and (joined := _joined(rows[place - 1], header)):
-        header, first = joined, place - 1
+    # Of a drug, its method and its class, it is the drug that names the columns.
+    header, first, place = max(
+        _joinings(rows, place),
+        key=lambda found: sum(suggests(name, "antibiotic") for name in found[0]),
+        default=(rows[place], place, place),
+    )
     if first < place:
-        request.notes.form.append("a header of two rows")
+        request.notes.form.append(f"a header of {'two' if place - first == 1 else 'three'} rows")
     if given is None and not names_found(header, request.expected_columns()) and _is_a_row_of(rows[place:]):
         raise InputError(
             f"{name} has no header row: row {place + 1} already holds results. Add a first row with a name for each "
@@ -51,6 +52,29 @@ def header_of(rows: FirstRows, name: str, request: Request) -> tuple[Sequence[st
         )
     request.notes.drop(sum(map(any, rows[:first])), "rows above the header")
     return header, place
+
+
+def _joinings(rows: FirstRows, place: int) -> Iterator[tuple[Sequence[str], int, int]]:
+    """The headers of several rows that hold the row at `place`, each with its first and last row."""
+    spans = [(0, 1), *([(-1, 0), (-2, 0)] if _repeated(rows[place]) else []), (0, 2), (-1, 1)]
+    for first, last in ((place + above, place + below) for above, below in spans):
+        if first < 0 or last >= len(rows):
+            continue
+        upper, lower = rows[first], rows[last]
+        if last - first == 1:
+            uppers = [upper]
+        elif sum(map(is_test_label, lower)) > 1 and not _holds_data(middle := rows[first + 1]):
+            pairs = list(zip_longest(upper, middle, fillvalue=""))
+            uppers = [upper, [below or above for above, below in pairs]]
+            lower = [cell or between for cell, between in zip_longest(lower, _unspanned(pairs), fillvalue="")]
+        else:
+            continue
+        yield from ((joined, first, last) for each in uppers if (joined := _joined(each, lower)))
+
+
+def _unspanned(pairs: Sequence[tuple[str, str]]) -> list[str]:
+    """The names that stand in a header's middle row alone."""
+    return ["" if above else below for above, below in pairs]
 
 
 def _repeated(row: Sequence[str]) -> set[str]:

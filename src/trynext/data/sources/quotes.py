@@ -12,6 +12,7 @@ from trynext.messages.errors import InputError
 from trynext.numerics.arrays import Ints
 
 _BLOCK_BYTES = 1 << 24
+_HEADER_BYTES = 1 << 16
 _QUOTE, _NEWLINE = b'"\n'
 
 
@@ -72,6 +73,19 @@ def _pieces(content: bytes) -> Iterator[bytes]:
             quotes, end = quotes + content.count(b'"', end, further), further
         yield content[start:end]
         start = end
+
+
+def with_double_quotes(content: bytes, separator: str) -> bytes:
+    """Text whose header has each name in single quotes, with double ones in their place."""
+    edge = f"[{separator}\n]"
+    cell = f"'((?:[^'\n]|''|'(?! *{edge}))*+)'"
+    if not re.search(f"(?m)^{cell}(?:[{separator}] *{cell})+$".encode(), content[:_HEADER_BYTES]):
+        return content
+
+    def doubled(found: re.Match[bytes]) -> bytes:
+        return b'"' + found[1].replace(b"''", b"'").replace(b"\\'", b"'").replace(b'"', b'""') + b'"'
+
+    return re.sub(f"(?<![^{separator}\n]) *{cell} *(?={edge})".encode(), doubled, content)
 
 
 def with_regular_quotes(content: bytes, separator: str, name: str) -> bytes:

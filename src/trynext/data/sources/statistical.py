@@ -10,7 +10,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from trynext.data.sources.frames import column_of_objects, open_pandas
 from trynext.data.sources.table import Source
 from trynext.messages.errors import InputError, refusal
 from trynext.messages.notice import Names, Notice
+from trynext.runtime.files import at_home
 
 # Each kind's first bytes, and pyreadstat's function for it.
 _FORMATS = (
@@ -102,7 +102,7 @@ def _open_labelled(reader: str, content: bytes, name: str, catalogue: str | None
 
 def _catalogue(data: Path, request: Request) -> str | None:
     """SAS keeps value labels in a file of their own, which is looked for beside the data."""
-    data = data.expanduser()
+    data = at_home(data)
     for path in (data.with_suffix(".sas7bcat"), data.with_name("formats.sas7bcat")) if data.is_file() else ():
         if path.is_file():
             check_unpacked_size(path.stat().st_size, str(path))

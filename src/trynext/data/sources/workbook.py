@@ -27,6 +27,9 @@ _CELL_COLUMN = re.compile(rb' r="([A-Z]{1,8})[0-9]+"[^>/]*>')
 _CELL_ROW = re.compile(rb' r="[A-Z]+([0-9]{1,12})"[^>/]*>')
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
 _HIDDEN = re.compile(rb'<(?:\w+:)?row r="([0-9]{1,7})"[^>]* hidden="(?:1|true)"[^>/]*>')
+_NEWER_ERROR = re.compile(
+    rb'( t="e"[^>]*>(?:<[^>]*>[^<]*){0,2}?<(?:\w+:)?v>)#(?!DIV/0|N/A|NAME|NULL|NUM|REF|VALUE)[^<]*'
+)
 _BYTES_PER_CELL = 32
 
 
@@ -120,7 +123,7 @@ def check_extent(archive: zipfile.ZipFile, name: str) -> None:
     """Refuse a workbook that is too large once unpacked, or once a stray cell far out has made its grid so."""
     check_unpacked_size(sum(member.file_size for member in archive.infolist()), name)
     for member in archive.infolist():
-        if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
+        if _is_sheet(member.filename):
             xml = archive.read(member)
             columns = max(set(_CELL_COLUMN.findall(xml)), key=lambda letters: (len(letters), letters), default=b"")
             width = column_number(columns)
@@ -128,6 +131,27 @@ def check_extent(archive: zipfile.ZipFile, name: str) -> None:
             check_unpacked_size(
                 width * height * _BYTES_PER_CELL, f"{name}, with cells out to {columns.decode()}{height},"
             )
+
+
+def _is_sheet(member: str) -> bool:
+    return member.startswith("xl/worksheets/") and member.endswith(".xml")
+
+
+def with_known_errors(archive: zipfile.ZipFile) -> bytes | None:
+    """The workbook with `#VALUE!` for each newer error, such as `#SPILL!`, at which the parser gives up. Or None."""
+    sheets = ((member, archive.read(member)) for member in archive.namelist() if _is_sheet(member))
+    mended = {
+        member: _NEWER_ERROR.sub(rb"\1#VALUE!", xml)
+        for member, xml in sheets
+        if b' t="e"' in xml and _NEWER_ERROR.search(xml)
+    }
+    if not mended:
+        return None
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        for member in archive.namelist():
+            copy.writestr(member, mended.get(member) or archive.read(member))
+    return content.getvalue()
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ def test_tables_of_another_kind_are_named(check):
         *((name, "--treatments Ampicillin,Ceftriaxone,Ciprofloxacin,Gentamicin " + ORGANISM) for name in AS_CLEAN[::4]),
         ("composite_isolate_key.csv", f"--subject patient,organism {LONG} --group patient {ORGANISM}"),
         ("redcap_codes.csv", f"--subject record_id --treatments amp,cro,cip,gen {ORGANISM} --levels 3,2,1"),
-        ("runs.arff", "--outcome runtime --continuous --lower-is-better"),
+        ("runs.arff", "--outcome runtime --failed runstatus=timeout --continuous --lower-is-better"),
         ("stages_in_columns.csv", "--treatment drug1,drug2 --outcome response1,response2 --covariates severity"),
         ("timeout_words.csv", "--recode TO=400 --lower-is-better"),
         ("transposed.csv", "--transposed"),
@@ -128,6 +128,6 @@ def test_tables_of_another_kind_are_named(check):
 )
 def test_the_command_that_check_offers_can_be_pasted(check, command_line, name, expected):
     refusal = check(name, status=2)
-    (command,) = (line for line in refusal.splitlines() if line.startswith("trynext"))
+    command = next(line for line in refusal.splitlines() if line.startswith("trynext"))
     assert "guess" in refusal and expected in command
     assert "Subjects:" in command_line(command)

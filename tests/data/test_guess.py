@@ -1,8 +1,11 @@
 import io
 import json
+import random
 import sys
 
 import pytest
+
+from trynext.cli.app import main
 
 
 @pytest.fixture
@@ -15,7 +18,7 @@ def offered(command_line, tmp_path):
         commands = [line for line in lines if line.startswith("trynext")]
         for command in commands:
             command_line(command)
-        return "".join(command.partition(".csv")[2].lstrip("' ") for command in commands)
+        return "\n".join(command.partition(".csv")[2].lstrip("' ") for command in commands)
 
     return run
 
@@ -46,8 +49,8 @@ def offered(command_line, tmp_path):
             "--levels failure,improved,cured",
         ),
         (
-            "age,first_drug,first_result,second_drug,second_result\n40,a,no,b,yes\n50,b,yes,,\n",
-            "--subject '' --treatment first_drug,second_drug --outcome first_result,second_result --covariates age",
+            "age,first_drug,first_response,second_drug,second_response\n40,a,no,b,yes\n50,b,yes,,\n",
+            "--subject '' --treatment first_drug,second_drug --outcome first_response,second_response --covariates age",
         ),
     ],
 )
@@ -85,10 +88,140 @@ def test_standard_input_is_read_once(command_line, monkeypatch):
     assert "\ntrynext check - --subject id --treatments a,b --covariates genus\n" in command_line("check -", 2)
 
 
-def test_a_status_is_no_solver_and_its_quick_crashes_are_named(offered, command_line):
-    runs = ["600,timeout", "0.2,crash", *(f"{time},ok" for time in range(30, 140, 10)), "600,timeout"]
-    content = "instance,solver,time,status\n" + "".join(
-        f"{at // 2},{'ab'[at % 2]},{run}\n" for at, run in enumerate(runs)
+def table(header, row, count=40):
+    """`row` makes a row, or a list of them, from its number and a seeded `random.Random`."""
+    draw = random.Random(0)
+    made = (row(place, draw) for place in range(count))
+    rows = [each for one in made for each in (one if isinstance(one[0], list) else [one])]
+    return "\n".join(",".join(map(str, each)) for each in [[header], *rows]) + "\n"
+
+
+def calls(draw, count):
+    return draw.choices("SSSIRR", k=count)
+
+
+def numbers(draw, count, low=0.6, high=0.95):
+    return [round(draw.uniform(low, high), 3) for _ in range(count)]
+
+
+def overruled(place, draw):
+    """Three drugs, each with a raw call, a correction to it here and there, and the final call."""
+    changes = zip(
+        ("Ampicilline", "Céfotaxime", "Gentamicine"), calls(draw, 3), draw.choices(["", "", "R"], k=3), strict=True
     )
-    assert offered(content) == "--subject instance --treatment solver --outcome time --continuous --lower-is-better"
-    assert "'status' marks 1 failure that 'time' does not show" in command_line("check data.csv", 2)
+    return [[f"E{place}", drug, raw, new * (raw != "R"), new or raw] for drug, raw, new in changes]
+
+
+def with_worst(place, draw):
+    own = calls(draw, 4)
+    return [f"A{place}", draw.choice("RS"), draw.choice(["eco", "kpn", "pmi"]), *own, min(own[:3], key="RIS".index)]
+
+
+def with_best(place, draw):
+    own = numbers(draw, 3)
+    return [f"p{place // 4}", place % 4, *own, max(own)]
+
+
+def runs(place, draw):
+    ends = [(300, "timeout"), (0.3, "Absturz"), *((time, "ok") for time in numbers(draw, 4, 1, 250))]
+    return [[f"i{place}", solver, *draw.choice(ends)] for solver in ("aa", "bb")]
+
+
+def lines_of_therapy(place, draw):
+    grades = ["Complete Response", "Stable Disease", "Progressive Disease", "PD"]
+    drugs = enumerate(draw.sample(["5-FU", "Irinotecan", "Regorafenib"], 2), 1)
+    return [[f"T{place}", drug, f"2023-0{at}-01", f"2023-0{at}-20", draw.choice(grades)] for at, drug in drugs]
+
+
+BOTH_ENDS = "{0} --continuous{1}\n{0} --continuous --lower-is-better{1}"
+OFFERS = {
+    "the call that holds the corrections": (
+        table("Dossier,Molécule,Lecture,Correction,Rendu", overruled),
+        "--subject Dossier --treatment 'Molécule' --outcome Rendu",
+    ),
+    "two calls of like standing": (
+        table("id,drug,CLSI,EUCAST", lambda *at: [[*row[:3], row[4]] for row in overruled(*at)]),
+        "--subject id --treatment drug --outcome CLSI\n--subject id --treatment drug --outcome EUCAST",
+    ),
+    "recorded and predicted calls": (
+        table("Strain,AMP Concl,AMP ConclPred,CIP Concl,CIP ConclPred", lambda at, draw: [at, *calls(draw, 4)]),
+        "--subject Strain --treatments '* Concl'",
+    ),
+    "organisms, urgency and a summary under unknown names": (
+        table("Auftrag,Dringlichkeit,Nachweis,XA,XB,XC,XD,Gruppe1", with_worst),
+        "--subject Auftrag --treatments XA,XB,XC,XD --covariates Nachweis",
+    ),
+    "codes that do not say which is good": (
+        table("id,Ampicilina,Gentamicina", lambda at, draw: [at, *draw.choices("12", k=2)]),
+        "--subject id --treatments Ampicilina,Gentamicina --levels 2,1\n"
+        "--subject id --treatments Ampicilina,Gentamicina --levels 1,2",
+    ),
+    "a counter and a best of all": (
+        table("problema,k,svm,mlp,xgb,oracle", with_best),
+        BOTH_ENDS.format("--subject problema,k --group problema --treatments svm,mlp,xgb", ""),
+    ),
+    "two measures": (
+        table("id,rf_mae,rf_auc,gb_mae,gb_auc", lambda at, draw: [at, *numbers(draw, 4)]),
+        "--subject id --treatments rf_mae,gb_mae --continuous --lower-is-better\n"
+        "--subject id --treatments rf_auc,gb_auc --continuous",
+    ),
+    "a status that is not known": (
+        table("Instanz,Verfahren,Laufzeit,Ende", runs),
+        "\n".join(
+            f"--subject Instanz --treatment Verfahren --outcome Laufzeit --failed Ende={failed} --continuous "
+            "--lower-is-better"
+            for failed in ("timeout,Absturz", "timeout")
+        ),
+    ),
+    "a crossover trial": (
+        table("Proband,Periode,Behandlung,FEV1", lambda at, draw: [at // 4, at % 4, "AB"[at % 2], *numbers(draw, 1)]),
+        BOTH_ENDS.format("--subject Proband --treatment Behandlung --outcome FEV1 --step Periode", " --repeats mean"),
+    ),
+    "a log under unknown names": (
+        table("barcode,pharmaceutical,from,to,best", lines_of_therapy),
+        "--subject barcode --treatment pharmaceutical --outcome best --step from "
+        "--levels 'Progressive Disease,Stable Disease,Complete Response' --recode 'PD=Progressive Disease'",
+    ),
+    "laboratory values": (
+        table("pid,test,value", lambda at, draw: [[at, "Na", *numbers(draw, 1, 130, 150)], [at, "K", 4 + at / 50]]),
+        "",
+    ),
+    "prescriptions": (
+        table("pid,drug,ndc", lambda at, draw: [[at, f"d{draw.randrange(9)}x", draw.randrange(999)] for _ in "ab"]),
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OFFERS)
+def test_the_guess_goes_by_the_cells_and_asks_where_they_are_silent(offered, name):
+    content, flags = OFFERS[name]
+    assert offered(content) == flags
+
+
+def test_a_raw_call_is_not_offered_over_a_sparse_expert_one(command_line, tmp_path):
+    content = table("id,drug,result,expert", lambda *at: [row[:4] for row in overruled(*at)])
+    (tmp_path / "data.csv").write_text(content)
+    assert "'expert' overrules 'result'" in command_line("check data.csv", 2)
+
+
+def test_an_offer_is_no_error_and_comes_as_json(tmp_path, capsys):
+    (tmp_path / "data.csv").write_text(OFFERS["two measures"][0])
+    with pytest.raises(SystemExit, match="2"):
+        main(["check", str(tmp_path / "data.csv"), "--json"])
+    printed = capsys.readouterr()
+    found = json.loads(printed.out)
+    assert printed.err.startswith("This is a guess") and found["guess"] is None
+    assert found["offer"]["reasons"] == [{"part": "subject", "columns": ["id"], "why": "a different value in each row"}]
+    assert [each["answers"] for each in found["offer"]["choices"]] == [
+        ["'mae' is the outcome"],
+        ["'auc' is the outcome"],
+    ]
+
+
+def test_a_table_that_reads_without_flags_is_warned_of_a_column_that_is_no_drug(command_line, tmp_path):
+    content = table("Priority,Ampicillin,Meropenem", lambda _, draw: [draw.choice("RS"), *calls(draw, 2)])
+    (tmp_path / "data.csv").write_text(content)
+    assert "'Priority' counts as a treatment here" in "".join(
+        json.loads(command_line("check data.csv --json"))["warnings"]
+    )

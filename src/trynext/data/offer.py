@@ -2,18 +2,21 @@
 
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 from trynext.data.cohort import Cohort
 from trynext.data.options import ReadOptions, flag_of, joined_list
-from trynext.data.reading.guess import guess_for
 from trynext.data.reading.stages import read_cohort
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
 from trynext.data.sources.table import Source
-from trynext.messages.errors import InputError
+from trynext.messages.errors import InputError, listed, refusal
+from trynext.messages.notice import Names, Notice
 from trynext.messages.setting import typed_flag
+
+if TYPE_CHECKING:
+    from trynext.data.guessing.guess import Guess
 
 # These say how to open a table, and nothing about its columns.
 OPENING_OPTIONS = frozenset({"sheet", "header_row", "encoding", "decimal", "dates", "transposed"})
@@ -22,29 +25,58 @@ _NO_GUESS = "No command can be offered, since it is not clear which columns, if 
 
 @dataclass(frozen=True)
 class Offer:
-    """A command that is known to read the table, and what it assumes."""
+    """What was understood, and the commands that are known to read the table, each with the answers that it assumes."""
 
-    command: str
-    remarks: tuple[str, ...]
+    guess: "Guess"
+    commands: dict[str, tuple[str, ...]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """`guess` is the command, unless the user has to choose."""
+        offer = {
+            "reasons": list(map(asdict, self.guess.reasons)),
+            "remarks": self.guess.remarks,
+            "questions": self.guess.questions,
+            "choices": [{"answers": answers, "command": command} for command, answers in self.commands.items()],
+        }
+        return {"guess": None if self.guess.questions else next(iter(self.commands)), "offer": offer}
 
     def __str__(self) -> str:
-        lead = "This command reads the table. It is a guess from the names and the cells, so check it."
-        return f"{' '.join([lead, *self.remarks])}\n\n{self.command}"
+        reasons = [
+            f"  {each.part.capitalize() + ':':<13}{listed(each.columns, 12)} ({each.why})"
+            if each.columns
+            else f"  {each.part.capitalize() + ':':<13}{each.why}"
+            for each in self.guess.reasons
+        ]
+        ending = [*self.guess.questions, "Choose one:"] if self.guess.questions else ["This command reads it so:"]
+        commands = [
+            f"If {', and '.join(answers)}:\n{command}" if answers else command
+            for command, answers in self.commands.items()
+        ]
+        lead = "This is a guess from the table's cells and names, so check it."
+        return "\n\n".join([lead, "\n".join(reasons), " ".join([*self.guess.remarks, *ending]), *commands])
 
 
-def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort, Offer | None]:
-    """The cohort under the `given` opening options. If there is none, the error ends with the offer."""
+def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort | None, Offer | None]:
+    """The cohort under the `given` opening options, or an offer, or both. With neither, it raises the cause."""
     request = Request(ReadOptions.of(**given))
     source = held(open_source(path, request))
     try:
         cohort = read_cohort(source, request)
     except InputError as error:
-        offer = _offer(path, source, given)
-        raise InputError(f"{error}\n\n{offer or _NO_GUESS}") from error
+        if offer := _offer(path, source, given):
+            return None, offer
+        raise refusal("{no_guess}\n\nWithout flags: {error}", no_guess=_NO_GUESS, error=error.notice) from error
     try:
-        return cohort, _offer(path, source, given)
+        offer = _offer(path, source, given)
     except InputError:
         return cohort, None
+    left_out = (
+        [name for each in offer.guess.reasons if each.part == "left out" for name in each.columns] if offer else []
+    )
+    if doubtful := [name for name in left_out if name in cohort.schema.treatments]:
+        warning = Notice("{names} counts as a treatment here, but seems to be none. See below.", names=Names(doubtful))
+        cohort = replace(cohort, warnings=(*cohort.warnings, warning))
+    return cohort, offer
 
 
 def held(source: Source) -> Source:
@@ -54,18 +86,25 @@ def held(source: Source) -> Source:
 
 
 def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
+    # The guess loads the rules, which a caller of `typed_flags` should not wait for.
+    from trynext.data.guessing.guess import guess_for
+
     guess = guess_for(source, dict(given))
     if guess is None:
         return None
-    try:
-        read_cohort(source, Request(ReadOptions.of(**guess.options)))
-    except InputError as error:
-        # This fault lies beyond the columns' parts, so it is the one to mend first.
-        raise InputError(
-            f"{error}\n\nThat is with these flags, which are a guess: {typed_flags(guess.options)}"
-        ) from error
-    name = f"./{path}" if path.startswith("-") and path != "-" else path
-    return Offer(f"trynext check {shlex.quote(name)} {typed_flags(guess.options)}", tuple(guess.remarks))
+    name = shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path)
+    commands, faults = {}, []
+    for choice in guess.choices:
+        flags = typed_flags(choice.options)
+        try:
+            read_cohort(source, Request(ReadOptions.of(**choice.options)))
+            commands[f"trynext check {name} {flags}"] = choice.answers
+        except InputError as error:
+            faults.append(InputError(f"{error}\n\nThat is with these flags, which are a guess: {flags}"))
+    # Such a fault lies beyond the columns' parts, so it is the one to mend first.
+    if not commands:
+        raise faults[0]
+    return Offer(guess, commands)
 
 
 def typed_flags(options: Mapping[str, Any]) -> str:
@@ -78,6 +117,8 @@ def typed_flags(options: Mapping[str, Any]) -> str:
             flags += [typed_flag(flag_of(name), one) for one in value]
         elif isinstance(value, dict):
             lists = {key: given if isinstance(given, list) else [given] for key, given in value.items()}
+            if name == "failed":
+                lists = {key: [given if isinstance(given, str) else joined_list(given)] for key, given in value.items()}
             flags += [typed_flag(flag_of(name), f"{key}={item}") for key, items in lists.items() for item in items]
         else:
             is_one_column = name == "subject" and len(value) == 1

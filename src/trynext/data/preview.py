@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from trynext.data.cells.column import Column
+from trynext.data.guessing.guess import Guess, guess_for
 from trynext.data.offer import OPENING_OPTIONS, held
 from trynext.data.options import ReadOptions
-from trynext.data.reading.guess import Guess, guess_for
 from trynext.data.reading.layouts import upright
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
@@ -47,6 +47,9 @@ def preview(data: Data, given: Mapping[str, Any]) -> Preview:
     except InputError as error:
         guess, remark = None, str(error)
     guess = guess or Guess(dict(given), [remark])
+    # The page puts the remarks that start so beside the levels.
+    guess.remarks += [f"It takes the outcomes so: {each.why}." for each in guess.reasons if each.part == "scale"]
+    guess.remarks += guess.questions
     opening = {name: value for name, value in guess.options.items() if name in OPENING_OPTIONS}
     source = upright(source, Request(ReadOptions.of(**opening)))
     columns = source.load(range(len(source.header)))

@@ -1,4 +1,7 @@
+import sys
 from typing import Any
+
+import typer
 
 from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import DataArgument
@@ -23,6 +26,12 @@ def command(
     cohort, offer = (
         read_with_offer(str(source), data) if data.keys() <= OPENING_OPTIONS else (read(source, **data), None)
     )
-    show(check(cohort), as_json, {"guess": offer.command} if offer else None)
+    if cohort is None:
+        # The table was not read, so the status is that of a refusal.
+        print(printable(offer), file=sys.stderr)
+        if as_json and offer:
+            show(offer, as_json)
+        raise typer.Exit(2)
+    show(check(cohort), as_json, offer.to_dict() if offer else None)
     if offer and not as_json:
         print(f"\n{printable(offer)}")

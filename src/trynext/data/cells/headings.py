@@ -54,6 +54,7 @@ _KINDS = {
     r"|low|high|lower|upper|unit|dose|height|pulse|heart rate|temp|temperature|[sd]bp|creatinine|glucose)\b",
     "staff": r"doctor|physician|clinician|prescriber|consultant|surgeon|nurse|provider|arzt|medecin|medico|\bdr\b",
     "coded": r"\b(code|id|ward|station|department|hospital|site|country|region|source|material|setting|type)\b",
+    "amount": r"\b(prior|previous|count|days?|hours?|years?|age|stays?|los|n|size)\b",
     "run status": r"status|\bstate\b|(exit|return) ?code|termination|estado|statut",
     "last call": r"final|\b(reported|released|validated|validiert|definiti\w+|endg\w+|endbefund)\b",
     "expert call": r"expert|esperto|\b(edited|corrected|corrige\w*|korrigiert|override|overruled|reviewed|aes)\b",
@@ -71,9 +72,9 @@ _KINDS = {
     "measurement": r"(?<![a-z])(mic|cmi|mhk|zone|diameter)(?![a-z])",
     "bad thing": r"(?<![a-z])(mic|fail(ed|ure)?|died|death|dead|mortality|resistant|resistance|relapsed?|error|loss"
     r"|cost|pain|latency|run ?time|seconds|timeout|rmse|mse|mae|s?mape|mase|logloss|brier|regret|makespan|par ?10"
-    r"|(cpu|wall|solve) ?time|laufzeit|fehler|schmerz|douleur|dolor)s?(?![a-z])",
+    r"|(cpu|wall|solve) ?(time|s|sec)|laufzeit|fehler|schmerz|douleur|dolor)s?(?![a-z])",
     "good thing": r"\b(success\w*|cured?|remission|relief|respon(se|ded|der)|solved|converted|worked|accuracy|acc|auc"
-    r"|auroc|f1|precision|recall|reward|susceptible|sensitive|survived|improved|improvement|effective)\b",
+    r"|auroc|f1|precision|recall|reward|susceptible|sensitive|survived|improved|improvement|effective)[0-9]*\b",
     "turned around": r"\b(no|non|not|neg|free|change|reduction|decrease|drop|weight|time to|days to|response time)\b",
     "antibiotic": r"cill?in|m[iy]cin|kacin|oxacin|penem|c[yi]clin|[bt]actam|clav|\bce(f|ph)[a-z]{4}|sulfa|trimeth"
     r"|oxazol|idazol|onazol|fungin|nitrofur|colistin|polymyxin|zolid|planin|treonam|phenicol|rifamp|isoniazid"

@@ -74,6 +74,11 @@ class Headings:
         interpreted, _ = self._parts(columns, set())
         return {self._shape(place): self._choice(place, interpreted) for place in self._several(interpreted)}
 
+    def lone(self, columns: Mapping[int, Outcomes]) -> Named:
+        """The columns of S, I and R that have no other column of their drug beside them."""
+        alone = (group[0] for group in self._groups.values() if len(group) == 1 and group[0] in columns)
+        return {place: self._drugs[place] for place in alone if kind_of([columns[place]]) == "susceptibility"}
+
     def candidates(self, wanted: Sequence[str]) -> list[int]:
         """Every column of the drugs that these names and patterns may mean."""
         drugs: set[str] = set()

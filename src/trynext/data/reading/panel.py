@@ -327,7 +327,7 @@ def _question(fitting: dict[Outcomes, str], strangers: list[Outcomes], scale: Sc
         # Only S, I and R are sure enough to offer a list that is ready to paste.
         treatments = Setting("--treatments", joined_list(likely))
     else:
-        treatments = Notice("--treatments (outcomes may be in {names})", names=Names(likely, 12))
+        treatments = Notice("--treatments")
     problem = Notice(
         "shows that this column does not hold a treatment's outcomes.{others} Give such columns a part with --subject "
         "or --covariates, or name the treatments with {treatments}. If each row is one result, name the columns with "
@@ -377,9 +377,8 @@ def _long_table(table: Table, subject: Column | None, treatment: Column | None, 
     flags = settings_to_paste(Setting(flag, column.name if column else "COLUMN") for flag, column in parts.items())
     source = table.source
     return refusal(
-        "{source} looks like a long table. It seems to hold one result in each row, so name its columns, perhaps with "
-        "{flags}. They are {names}. If it has a column for each treatment instead, name those with "
-        "--treatments.",
+        "{source} seems to hold one result in each row, so name its columns, perhaps with {flags}. They are {names}. "
+        "If it is no long table, but has a column for each treatment, name those with --treatments.",
         source=source.name,
         flags=flags,
         names=Names([name for name in source.header if name], 20),

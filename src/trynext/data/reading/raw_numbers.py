@@ -13,7 +13,7 @@ _WITH_SPREAD = rf"^[-−]?{_NUMBER} ?(?:(?:±|\+/?-) ?{_NUMBER}|[(\[] ?(?:±|\+/
 
 
 def raw_test(columns: Sequence[Outcomes], are_drugs: bool) -> str:
-    """What the cells look like: "MICs", "zone diameters" or "". `are_drugs` says that the treatments are antibiotics."""
+    """What the cells look like: "MICs", "zone diameters" or "". `are_drugs` is for antibiotics."""
     if kind_of(columns) != "numbers":
         return ""
     cells = np.concatenate([each.row_numbers[each.filled[each.column.codes]] for each in columns])

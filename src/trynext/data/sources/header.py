@@ -14,6 +14,7 @@ from trynext.messages.notice import Notice
 
 SAMPLE_ROWS = 200
 _FEW_ROWS = 10
+_NUMBER = ("No", "No.", "NO")
 
 FirstRows = Sequence[Sequence[str]]
 
@@ -86,7 +87,10 @@ def _joined(upper: Sequence[str], lower: Sequence[str]) -> list[str] | None:
     cells = [("" if is_unnamed(above) else above, below) for above, below in zip_longest(upper, lower, fillvalue="")]
     repeated = _repeated(lower)
     parts = [bool(below) and (is_test_label(below) or fold(below) in repeated) for _, below in cells]
-    if sum(parts) < 2 or any(_is_data(fold(below)) and not is_test_label(below) for below in lower):
+    # The first column is often headed "No".
+    if sum(parts) < 2 or any(
+        _is_data(fold(below)) and not is_test_label(below) for below in lower[lower[0] in _NUMBER :]
+    ):
         return None
     heads = [fold(above) for (above, _), is_part in zip(cells, parts, strict=True) if is_part]
     spans_columns = not all(heads) or len(set(heads)) < len(heads)

@@ -1,7 +1,7 @@
 """The examples in the README and the docs work and print what the pages show, and their links lead somewhere.
 
 A page's `python` blocks and the `$ ` lines of its `console` blocks run in order, in one empty folder. Each must
-succeed, unless the page shows its `Error:`. What cannot run there stands in an `sh` block.
+succeed, unless the page shows its `Error:` or an offer. What cannot run there stands in an `sh` block.
 
 The lines under a command, or a `text` block straight after a `python` block, must be what it prints, warnings included.
 A line of `...` stands for any lines. Numbers may differ, since they come from sampling, except after the commands in
@@ -74,7 +74,7 @@ def run_examples(page, names):
         elif block.info == "console":
             for command in COMMAND.finditer(block.content):
                 shown = re.split(r"(?m)^\$ ", block.content[command.end() :])[0]
-                printed = run_command(command[1], 2 if shown.startswith("Error:") else 0)
+                printed = run_command(command[1], 2 if shown.startswith(("Error:", "This is a guess")) else 0)
                 if shown:
                     yield block.map[0] + 1 + block.content.count("\n", 0, command.end()), shown, printed, command[1]
 

@@ -148,7 +148,7 @@ OFFERS = {
         "--subject Strain --treatments '* Concl'",
     ),
     "organisms, urgency and a summary under unknown names": (
-        table("Auftrag,Dringlichkeit,Nachweis,XA,XB,XC,XD,Gruppe1", with_worst),
+        table("Auftrag,Dringlichkeit,Nachweis,XA,XB,XC,XD,Carbapeneme gesamt", with_worst),
         "--subject Auftrag --treatments XA,XB,XC,XD --covariates Nachweis",
     ),
     "codes that do not say which is good": (

@@ -41,11 +41,16 @@ def are_drugs(names: Sequence[str]) -> bool:
     return 2 * sum(map(is_drug, names[:_SAMPLED_VALUES])) > len(names[:_SAMPLED_VALUES])
 
 
+def is_single_drug(name: str) -> bool:
+    """Whether the rules know `name`, and not as a class. They name classes in the plural."""
+    return not (_known_treatment(name) or "s").endswith("s")
+
+
 def is_class_of(name: str, others: Sequence[str]) -> bool:
     """Whether the rules know `name` as a class, such as the carbapenems, that has some of the `others` in it."""
-    known = _known_treatment(name) or ""
-    members = _rules().vocabulary.groups.below(known) - {known} if known.endswith("s") else frozenset()
-    return not members.isdisjoint(map(_known_treatment, others))
+    if is_single_drug(name) or not (known := _known_treatment(name)):
+        return False
+    return not (_rules().vocabulary.groups.below(known) - {known}).isdisjoint(map(_known_treatment, others))
 
 
 def called(columns: Sequence[Outcomes], *kinds: str) -> list[Outcomes]:

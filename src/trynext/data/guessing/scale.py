@@ -64,8 +64,9 @@ def time_limit(columns: Sequence[Outcomes]) -> float | None:
     top = cells.max(initial=0)
     # Percentages and scores have a top too, but the other results then come close to it.
     is_pile = top > 20 and top != 100 and (cells == top).sum() > max(1, len(cells) / 50)
-    is_limit = is_pile and (cells == top).sum() > 2 * ((cells < top) & (cells >= 0.95 * top)).sum()
-    return float(top) if is_limit and top % 10 == 0 and np.median(cells[cells < top]) < top / 2 else None
+    below = cells[cells < top]
+    is_limit = is_pile and top % 10 == 0 and (cells == top).sum() > 2 * (below >= 0.95 * top).sum()
+    return float(top) if is_limit and 2 * (below < top / 2).sum() > len(below) else None
 
 
 def add_scale(columns: Sequence[Outcomes], treatments: Sequence[str], draft: Draft) -> bool:
@@ -115,6 +116,8 @@ def _is_low_good(
     for words, why in ((names, "by the name of the column"), ([stem] * stem.isalpha(), "by the name of the file")):
         is_bad = all(names_a_bad_thing(name) for name in words)
         is_good = words is names and all(suggests(name, "good thing") for name in words)
+        # To respond is good, but a measured response may be a blood pressure.
+        is_good = is_good and not (kind_of(columns) == "numbers" and any("respons" in fold(name) for name in names))
         if words and is_bad != is_good and not any(suggests(name, "turned around") for name in words):
             return _settled(is_bad, answers, why, draft)
     # A time-out may also end a run whose outcome is a score.

@@ -91,7 +91,7 @@ def _drugs_among(names: dict[Outcomes, str], columns: Mapping[int, Outcomes], dr
     """Of columns that all hold S and R, or yes and no, those that are something that could be given."""
     calls = {each: calls_of([each])[:_MOST_COMPARED] for each in names}
     classes = [each for each, name in names.items() if evidence.is_class_of(name, list(names.values()))]
-    classes += [each for each in names if not evidence.is_drug(names[each]) and _is_worst_of_others(each, calls)]
+    classes += [each for each in names if not evidence.is_single_drug(names[each]) and _is_worst_of_others(each, calls)]
     draft.explain("left out", classes, "a summary of other columns, and no drug")
     kept = [each for each in names if each not in classes]
     coded = [each for each in kept if kind_of([each]) == "susceptibility" and _CODE.fullmatch(names[each])]

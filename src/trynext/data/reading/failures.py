@@ -17,7 +17,7 @@ from trynext.data.request import Request
 from trynext.data.scale import Scale
 from trynext.data.sources.table import Table
 from trynext.messages.errors import nearest, refusal
-from trynext.messages.notice import Count, Name, Names
+from trynext.messages.notice import Count, Name, Names, Notice
 from trynext.messages.setting import Setting
 from trynext.numerics.arrays import Flags
 
@@ -54,11 +54,13 @@ def failed_rows(table: Table, roles: Roles, request: Request) -> Flags:
         column = table[place]
         held = column.places_of(map(fold, values)).values()
         if request.options.failed and (absent := [value for value in values if fold(value) not in held]):
-            problem = {"names": Names(absent), "column": Name(column.name)}
+            problem = Notice(
+                "No row has {names} in the column {column!r} (--failed).", names=Names(absent), column=Name(column.name)
+            )
             if not held:
                 offer = nearest(absent[0], filter(None, column.values.head(1_000)))
-                raise refusal("No row has {names} in the column {column!r} (--failed). {offer}", offer=offer, **problem)
-            request.notes.warn("No row has {names} in the column {column!r} (--failed).", **problem)
+                raise refusal("{problem} {offer}", problem=problem, offer=offer)
+            request.notes.warn("{problem}", problem=problem)
         failed |= column.among(set(held))[column.codes]
     return failed
 

@@ -97,7 +97,7 @@ def refuse_unknown(columns: Sequence[Outcomes], scale: Scale) -> None:
     place = int(each.column.codes[rows.argmax()])
     text, listing = each.column.values[place], f"The unknown codes, with their counts: {with_counts(counts)}."
     if scale.continuous and each.is_reading[place] and raw_test(columns, _are_under_drugs(columns)) == "MICs":
-        problem = EXPORT_INTERPRETATIONS
+        problem: str = EXPORT_INTERPRETATIONS
     elif scale.continuous:
         problem = _no_measurement(text, bool(each.is_reading[place]), [text for text, _ in counts], columns, scale)
         problem = joined([problem, listing], " ") if sum(count for _, count in counts) > 1 else problem

@@ -115,6 +115,14 @@ def check(cohort):
         )
 
 
+def check_without_flags(path):
+    cohort, offer = read_with_offer(str(path), {})
+    if cohort is None:
+        assert "trynext check" in str(offer)
+    else:
+        check(cohort)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_garbled_files(read, seed):
     draw, fitted, cohorts = random.Random(seed), read(text_of(), covariates=COVARIATES), 0
@@ -132,7 +140,7 @@ def test_garbled_files(read, seed):
                 assert cases.outcomes.shape == cases.excluded.shape == (len(cases), 3)
         with suppress(InputError):
             if not options:
-                check(read_with_offer(str(read.path(content)), {})[0])
+                check_without_flags(read.path(content))
     assert cohorts > 10
 
 
@@ -172,5 +180,5 @@ def test_garbled_layouts(read, layout):
             cohorts += 1
             check(read_like(read.path(text_of(garbled_rows(draw, table))), cohort.schema, cohort.options))
         with suppress(InputError):
-            check(read_with_offer(str(read.path(content)), {})[0])
+            check_without_flags(read.path(content))
     assert cohorts > 3

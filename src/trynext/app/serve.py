@@ -18,6 +18,7 @@ from trynext.app.routes import application
 from trynext.app.session import Session
 from trynext.app.stored import Stored
 from trynext.messages.errors import InputError
+from trynext.runtime.files import at_home
 
 _CHUNK_BYTES = 1 << 20
 
@@ -88,7 +89,7 @@ def _copied(path: Path, folder: Path) -> Stored:
     """A copy, so that the steps agree with each other even if the file changes."""
     file = Stored.new(folder, str(path))
     try:
-        with path.expanduser().open("rb") as stream, file.writer() as write:
+        with at_home(path).open("rb") as stream, file.writer() as write:
             while chunk := stream.read(_CHUNK_BYTES):
                 write(chunk)
     except OSError as error:

@@ -79,6 +79,20 @@ def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort | None,
     return cohort, offer
 
 
+def command_with_rules(path: str, given: Mapping[str, Any], cohort: Cohort) -> str | None:
+    """For a table of antibiotics that was read without rules. Only the user knows the infection's site."""
+    from trynext.data.rules import has_antibiotics
+
+    if cohort.schema.rules or not has_antibiotics(cohort.schema):
+        return None
+    return _command(path, {**given, "rules": ["antibiotics"]})
+
+
+def _command(path: str, options: Mapping[str, Any]) -> str:
+    name = shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path)
+    return f"trynext check {name} {typed_flags(options)}"
+
+
 def held(source: Source) -> Source:
     """The source with every column in memory. A guess loads them often, and standard input can be read only once."""
     columns = source.load(range(len(source.header)))
@@ -92,13 +106,12 @@ def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
     guess = guess_for(source, dict(given))
     if guess is None:
         return None
-    name = shlex.quote(f"./{path}" if path.startswith("-") and path != "-" else path)
     commands, faults = {}, []
     for choice in guess.choices:
         flags = typed_flags(choice.options)
         try:
             read_cohort(source, Request(ReadOptions.of(**choice.options)))
-            commands[f"trynext check {name} {flags}"] = choice.answers
+            commands[_command(path, choice.options)] = choice.answers
         except InputError as error:
             faults.append(InputError(f"{error}\n\nThat is with these flags, which are a guess: {flags}"))
     # Such a fault lies beyond the columns' parts, so it is the one to mend first.

@@ -8,6 +8,11 @@ from trynext.cli.flags import DataArgument
 from trynext.cli.output import JsonFlag, show
 from trynext.messages.display import printable
 
+_ON_RULES = """These treatments are antibiotics. Rules add intrinsic resistance, stand-in drugs and a preference for
+narrow therapy. For one site of infection, say bloodstream or urinary in place of antibiotics.
+
+"""
+
 
 @data_flags
 def command(
@@ -19,7 +24,7 @@ def command(
 
     Start here with a new file. Without data flags, it guesses them, and offers a whole command to paste.
     """
-    from trynext.data.offer import OPENING_OPTIONS, read_with_offer
+    from trynext.data.offer import OPENING_OPTIONS, command_with_rules, read_with_offer
     from trynext.data.read import read
     from trynext.evaluation.checks.check import check
 
@@ -32,6 +37,8 @@ def command(
         if as_json and offer:
             show(offer, as_json)
         raise typer.Exit(2)
-    show(check(cohort), as_json, offer.to_dict() if offer else None)
-    if offer and not as_json:
-        print(f"\n{printable(offer)}")
+    # One offer at a time: the columns' parts come first.
+    with_rules = None if offer else command_with_rules(str(source), data, cohort)
+    show(check(cohort), as_json, offer.to_dict() if offer else {"with_rules": with_rules} if with_rules else None)
+    if not as_json and (offer or with_rules):
+        print(f"\n{printable(offer or f'{_ON_RULES}{with_rules}')}")

@@ -238,7 +238,8 @@ def warn_of_sums(columns: list[Outcomes], request: Request) -> None:
 
 def warn_of_tests_of_one_drug(names: tuple[str, ...], request: Request) -> None:
     """WHONET has a column for each method and potency, such as `AMP_ND10` and `AMP_EE`."""
-    if merges := tests_of_one_drug(names):
+    # Rules merge such columns themselves.
+    if (merges := tests_of_one_drug(names)) and not (request.options.rules or request.remembered.rules):
         flags = Setting("--rename", tuple((Public(name), Public(drug)) for name, drug in merges.items()))
         request.notes.warn(
             "{names} count as separate treatments, though some are tests of the same drug. Choose one for each drug "

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from trynext.data.rules.document import Document, Fault, Where, as_list, check_shape
 from trynext.messages.errors import InputError, nearest, unknown
+from trynext.runtime.files import at_home
 
 BUILT_IN = ("antibiotics", "bloodstream", "urinary")
 
@@ -59,7 +60,7 @@ def _located(source: Source, folder: Path) -> str | Path | RulesText:
         return source
     if isinstance(source, str) and source.casefold() in BUILT_IN:
         return source.casefold()
-    path = folder / os.path.expanduser(source)  # noqa: PTH111 (Path.expanduser fails on a name such as ~rules.toml)
+    path = folder / at_home(source)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file fails on too long a name)
         raise InputError(f"{os.fspath(source)!r} is no file, and no built-in set of rules. {nearest(source, BUILT_IN)}")
     return path.resolve()

@@ -1,11 +1,13 @@
 """What the built-in sets say."""
 
+import shlex
 from functools import cache
 
 import numpy as np
 import pytest
 
 from trynext import InputError
+from trynext.cli.app import main
 from trynext.data.rules import ALLOWED, BUILT_IN, BoundRules, Meaning, Rules
 from trynext.data.schema import Scale, Schema
 
@@ -141,3 +143,17 @@ def test_a_species_borrows_from_less_than_its_gram_group():
 def test_neither_an_earlier_organism_nor_a_chance_code_is_the_subjects():
     bound = bind("antibiotics", ["CRO"], PriorOrganism=("Candida albicans",), unit=("101", "102", "103", "105"))
     assert (bound.covariates, bound.passed_over) == ((), ("PriorOrganism",))
+
+
+def test_check_offers_the_rules_for_antibiotics_alone(tmp_path, capsys):
+    def printed(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(["check", *arguments])
+        assert not ended.value.code
+        return capsys.readouterr().out
+
+    for name, header in (("drugs.csv", "site,CRO,meropenem"), ("solvers.csv", "site,fast,slow")):
+        (tmp_path / name).write_text(f"{header}\nE. coli,S,R\nE. coli,R,S\n", encoding="utf-8")
+    assert "--rules" not in printed(str(tmp_path / "solvers.csv"), "--covariates", "site")
+    offer = printed(str(tmp_path / "drugs.csv"), "--covariates", "site").splitlines()[-1]
+    assert "Treatments: 100% recognised" in printed(*shlex.split(offer)[2:])

@@ -5,8 +5,9 @@ import pytest
 
 from trynext import SearchPolicy, evaluate
 from trynext.evidence.examples import Examples
-from trynext.planning.actions import Actions
+from trynext.models.mixture import Mixture
 from trynext.planning.baselines import portfolio
+from trynext.planning.search import Search, StopRule
 from trynext.studies.worlds.traits import TraitWorld
 
 # t1 and t2 are twins that work for 60%, t3 works for 30% whom they fail, and t4 for 40% of whom few need it.
@@ -35,9 +36,8 @@ def test_each_entry_has_the_most_gain_for_its_cost(seed):
     for _ in range(7):
         expected.append(max(range(7), key=lambda one: weights @ (values[:, one] - best).clip(0) / costs[one]))
         best = np.maximum(best, values[:, expected[-1]])
-    assert (
-        portfolio(Examples(values, weights), Actions.single(costs), np.ones(7, bool), np.zeros(7)).tolist() == expected
-    )
+    search = Search(Mixture(np.ones(1), np.full((7, 2, 1), 0.5)), np.arange(2.0), np.ones(7, bool), costs, StopRule(0))
+    assert portfolio(Examples(values, weights), search, np.zeros(7)).tolist() == expected
 
 
 def test_a_twin_comes_last_and_a_dear_treatment_later():

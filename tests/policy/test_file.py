@@ -67,7 +67,14 @@ def test_released_files_keep_their_advice(model, version):
     """These files, made from simulated data, stand for those that users hold. Never make them again."""
     policy = trynext.load(HERE / f"v{version}/{model}.trynext")
     for case in json.loads((HERE / f"v{version}/advice.json").read_text())[model]:
-        assert_close(policy.next(**case["asked"]).to_dict(), case["advice"])
+        advice, released = policy.next(**case["asked"]), case["advice"]
+        if advice.intervals and advice.uncovered and not case["asked"]["given"]:
+            # Pooled intervals now span what was never tested, so they may only be wider.
+            for name, levels in released.pop("intervals")["outcomes"].items():
+                for level, ends in levels.items():
+                    now = advice.intervals.outcomes[name][level]
+                    assert now.low - 1e-9 <= ends["low"] <= ends["high"] <= now.high + 1e-9
+        assert_close(advice.to_dict(), released)
 
 
 def test_a_file_on_measurements_and_costs_keeps_its_advice():

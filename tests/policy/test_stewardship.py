@@ -57,7 +57,7 @@ def test_a_drug_that_is_left_out_for_an_organism_counts_as_not_working_for_it():
 
     too_early = policy.next({"age": 30, "species": "rod"})
     assert too_early.treatment == "narrow"
-    assert warned(too_early, "first choice without 'species'. For this subject, 'narrow' lacks evidence")
+    assert warned(too_early, "first choice without 'species'. For this subject, 'narrow' is barred or lacks evidence")
     assert policy.next({"age": 30, "species": "rod"}, {"narrow": "R"}).treatment == "broad"
 
 

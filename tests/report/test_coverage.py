@@ -37,10 +37,13 @@ def test_a_full_panel_gives_the_counts():
 
 
 @pytest.mark.slow
-def test_a_drug_that_is_left_out_for_an_organism_does_not_work_for_it():
+def test_a_drug_that_is_left_out_for_an_organism_has_a_range_among_all():
     groups = (90, "rod", "S", None), (30, "rod", "R", None), (60, "coccus", None, "S"), (20, "coccus", None, "R")
     found = kinds(read(["kind", "a", "b"], *groups, covariates=["kind"]))
-    assert list(map(rates, found["All subjects"].pairs)) == [["45%†"], ["75%†", "30%†"]]
+    # It may work for none of those who were never tested, or for all.
+    for cell, (low, high) in zip(found["All subjects"].singles, [(0.45, 0.85), (0.3, 0.9)], strict=True):
+        assert rates([cell]) == ["?†"]
+        assert low - 0.1 < ends(cell)[0] < low < high < ends(cell)[1] < high + 0.1
     assert rates(found["kind: rod"].singles) == ["75%", "left out"]
     assert found["kind: rod"].treatments == ["a"]
 

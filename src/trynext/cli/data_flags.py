@@ -87,7 +87,7 @@ def _collect(
     ] = False,
     cost_column: Annotated[
         str | None,
-        flag("COLUMN", "What each trial cost. For a wide table, a pattern such as '*_cost'.", Section.COLUMNS),
+        flag("COLUMN", "What each trial cost. For a wide table, a pattern such as '*_cost'.", Section.LIMITS),
     ] = None,
     lower_is_better: Annotated[
         bool,

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 # These say how to open a table, and nothing about its columns.
 OPENING_OPTIONS = frozenset({"sheet", "header_row", "encoding", "decimal", "dates", "transposed"})
+ON_RULES = (
+    "These treatments are antibiotics. To heed intrinsic resistance and stand-in drugs, and to prefer narrow therapy, "
+    "add rules: antibiotics, or bloodstream or urinary for one site of infection."
+)
 _NO_GUESS = "No command can be offered, since it is not clear which columns, if any, hold the outcomes of treatments."
 
 
@@ -110,13 +114,15 @@ def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
     for choice in guess.choices:
         flags = typed_flags(choice.options)
         try:
-            read_cohort(source, Request(ReadOptions.of(**choice.options)))
+            cohort = read_cohort(source, Request(ReadOptions.of(**choice.options)))
             commands[_command(path, choice.options)] = choice.answers
         except InputError as error:
             faults.append(InputError(f"{error}\n\nThat is with these flags, which are a guess: {flags}"))
     # Such a fault lies beyond the columns' parts, so it is the one to mend first.
     if not commands:
         raise faults[0]
+    if command_with_rules(path, given, cohort):
+        guess.remarks.append(Notice("These are antibiotics, so consider --rules bloodstream, urinary or antibiotics."))
     return Offer(guess, commands)
 
 

@@ -102,9 +102,7 @@ def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
     grown: list[Tree] = []
     for left in dict.fromkeys(place_of(parent).left for parent in parents):
         own = [parent for parent in parents if place_of(parent).left == left]
-        histories = np.concatenate(
-            [_every_result(plan.search, place_of(parent)._replace(history=parent._recorded)) for parent in own]
-        )
+        histories = np.concatenate([_every_result(plan.search, parent._recorded or place_of(parent)) for parent in own])
         grown += (nodes := _nodes_at(advisor, plan, histories, left - 1))
         children = iter(nodes)
         for parent in own:
@@ -152,7 +150,7 @@ def _nodes_at(advisor: Advisor, plan: Plan, recorded: Outcomes, left: int, choic
         node = Tree(
             "stop", None, float(chance), advisor.best(plan, history, own), {}, capped=bool(capped) and choice == STOP
         )
-        node._place, node._recorded = Place(history, left, choice), own
+        node._place, node._recorded = Place(history, left, choice), Place(own, left, choice)
         if choice != STOP:
             node.action, node.treatment = "try", advisor.settings.label(schema, choice)
             node.treatments = advisor.settings.names(schema, choice)

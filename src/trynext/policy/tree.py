@@ -90,8 +90,8 @@ class Tree:
     ranges: dict[str, Range] = field(default_factory=dict)
     _share: float = 1.0
     _place: Place | None = field(default=None, compare=False)
-    # The history without what the rules conclude from it.
-    _recorded: Any = field(default=None, compare=False)
+    # The same without what the rules conclude from it.
+    _recorded: Place | None = field(default=None, compare=False)
 
     @property
     def truncated(self) -> bool:

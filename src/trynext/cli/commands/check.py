@@ -8,11 +8,6 @@ from trynext.cli.flags import DataArgument
 from trynext.cli.output import JsonFlag, show
 from trynext.messages.display import printable
 
-_ON_RULES = """These treatments are antibiotics. Rules add intrinsic resistance, stand-in drugs and a preference for
-narrow therapy. For one site of infection, say bloodstream or urinary in place of antibiotics.
-
-"""
-
 
 @data_flags
 def command(
@@ -24,7 +19,7 @@ def command(
 
     Start here with a new file. Without data flags, it guesses them, and offers a whole command to paste.
     """
-    from trynext.data.offer import OPENING_OPTIONS, command_with_rules, read_with_offer
+    from trynext.data.offer import ON_RULES, OPENING_OPTIONS, command_with_rules, read_with_offer
     from trynext.data.read import read
     from trynext.evaluation.checks.check import check
 
@@ -41,4 +36,4 @@ def command(
     with_rules = None if offer else command_with_rules(str(source), data, cohort)
     show(check(cohort), as_json, offer.to_dict() if offer else {"with_rules": with_rules} if with_rules else None)
     if not as_json and (offer or with_rules):
-        print(f"\n{printable(offer or f'{_ON_RULES}{with_rules}')}")
+        print("\n" + printable(offer or f"{ON_RULES}\n\n{with_rules}"))

@@ -1,5 +1,6 @@
 """The flags that say how a table is read."""
 
+import re
 from typing import Annotated, Any
 
 import typer
@@ -141,6 +142,10 @@ def _collect(
             "--transposed", help="The rows are treatments, and the columns are subjects.", rich_help_panel=Section.FILE
         ),
     ] = False,
+    date: Annotated[
+        str | None,
+        flag("COLUMN", "When each subject was seen: a date or a year. Figures are then for the present.", Section.ROWS),
+    ] = None,
     first_per: Annotated[
         list[str] | None,
         flag("A,B", "Keep only the earliest subject for each combination, as in patient,organism.", Section.ROWS),
@@ -149,7 +154,7 @@ def _collect(
         list[str] | None,
         flag(
             "COLUMN=VALUE",
-            "Keep only such rows. Repeat it to allow more values, or to test more columns.",
+            "Keep only such rows, or a range as in 'year>=2020'. Repeat it to allow more values, or to test more columns.",
             Section.ROWS,
         ),
     ] = None,
@@ -179,9 +184,14 @@ def _collect(
             given["failed"][column] = ",".join(filter(None, [given["failed"].get(column), statuses]))
     if where:
         given["where"] = {}
-        for column, value in (ways(text, "--where")[-1] for text in where):
+        for column, value in map(_condition, where):
             given["where"].setdefault(column, []).append(value)
     return given
+
+
+def _condition(text: str) -> tuple[str, str]:
+    is_range = re.fullmatch(r"([^<>=]*[^<>=\s])\s*([<>]=?[^<>=]+)", text)
+    return (is_range[1], is_range[2]) if is_range else ways(text, "--where")[-1]
 
 
 def _mapping(values: list[str], option: str) -> dict[str, str]:

@@ -76,6 +76,10 @@ def _collect(
         list[str] | None,
         flag("COLUMN", "A covariate that is known only after the first trial; repeat for each.", Section.LIMITS),
     ] = None,
+    half_life: Annotated[
+        float | None,
+        flag("YEARS", "With --date, how fast old subjects fade. Default: chosen from the data.", Section.METHOD),
+    ] = None,
     allow_unobserved: Annotated[
         bool,
         typer.Option(
@@ -109,6 +113,7 @@ def _collect(
         budget=budget,
         prefer=prefer,
         margin=margin,
+        half_life=half_life,
     )
 
 

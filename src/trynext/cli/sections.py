@@ -10,7 +10,7 @@ class Section(StrEnum):
     COLUMNS = "Which column holds what"
     STOPPING = "When to stop"
     OUTCOMES = "What the outcomes mean"
-    ROWS = "Choosing rows, and merging names"
+    ROWS = "Choosing rows, dates, and merging names"
     LIMITS = "Costs, quotas, preference and combinations"
     FILE = "If the file is not read as it should be"
     METHOD = "The method"

@@ -30,6 +30,7 @@ _PER_SUBJECT = (
     "recorded",
     "barred",
     "unseen",
+    "dates",
 )
 _AMOUNTS = ("measurements", "costs")
 
@@ -97,6 +98,8 @@ class Cohort:
         The index of each value, or -1 for a blank.
     numbers : ndarray of shape (n, numeric covariates)
         The values, or NaN for a blank.
+    dates : ndarray of shape (n,), or None
+        When each subject was seen, as a year with a fraction.
     groups : ndarray of shape (n,)
         A code that the subjects of one group share. Without a group column, each subject has its own.
     subjects, group_labels : ndarray of shape (n,), or None
@@ -138,6 +141,7 @@ class Cohort:
     recorded: NDArray[np.int8] | None = None
     barred: NDArray[np.bool_] | None = None
     unseen: NDArray[np.object_] | None = None
+    dates: NDArray[np.float64] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", tuple(self.warnings))

@@ -2,15 +2,21 @@
 
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from trynext.data.cells.headings import suggests
+from trynext.data.cells.text import fold
 from trynext.data.cohort import Cohort
 from trynext.data.options import ReadOptions, flag_of, joined_list
 from trynext.data.reading.stages import read_cohort
+from trynext.data.reading.years import years_of
 from trynext.data.request import Request
 from trynext.data.sources.containers import open_source
-from trynext.data.sources.table import Source
+from trynext.data.sources.table import Source, Table
 from trynext.messages.errors import InputError, listed, refusal
 from trynext.messages.notice import Names, Notice
 from trynext.messages.setting import typed_flag
@@ -20,10 +26,14 @@ if TYPE_CHECKING:
 
 # These say how to open a table, and nothing about its columns.
 OPENING_OPTIONS = frozenset({"sheet", "header_row", "encoding", "decimal", "dates", "transposed"})
-ON_RULES = (
-    "These treatments are antibiotics. To heed intrinsic resistance and stand-in drugs, and to prefer narrow therapy, "
-    "add rules: antibiotics, or bloodstream or urinary for one site of infection."
-)
+_YEAR_WORDS = frozenset({"year", "jahr", "annee", "année", "año", "anno", "jaar"})
+_WHY = {
+    "rules": Notice(
+        "These treatments are antibiotics. --rules adds intrinsic resistance, stand-in drugs and a preference for "
+        "narrow therapy: say antibiotics, or bloodstream or urinary for one site of infection."
+    ),
+    "date": Notice("The table spans several years. With --date, figures are for the present."),
+}
 _NO_GUESS = "No command can be offered, since it is not clear which columns, if any, hold the outcomes of treatments."
 
 
@@ -83,13 +93,32 @@ def read_with_offer(path: str, given: Mapping[str, Any]) -> tuple[Cohort | None,
     return cohort, offer
 
 
-def command_with_rules(path: str, given: Mapping[str, Any], cohort: Cohort) -> str | None:
-    """For a table of antibiotics that was read without rules. Only the user knows the infection's site."""
+def date_column(source: Source, given: Mapping[str, Any]) -> str | None:
+    """A column that may say when each subject was seen, unless one is named."""
+    request = Request(ReadOptions.of(dates=given.get("dates")))
+    for place, name in enumerate(() if given.get("date") else source.header):
+        if (suggests(name, "date") or fold(name) in _YEAR_WORDS) and not suggests(name, "end", "private"):
+            (column,) = source.load([place])
+            table = Table(source, {place: column}, np.arange(len(column.codes), dtype=np.int32))
+            with suppress(InputError):
+                if len(np.unique(np.floor((years := years_of(table, column, request))[~np.isnan(years)]))) > 1:
+                    return name
+    return None
+
+
+def further_command(path: str, given: Mapping[str, Any], cohort: Cohort) -> tuple[list[str], str] | None:
+    """The command with the flags that a table which is read already would gain by, and why."""
+    # Standard input is spent.
+    source = None if path == "-" else open_source(path, Request(ReadOptions.of(**given)))
+    flags = _further_flags(source, given, cohort)
+    return ([_WHY[name].words() for name in flags], _command(path, {**given, **flags})) if flags else None
+
+
+def _further_flags(source: Source | None, given: Mapping[str, Any], cohort: Cohort) -> dict[str, Any]:
     from trynext.data.rules import has_antibiotics
 
-    if cohort.schema.rules or not has_antibiotics(cohort.schema):
-        return None
-    return _command(path, {**given, "rules": ["antibiotics"]})
+    rules = ["antibiotics"] if not cohort.schema.rules and has_antibiotics(cohort.schema) else None
+    return {name: value for name, value in (("rules", rules), ("date", source and date_column(source, given))) if value}
 
 
 def _command(path: str, options: Mapping[str, Any]) -> str:
@@ -121,8 +150,7 @@ def _offer(path: str, source: Source, given: Mapping[str, Any]) -> Offer | None:
     # Such a fault lies beyond the columns' parts, so it is the one to mend first.
     if not commands:
         raise faults[0]
-    if command_with_rules(path, given, cohort):
-        guess.remarks.append(Notice("These are antibiotics, so consider --rules bloodstream, urinary or antibiotics."))
+    guess.remarks += [_WHY[name].words() for name in _further_flags(source, given, cohort)]
     return Offer(guess, commands)
 
 

@@ -27,7 +27,7 @@ from trynext.messages.setting import Setting
 Pairs = tuple[tuple[str, str], ...]
 
 # The first policy files were written before these options existed.
-_LATER = ("recode", "rename", "transposed", "continuous", "cost_column", "rules", "failed", "repeats")
+_LATER = ("recode", "rename", "transposed", "continuous", "cost_column", "rules", "failed", "repeats", "date")
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,7 @@ class ReadOptions:
     rules: tuple[str, ...] = ()
     failed: tuple[tuple[str, tuple[str, ...]], ...] = ()
     repeats: str | None = None
+    date: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> Self:
@@ -300,7 +301,7 @@ _CONVERTERS = {
     **dict.fromkeys(("subject", "treatment", "outcome", "cost_column"), _columns),
     **dict.fromkeys(("recode", "rename"), _pairs),
     **dict.fromkeys(("transposed", "continuous"), _switch),
-    **dict.fromkeys(("step", "group", "sheet", "encoding"), _name),
+    **dict.fromkeys(("step", "date", "group", "sheet", "encoding"), _name),
     **dict.fromkeys(("covariates", "categorical", "untried", "first_per"), _names),
     "treatments": _treatments,
     "rules": _rule_sets,

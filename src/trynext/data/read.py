@@ -52,6 +52,7 @@ def read(
     rules: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None = None,
     failed: Mapping[str, Value | Iterable[Value]] | None = None,
     repeats: str | None = None,
+    date: str | None = None,
 ) -> Cohort:
     """Read past cases from a file or a data frame.
 
@@ -118,6 +119,8 @@ def read(
         Such rows count as the worst outcome, whatever their number says.
     repeats : {"mean"}, optional
         Average a subject's measurements under one treatment. By default the earliest is kept.
+    date : str, optional
+        The column with the date or the year in which each subject was seen. A policy is then for the present.
 
     Returns
     -------

@@ -91,7 +91,7 @@ class Request:
         for given in (self.options, self.remembered):
             for columns in (given.subject, given.treatment, given.outcome, given.cost_column):
                 names += [columns if isinstance(columns, str) else None, *columns_in(columns, "A column's name")]
-            names += [given.step, given.group]
+            names += [given.step, given.group, given.date]
             names += [*given.treatments, *given.covariates, *given.first_per, *dict(given.where)]
         if self.schema:
             names += [*self.schema.treatments, *self.schema.covariates]

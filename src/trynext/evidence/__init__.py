@@ -11,6 +11,7 @@ is `Bounds`: an estimate with a low and a high end. A plan chooses by the low en
 - `SubjectEvidence` has the counts and the ranges for one profile, and `intervals.py` adds the sampling error.
 - `cautious.py` puts a belief at both ends, and `missingness.py` does so for the outcomes that an evaluation fills in.
 - `population.py` is whom the subjects stand for, and `practice.py` what was done for them.
+- `recency.py` thins dated subjects to those who stand for the present.
 - `relatives.py` finds who stands in for a rare or unseen category, where rules give it a group.
 - `wording.py` puts all this in words.
 

@@ -1,5 +1,6 @@
 """The policy that users hold."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -10,9 +11,10 @@ from trynext.data.cohort import Cohort, require_cohort
 from trynext.data.ruled import counted, for_model
 from trynext.data.schema import Schema
 from trynext.data.types import Data, Frame, Value
+from trynext.evidence.recency import for_the_present
 from trynext.messages.arguments import whole_number
 from trynext.messages.display import html_table
-from trynext.messages.errors import InputError, unknown
+from trynext.messages.errors import InputError, refusal, unknown
 from trynext.models.costs import CostModel
 from trynext.models.model import ModelChoice
 from trynext.models.records import Records
@@ -93,6 +95,9 @@ class SearchPolicy:
     margin : float
         How many more expected trials a preferred treatment is worth, at each choice. With one trial, that is its loss
         in coverage.
+    half_life : float, optional
+        For a cohort with dates: the age in years at which a subject counts for half. By default it is chosen by how
+        well it would have predicted the later periods, and nobody fades unless that is clearly better.
 
     Notes
     -----
@@ -124,6 +129,7 @@ class SearchPolicy:
     budget: float | None = None
     prefer: Sequence[str | Sequence[str]] | None = None
     margin: float = DEFAULT_MARGIN
+    half_life: float | None = None
 
     def fit(self, cohort: Cohort) -> Self:
         """Learn from past cases. Read `warnings` afterwards.
@@ -156,11 +162,17 @@ class SearchPolicy:
         cohort = counted(cohort)
         settings = Settings.of(vars(self), cohort.schema, mean_costs(cohort))
         model, seed = resolve_model(self.model, cohort.schema), whole_number("random_state", self.random_state, 0)
+        if settings.half_life is not None and cohort.dates is None:
+            raise refusal("--half-life needs to know when each subject was seen. Name that column with --date.")
+        whole, (cohort, fading) = cohort, for_the_present(cohort, settings.half_life, seed)
         schema, options, training = (
             cohort.schema,
             cohort.options,
             Training.of(cohort, getattr(model, "pools_groups", False)),
         )
+        if fading:
+            training = training.standing_for(whole, fading)
+            settings = Settings.of(vars(self), schema, training.mean_costs)
         if getattr(model, "is_classifier", False):
             feasible_planner(Fitted(schema, options, UntrainedClassifier(schema), training), settings)
         costs = None if cohort.costs is None else CostModel.fitted(cohort)
@@ -311,7 +323,7 @@ class SearchPolicy:
         Parameters
         ----------
         **changes
-            Any arguments of `SearchPolicy`. A fitted policy keeps its `model` and `random_state`.
+            Any arguments of `SearchPolicy`. A fitted policy keeps its `model`, `random_state` and `half_life`.
 
         Returns
         -------
@@ -331,7 +343,7 @@ class SearchPolicy:
         changed = replace(self).set_params(**changes)
         if not self.is_fitted:
             return changed
-        for name in ("model", "random_state"):
+        for name in ("model", "random_state", "half_life"):
             if getattr(changed, name) != getattr(self, name):
                 raise InputError(f"A change of {name} needs a new fit: SearchPolicy({name}=...).fit(cohort).")
         old = self._advisor
@@ -425,6 +437,7 @@ class SearchPolicy:
     def to_dict(self) -> dict[str, object]:
         """The fitted policy's settings, names, certificate and warnings, in JSON's types."""
         advisor, schema, costs = self._advisor, self._schema, self._advisor.fitted.training.mean_costs
+        fading = advisor.fitted.training.fading
         return {
             "model": advisor.fitted.model.name,
             **advisor.settings.to_dict(schema),
@@ -437,6 +450,8 @@ class SearchPolicy:
             "continuous": schema.scale.continuous,
             "learned_costs": dict(zip(schema.treatments, costs.tolist(), strict=True)) if costs is not None else None,
             "covariates": list(schema.covariates),
+            "chosen_half_life": fading.half_life if fading and math.isfinite(fading.half_life) else None,
+            "period": fading and [fading.first, fading.last],
             "rules": list(schema.rules.sets) if schema.rules else [],
             "certificate": self.certificate and self.certificate.to_dict(),
             "warnings": self.warnings,

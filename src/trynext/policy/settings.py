@@ -64,6 +64,7 @@ class Settings:
     learns_costs: bool
     prefer: tuple[Group, ...] | None
     margin: float
+    half_life: float | None
     pricing: Pricing | None = None
 
     @classmethod
@@ -121,6 +122,7 @@ class Settings:
             mean_costs is not None,
             preference_of(given.get("prefer"), schema),
             number("--margin", given.get("margin", DEFAULT_MARGIN), 0, 1),
+            None if given.get("half_life") is None else number("--half-life", given["half_life"], 0.01),
         )
         if (
             flag := settings.combining_flag or ("--quota" if settings.quotas else None)
@@ -152,6 +154,7 @@ class Settings:
             if self.prefer is None
             else [[schema.treatments[place] for place in tier] for tier in self.prefer],
             "margin": self.margin,
+            "half_life": self.half_life,
         }
 
     def names(self, schema: Schema, action: int) -> list[str]:

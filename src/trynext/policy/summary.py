@@ -1,5 +1,6 @@
 """A fitted policy in a few labelled lines."""
 
+import math
 from itertools import compress
 
 from trynext.evidence.wording import gap_warnings, gaps, uncovered, uncovered_warnings
@@ -33,6 +34,13 @@ def describe(advisor: Advisor, chosen_planner: str) -> list[tuple[str, str]]:
             for name, cost in zip(schema.treatments, settings.costs, strict=True)
         ]
         lines.append(("Costs", source + ", ".join(costs[:_MOST_COSTS]) + (", ..." if len(costs) > _MOST_COSTS else "")))
+    if fading := fitted.training.fading:
+        effect = (
+            f"a subject counts for half after {fading.half_life:g} year{'s' * (fading.half_life != 1)}"
+            if fading.half_life < math.inf
+            else "old subjects count in full, since fading them did not predict better"
+        )
+        lines.append(("Period", f"{fading.first} to {fading.last}; {effect}"))
     if schema.rules:
         lines.append(("Rules", ", ".join(schema.rules.sets)))
     if settings.prefer:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,6 +15,7 @@ from trynext.evidence.evidence import Evidence
 from trynext.evidence.examples import Sample
 from trynext.evidence.panels import Panels
 from trynext.evidence.population import Population
+from trynext.evidence.recency import Fading
 from trynext.evidence.strata import Strata
 from trynext.evidence.wording import borrowing_warnings
 from trynext.messages.errors import listed, refusal
@@ -42,6 +43,7 @@ class Training:
     sample: Sample | None = None
     mean_costs: Floats | None = None
     profiles: int = 1
+    fading: Fading | None = None
 
     @classmethod
     def of(cls, cohort: Cohort, borrows: bool = False) -> Self:
@@ -52,6 +54,10 @@ class Training:
             None if cohort.measurements is None else Sample.of(cohort),
         )
         return cls(evidence, ranges, digests, Population.of(cohort), sample=sample, mean_costs=mean_costs(cohort))
+
+    def standing_for(self, whole: Cohort, fading: Fading) -> Self:
+        """These subjects are what is left of the `whole`, none of which is then fit to test on."""
+        return replace(self, digests=_digests(whole, Records.of(whole, whole.categories)), fading=fading)
 
     @property
     def subjects(self) -> int:
@@ -113,6 +119,8 @@ class Training:
         own = {"ranges": np.nan_to_num(self.ranges, nan=np.inf), "digests": self.digests}
         own["lost_groups"] = np.array([self.lost_groups], np.uint8)
         own["profiles"] = np.array([self.profiles], np.int64)
+        if self.fading:
+            own["fading"] = np.array(self.fading, np.float64)
         evidence = self.evidence
         training = {**evidence.records.to_arrays(), "segments": evidence.segments, **own}
         parts = {"training": training, "strata": evidence.strata.to_arrays(), "panels": evidence.panels.to_arrays()}
@@ -142,8 +150,12 @@ class Training:
         if "costs" in parts:
             costs = stored(arrays, "mean_costs", np.float64, (len(schema.treatments),), 1e-300, MAX_AMOUNT)
         profiles = stored(arrays, "profiles", np.int64, (1,), 1, 2**40)
+        fading = None
+        if "fading" in arrays:
+            half_life, *years = stored(arrays, "fading", np.float64, (3,), 0.01).tolist()
+            fading = Fading(half_life, *(int(min(year, 9999)) for year in years))
         ranges = np.where(np.isinf(ranges), np.nan, ranges)
-        return cls(evidence, ranges, digests, population, bool(lost[0]), sample, costs, int(profiles[0]))
+        return cls(evidence, ranges, digests, population, bool(lost[0]), sample, costs, int(profiles[0]), fading)
 
 
 def mean_costs(cohort: Cohort) -> Floats | None:

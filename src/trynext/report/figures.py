@@ -10,14 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from trynext.data.cohort import Cohort, require_cohort
+from trynext.evaluation.checks.trends import Trend
 from trynext.evaluation.comparing.compare_result import Comparison, Row
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import Evaluation
 from trynext.evidence.evidence import Evidence
 from trynext.messages.errors import InputError, refusal
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.plotting import COLOURS, series_style
 from trynext.report.escalation import escalations
 from trynext.report.headline import BASELINE_NAMES, Finding, exact_percent
+from trynext.report.privacy import Rate
 from trynext.report.sweep import Sweep
 
 __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_trade_off"]
@@ -294,3 +297,20 @@ def _legend(ax: Axes) -> None:
 def _short(name: str, longest: int) -> str:
     name = "".join(character if character.isprintable() else " " for character in name)
     return name if len(name) <= longest else name[: longest - 1] + "…"
+
+
+def plot_trends(trends: Sequence[Trend], ax: Axes) -> Axes:
+    """A share is rounded as the page's other rates are."""
+    for place, trend in enumerate(trends):
+        periods = [period for period in trend.periods if period[2] >= ENOUGH_SUBJECTS]
+        means = [Rate.of(mean, count).estimate.estimate if trend.is_share else mean for _, mean, count in periods]
+        label = trend.treatment + (f", {trend.among}" if trend.among else "")
+        ax.plot([start for start, *_ in periods], means, label=textwrap.shorten(label, 50), **series_style(place))
+    if trends[0].is_share:
+        ax.set_ylim(0, 1)
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_ylabel("At the best level, of those tested" if trends[0].is_share else "Mean outcome")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), frameon=False)
+    return ax

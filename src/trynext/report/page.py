@@ -11,6 +11,7 @@ from trynext.evaluation.checks.check import check
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate import evaluate
 from trynext.evidence.evidence import Evidence
+from trynext.evidence.recency import for_the_present
 from trynext.messages.display import html_table, text_table
 from trynext.messages.errors import InputError
 from trynext.policy.search_policy import SearchPolicy, advisor_of, lock_of
@@ -157,7 +158,7 @@ def make_report(
             f"A report hides small counts, so it needs at least {FEWEST_FOR_A_RATE} subjects, and the data have "
             f"{len(cohort)}. `trynext check` describes data of any size."
         )
-    evidence = Evidence.of(cohort) if policy.is_fitted else None
+    evidence = Evidence.of(_present(cohort, policy)) if policy.is_fitted else None
     if not policy.is_fitted:
         policy = policy.with_settings().fit(cohort)
     advisor = advisor_of(policy)
@@ -175,6 +176,11 @@ def make_report(
         )
 
 
+def _present(cohort: Cohort, policy: SearchPolicy) -> Cohort:
+    fading = advisor_of(policy).fitted.training.fading
+    return for_the_present(cohort, fading and fading.half_life, policy.random_state)[0]
+
+
 def fitted_report(
     cohort: Cohort,
     evidence: Evidence,
@@ -189,13 +195,16 @@ def fitted_report(
     advisor, swept = advisor_of(policy), sweep(cohort, policy, folds, jobs, scheduler)
     direct = None if advisor.fitted.training.saw(cohort) else evaluate(policy, cohort)
     comparison, checked, groups = swept.comparison, check(cohort), evidence.records.support
-    shown = swept.private(groups)
-    finding = Finding(shown.comparison, recorded_use(cohort, comparison.policy.quotas, groups))
+    present = _present(cohort, policy)
+    shown = swept.private(groups if cohort.dates is None else round(groups * comparison.subjects / len(present)))
+    finding = Finding(shown.comparison, recorded_use(present, comparison.policy.quotas, groups))
     warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
     names = public_names(cohort, evidence, advisor.fitted.model.name, advisor.settings.planner_name)
     cautions = page_warnings(finding.comparison, evidence, checked.stationarity, warnings, names)
     with lock_of(policy):
-        html = render(Material(cohort, evidence, policy, shown, finding, checked, direct, cautions, simulated, command))
+        html = render(
+            Material(present, evidence, policy, shown, finding, checked, direct, cautions, simulated, command, cohort)
+        )
     return Report(html, str(finding), policy, comparison, warnings, finding)
 
 

@@ -1,21 +1,24 @@
 """The figures as SVG that can stand inside the page."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from markupsafe import Markup
 from matplotlib.axes import Axes
 
+from trynext.evaluation.checks.trends import Trend
 from trynext.evaluation.comparing.compare_result import Comparison
+from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.plotting import image_bytes, new_figure
-from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_quotas, plot_trade_off
+from trynext.report.figures import plot_best_by_trial, plot_calibration, plot_quotas, plot_trade_off, plot_trends
 from trynext.report.headline import Finding
 from trynext.report.sweep import Sweep
 
 # Narrow enough that a phone need not shrink the text much.
 _WIDTH = 4.5
+_MOST_TRENDS = 4
 # The faint fill makes the whole ring take clicks.
 _RING: dict[str, Any] = {"marker": "o", "ms": 14, "mec": "black", "mfc": (1, 1, 1, 0.01), "zorder": 4, "clip_on": False}
 # The page has no use for the XML prologue, a style for all elements, or names that would clash between pictures.
@@ -38,6 +41,12 @@ def pictures(sweep: Sweep) -> dict[str, Markup]:
         drawn["quota_first"] = _inline("f", 3.3, partial(_quotas_to_choose_from, sweep, "first_choice"))
         drawn["quota_second"] = _inline("s", 3.3, partial(_quotas_to_choose_from, sweep, second))
     return drawn
+
+
+def trend_picture(trends: Sequence[Trend]) -> dict[str, Markup]:
+    """Of the clearest trends, with the periods that are large enough to show."""
+    shown = [one for one in trends if sum(results >= ENOUGH_SUBJECTS for *_, results in one.periods) > 1]
+    return {"trends": _inline("m", 3.6, partial(plot_trends, shown[:_MOST_TRENDS]))} if shown else {}
 
 
 def _trade_off_to_choose_from(comparison: Comparison, ax: Axes) -> Axes:

@@ -7,6 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
@@ -26,7 +27,7 @@ from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged
 from trynext.report.headline import RECORDED, Figure, Finding, exact_percent
 from trynext.report.outline import Outline, odds
-from trynext.report.pictures import pictures
+from trynext.report.pictures import pictures, trend_picture
 from trynext.report.privacy import FEWEST_SHOWN, band, private_share
 from trynext.report.profiles import MOST_NUMBERS_IN_A_LABEL, menu, selects
 from trynext.report.record import facts, shown_changes
@@ -36,7 +37,10 @@ from trynext.report.walkthrough import steps_with_rivals, walkthrough
 
 
 class Material(NamedTuple):
-    """`direct` is the policy's own score on the cohort, where it was fitted on other data."""
+    """`direct` is the policy's own score on the cohort, where it was fitted on other data.
+
+    With dates, `cohort` has the subjects of the `whole` who stand for the present.
+    """
 
     cohort: Cohort
     evidence: Evidence
@@ -48,6 +52,7 @@ class Material(NamedTuple):
     warnings: list[str]
     simulated: bool
     command: str | None
+    whole: Cohort
 
 
 def render(material: Material) -> str:
@@ -97,7 +102,7 @@ def render(material: Material) -> str:
             steps_with_rivals=steps_with_rivals(schema),
             counting=own.fitted.model.counted_among(offered.anyone.profile) is not None,
             direct_efficacy=_direct_efficacy(material),
-            facts=facts(cohort, material.check, evidence.records.support),
+            facts=facts(material.whole, material.check, len(np.unique(material.whole.groups))),
             changes=shown_changes(cohort),
             rules=shown_rules(
                 own, material.check.rules, [offer.profile for offer in offered.offers or [offered.anyone]]
@@ -106,7 +111,7 @@ def render(material: Material) -> str:
             unjudged=unjudged(evidence),
             charts=[Markup(chart) for chart in walk.charts],
             escalations=[] if measured else list(escalations(evidence, own.settings.rule.epsilon)),
-            pictures=pictures(material.sweep),
+            pictures=pictures(material.sweep) | trend_picture(material.check.trends or ()),
             coverage=None if measured else coverage(cohort, evidence, own),
             style=_asset("page.css"),
             script=script,

@@ -19,7 +19,7 @@ def command(
 
     Start here with a new file. Without data flags, it guesses them, and offers a whole command to paste.
     """
-    from trynext.data.offer import ON_RULES, OPENING_OPTIONS, command_with_rules, read_with_offer
+    from trynext.data.offer import OPENING_OPTIONS, further_command, read_with_offer
     from trynext.data.read import read
     from trynext.evaluation.checks.check import check
 
@@ -33,7 +33,7 @@ def command(
             show(offer, as_json)
         raise typer.Exit(2)
     # One offer at a time: the columns' parts come first.
-    with_rules = None if offer else command_with_rules(str(source), data, cohort)
-    show(check(cohort), as_json, offer.to_dict() if offer else {"with_rules": with_rules} if with_rules else None)
-    if not as_json and (offer or with_rules):
-        print("\n" + printable(offer or f"{ON_RULES}\n\n{with_rules}"))
+    reasons, further = (not offer and further_command(str(source), data, cohort)) or ([], None)
+    show(check(cohort), as_json, offer.to_dict() if offer else {"further": further} if further else None)
+    if not as_json and (offer or further):
+        print("\n" + printable(offer or f"{' '.join(reasons)}\n\n{further}"))

@@ -13,6 +13,7 @@ from trynext.data.reading.covariates import covariates_of
 from trynext.data.reading.renaming import warn_of_renames
 from trynext.data.reading.results import Results
 from trynext.data.reading.subjects import Timeline, groups_of, identifiers
+from trynext.data.reading.years import subject_dates
 from trynext.data.request import Request
 from trynext.data.scale import UNTRIED
 from trynext.data.schema import Schema
@@ -54,6 +55,11 @@ def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
     groups, labels = np.full(n, -1), None
     if roles.group is not None:
         groups, labels = groups_of(table, table[roles.group], timeline.subject, notes)
+    dates = (
+        None
+        if roles.date is None or request.cases
+        else subject_dates(table, table[roles.date], timeline.subject, request)
+    )
     options = _without_identifiers(timeline, request)
     scale = results.scale if grid.measurements is None or request.scale else results.scale.banded(grid.measurements)
     if scale.continuous and not (scale.cuts or request.schema):
@@ -63,6 +69,7 @@ def in_order_of_codes(timeline: Timeline, request: Request) -> Cohort:
         outcomes=grid.outcomes if grid.measurements is None else scale.bands(grid.measurements),
         measurements=grid.measurements,
         costs=grid.costs,
+        dates=dates,
         steps=grid.steps,
         categories=covariates.categories,
         numbers=covariates.numbers,
@@ -92,6 +99,7 @@ def _without_identifiers(timeline: Timeline, request: Request) -> ReadOptions:
 def _content_order(cohort: Cohort) -> Ints:
     """An order for subjects without identifiers that does not depend on the order of the rows."""
     tables = [table for table in (cohort.numbers, cohort.measurements, cohort.costs) if table is not None]
+    tables += [] if cohort.dates is None else [cohort.dates[:, None]]
     numbers = [np.unique(column, return_inverse=True)[1][:, None] for table in tables for column in table.T]
     kind = distinct_rows(cohort.outcomes, cohort.categories, *numbers, cohort.groups[:, None])[1]
     return np.argsort(kind, kind="stable")

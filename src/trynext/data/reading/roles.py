@@ -42,13 +42,14 @@ class Roles:
     stages: tuple[tuple[int, int], ...] = ()
     costs: tuple[int, ...] = ()
     failed: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    date: int | None = None
 
     @property
     def layout(self) -> str:
         return "wide" if self.treatment is None and not self.stages else "long"
 
     def places(self) -> list[int]:
-        single = (self.subject, self.treatment, self.outcome, self.step, self.group, self.exclude)
+        single = (self.subject, self.treatment, self.outcome, self.step, self.group, self.exclude, self.date)
         named = {place for place in single if place is not None}
         several = (self.covariates, self.first_per, self.where, self.panel, self.key, self.costs, *self.stages)
         return sorted(named.union(self.failed, *several))
@@ -77,6 +78,9 @@ def assign_roles(source: Source, request: Request) -> Roles:
         where=_where(source, request),
         costs=_costs(source, request, len(treatments)),
         failed=_failed(source, request, len(treatments)),
+        date=source.require(request.options.date, "--date")
+        if request.options.date
+        else source.find(request.remembered.date),
     )
     _refuse_double_parts(source, roles)
     if not is_long:

@@ -15,6 +15,7 @@ from trynext.data.limits import MAX_TREATMENTS
 from trynext.data.reading.numerals import numbers_of
 from trynext.data.reading.renaming import names_in, renamed
 from trynext.data.reading.roles import Roles, wanted_treatments
+from trynext.data.reading.years import RANGE, within
 from trynext.data.request import Request
 from trynext.data.sources.table import Source, Table
 from trynext.messages.errors import InputError, listed, nearest, refusal
@@ -150,8 +151,10 @@ def _selected(table: Table, roles: Roles, request: Request) -> Table:
 
 
 def _holding(table: Table, column: Column, values: tuple[str, ...], request: Request, is_identifier: bool) -> Flags:
-    chosen = np.zeros(len(column.values), bool)
-    for value in values:
+    """Any of the plain values, and all of the ranges. What a cell holds, such as "<=0.25", is a plain value."""
+    ranges = [value for value in values if RANGE.fullmatch(value) and not column.among({fold(value)}).any()]
+    chosen = np.full(len(column.values), bool(ranges) and len(ranges) == len(values))
+    for value in (value for value in values if value not in ranges):
         key = fold(value)
         found = column.among({key} if key else MISSING_WORDS)
         number = number_in(key, "point")
@@ -170,6 +173,8 @@ def _holding(table: Table, column: Column, values: tuple[str, ...], request: Req
                 offer=nearest(value, _commonest(column)),
             )
         chosen |= found
+    for value in ranges:
+        chosen &= within(table, column, value, request)
     return chosen[column.codes]
 
 

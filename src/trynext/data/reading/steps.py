@@ -108,7 +108,7 @@ def _moments(
     order = request.options.dates
     if order is None:
         # Rows that were set aside still show how the file writes its dates.
-        possible = _possible_orders(readings, filled & ~nonsense) or _possible_orders(readings, used)
+        possible = possible_orders(readings, filled & ~nonsense) or possible_orders(readings, used)
         if not possible:
             other = column.values[int((unread["month-first"] & used).argmax())]
             problem = f"and {other!r} differ in the order of day and month. Write all dates as in 2024-01-31."
@@ -144,7 +144,7 @@ def _refuse_half_converted(table: Table, column: Column, dates: pl.Series, used:
         table.refuse(column, used & ~is_text, problem)
 
 
-def _possible_orders(readings: dict[str, Floats], values: Flags) -> list[str]:
+def possible_orders(readings: dict[str, Floats], values: Flags) -> list[str]:
     """The orders under which all the values are dates."""
     spans = {order: np.ptp(moments[values]) for order, moments in readings.items()}
     possible = [order for order, span in spans.items() if not np.isnan(span)]

@@ -10,6 +10,7 @@ from trynext.evaluation.checks.check_result import SUMMARY, Check, TreatmentCoun
 from trynext.evaluation.checks.overlap import overlap
 from trynext.evaluation.checks.rules import RulesCheck
 from trynext.evaluation.checks.stationarity import stationarity
+from trynext.evaluation.checks.trends import trend_warnings, trends
 from trynext.evidence.evidence import Evidence
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError
@@ -46,7 +47,7 @@ def check(cohort: Cohort) -> Check:
         raise InputError("The cohort has no results to check.")
     schema, by_treatment = cohort.schema, dict(_count_levels(cohort.as_recorded()))
     known, rules = ruled.counted(cohort), RulesCheck.of(cohort)
-    evidence = Evidence.of(known)
+    evidence, moving = Evidence.of(known), trends(cohort.as_recorded())
     seen, steady = overlap(known, evidence), stationarity(cohort.as_recorded())
     facts = [fact for fact in cohort.facts() if fact[0] not in ("Dropped", "Recoded")]
     if reading := cohort.reading:
@@ -69,9 +70,11 @@ def check(cohort: Cohort) -> Check:
             *_scarcity_warnings(cohort, evidence),
             *seen.warnings,
             *steady.warnings,
+            *trend_warnings(moving),
             *(rules.warnings if rules else ()),
         ],
         rules=rules,
+        trends=moving,
     )
 
 

@@ -9,6 +9,7 @@ from trynext.data.cohort import Reading
 from trynext.evaluation.checks.overlap import Overlap
 from trynext.evaluation.checks.rules import RulesCheck
 from trynext.evaluation.checks.stationarity import Stationarity
+from trynext.evaluation.checks.trends import Trend
 from trynext.messages.display import Rows, counted, html_table, percent, text_table
 from trynext.messages.errors import listed
 
@@ -84,6 +85,8 @@ class Check:
     rules : RulesCheck or None
         With rules: which `names` they recognised, and for each of the `rules` the results that it `filled` in,
         `barred` or that `contradicted` it.
+    trends : tuple of Trend, or None
+        With dates: each `treatment` whose results are moving `among` some subjects, from `earlier` to `lately`.
 
     Examples
     --------
@@ -106,6 +109,7 @@ class Check:
     stationarity: Stationarity
     warnings: list[str]
     rules: RulesCheck | None = None
+    trends: tuple[Trend, ...] | None = None
 
     def to_dict(self) -> dict[str, object]:
         """The findings in JSON's types, as `trynext check --json` prints them."""
@@ -122,6 +126,7 @@ class Check:
             "overlap": self.overlap.to_dict(),
             "stationarity": self.stationarity.to_dict(),
             "rules": self.rules and self.rules.to_dict(),
+            "trends": None if self.trends is None else [trend.to_dict() for trend in self.trends],
             "uncheckable": list(UNCHECKABLE),
             "warnings": list(self.warnings),
         }
@@ -136,6 +141,11 @@ class Check:
             *([Section("Rules", self.rules.sentences)] if self.rules else []),
             *_treatment_sections(self),
             *_overlap_sections(self),
+            *(
+                []
+                if self.trends is None
+                else [Section("Rates that are moving", _first_lines(list(map(str, self.trends))) or ["None."])]
+            ),
             _stationarity_section(self.stationarity),
             Section("What no data can check", UNCHECKABLE),
         ]

@@ -113,9 +113,10 @@ def cross_validate(
     cohort: Cohort, lineup: Lineup, folds: int, jobs: int, scheduler: str | None
 ) -> tuple[Comparison, dict[Candidate, Row]]:
     """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
-    held_out = split(cohort.groups, folds, lineup.seed)
+    latest = latest_periods(cohort, whole_number("--folds", folds, 2))
+    held_out = latest or split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else Missingness.of(cohort)
-    run_fold = partial(_run_fold, cohort, lineup, gaps)
+    run_fold = partial(_run_fold, cohort, lineup, gaps, bool(latest))
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
     scores = {}
@@ -145,7 +146,7 @@ def cross_validate(
         *_unmet_warnings(unmet),
     ]
     comparison = Comparison(
-        len(cohort),
+        sum(map(len, held_out)),
         REPLAY if cohort.complete else ESTIMATED,
         len(held_out),
         own,
@@ -153,6 +154,7 @@ def cross_validate(
         tuple(rows[candidate] for candidate in lineup.baselines),
         _verdict(scores, lineup, cohort.schema.scale),
         warnings,
+        bool(latest),
     )
     return comparison, {one: rows[one] for one in lineup.further if one in rows}
 
@@ -172,8 +174,22 @@ def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
     return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
 
 
-def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, rows: Ints) -> _Fold:
-    training, held_out = cohort.take(np.setdiff1d(np.arange(len(cohort)), rows)), cohort.take(rows)
+def latest_periods(cohort: Cohort, folds: int) -> list[Ints]:
+    """The later half of the subjects, in consecutive parts. None if the dates leave nobody else to learn from."""
+    if cohort.dates is None:
+        return []
+    starts = np.unique(np.quantile(cohort.dates, np.linspace(0.5, 1, folds + 1)[:-1], method="higher"))
+    part = np.searchsorted(starts, cohort.dates, side="right") - 1
+    parts = [np.flatnonzero(part == place) for place in range(len(starts))]
+    dates, groups = cohort.dates, cohort.groups
+    return [rows for rows in parts if not np.isin(groups[dates < dates[rows].min()], groups[rows]).all()]
+
+
+def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, by_date: bool, rows: Ints) -> _Fold:
+    others = ~np.isin(cohort.groups, cohort.groups[rows])
+    if by_date and cohort.dates is not None:
+        others &= cohort.dates < cohort.dates[rows].min()
+    training, held_out = cohort.take(others), cohort.take(rows)
     policies = lineup.fit(training)
     not_advised = left_out(list(policies.values()), held_out)
     if gaps is None:

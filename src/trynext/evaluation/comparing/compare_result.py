@@ -80,6 +80,8 @@ class Comparison:
     ----------
     subjects, folds : int
         The number of subjects, and of folds.
+    by_date : bool
+        Whether those are the latest subjects alone, each searched by a policy that had learned from earlier ones.
     method : {"replay", "estimated"}
         Whether all outcomes were known, or some had to be filled in.
     policy : Row
@@ -120,6 +122,7 @@ class Comparison:
     baselines: tuple[Row, ...]
     verdict: Verdict
     warnings: list[str]
+    by_date: bool = False
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext compare --json` prints them."""
@@ -127,6 +130,7 @@ class Comparison:
             "subjects": self.subjects,
             "method": self.method,
             "folds": self.folds,
+            "by_date": self.by_date,
             "policy": self.policy.to_dict(),
             "rows": [row.to_dict() for row in self.rows],
             "baselines": [row.to_dict() for row in self.baselines],
@@ -148,10 +152,10 @@ class Comparison:
         return html_table(*curves, self._heading()) + "".join(html_table(*table) for table in between) + last
 
     def _heading(self) -> str:
-        return (
-            f"{method_text(self.method, self.subjects)}\n"
-            f"Cross-validated in {self.folds} folds. Intervals are 95%, and * marks your settings."
-        )
+        how = f"Cross-validated in {self.folds} folds."
+        if self.by_date:
+            how = "Tested on the latest subjects, by policies that had learned only from earlier ones."
+        return f"{method_text(self.method, self.subjects)}\n{how} Intervals are 95%, and * marks your settings."
 
     def _tables(self) -> list[tuple[list[str], Rows]]:
         priced = any(row.cost != row.trials for row in self.baselines)

@@ -122,6 +122,6 @@ def test_a_date_that_cannot_be_read_is_named(days, message):
 
 def test_the_command_offers_the_date_and_takes_a_range(command_line, tmp_path):
     series(SPREADING).write_csv(tmp_path / "t.csv")
-    offer = command_line("check t.csv --treatments a,b --where year>=2019").out.splitlines()[-1]
+    offer = command_line("check t.csv --treatments a,b --where year>=2019").splitlines()[-1]
     assert offer.endswith("--date year")
-    assert "1,200" in command_line(offer.removeprefix("trynext ")).out
+    assert "1,200" in command_line(offer.removeprefix("trynext "))

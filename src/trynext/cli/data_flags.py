@@ -154,7 +154,7 @@ def _collect(
         list[str] | None,
         flag(
             "COLUMN=VALUE",
-            "Keep only such rows, or a range as in 'year>=2020'. Repeat it to allow more values, or to test more columns.",
+            "Keep only such rows, or a range as in 'year>=2020'. Repeat it for more values or columns.",
             Section.ROWS,
         ),
     ] = None,

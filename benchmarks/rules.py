@@ -1,9 +1,9 @@
 """How much of the public data the built-in rules recognise, and how long they take.
 
-    python benchmarks/rules.py DATA_FOLDER [--review]
+    python -m benchmarks.rules DATA_FOLDER [--review]
 
-A result is recognised if both its drug and its organism are. With --review, it also prints what is allowed for the
-commonest species, in order of preference, and the recorded results that contradict a rule.
+A result is recognised if both its drug and its organism are. With --review, it also fits policies, prints their
+advice for the commonest species, and counts the barred drugs in the advice for all.
 """
 
 import argparse
@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
-from tables import markdown
 
 import trynext
+from benchmarks.tables import markdown
 from trynext.data.cohort import Cohort
 from trynext.data.rules import ALLOWED, BoundRules, Rules
 from trynext.data.schema import MISSING, UNTRIED

@@ -344,3 +344,19 @@ def test_without_a_preference_what_was_started_is_kept_within_the_margin():
 def test_a_started_treatment_has_used_its_quota_already():
     policy = independent({"a": 0.9, "b": 0.6}, quotas={"a": 0.4})
     assert (policy.next().treatment, policy.next(started=["a"]).change) == ("b", "keep")
+
+
+def test_a_failure_in_hand_is_no_ban(policy):
+    advice = policy.next({"organism": "Staphylococcus"}, {"marker": "R", "broad": "R", "middle": "R"})
+    assert (advice.action, "broad" in advice.left_out, "narrow" in advice.left_out) == ("stop", False, True)
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_a_later_file_may_spell_its_treatments_otherwise(policy, layout):
+    plain = trynext.read(isolates(3).head(200), covariates="organism").to_frame(layout)
+    if layout == "wide":
+        respelt = plain.rename({"narrow": "NRW"})
+    else:
+        respelt = plain.with_columns(pl.col("treatment").replace("narrow", "NRW"))
+    first, second = (trynext.evaluate(policy, table, jobs=1) for table in (plain, respelt))
+    assert second.to_dict() == first.to_dict()

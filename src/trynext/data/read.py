@@ -5,14 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from trynext.data.cells.text import fold
 from trynext.data.cohort import Cohort
-from trynext.data.options import ReadOptions, flag_of
+from trynext.data.options import ReadOptions, columns_in, flag_of
 from trynext.data.reading.awaiting import Cases, cases_in, cases_of
 from trynext.data.reading.stages import read_cohort, read_timeline
 from trynext.data.request import Request
 from trynext.data.ruled import aligned, under_rules
 from trynext.data.schema import Schema
 from trynext.data.sources.containers import open_source
+from trynext.data.sources.table import Source
 from trynext.data.types import Data, Names, Translation, Value
 from trynext.messages.errors import refusal
 from trynext.messages.setting import Setting
@@ -163,7 +165,7 @@ def read_unaligned(source: Any, schema: Schema, options: ReadOptions, **override
         _refuse_overrides(overrides)
         return source
     request = _request(schema, options, overrides)
-    cohort = read_cohort(open_source(source, request), request)
+    cohort = read_cohort(*_opened(source, request))
     given = {name: getattr(cohort.options, name) for name, value in overrides.items() if value is not None}
     return replace(cohort, options=replace(options, **given))
 
@@ -180,7 +182,28 @@ def read_cases(source: Any, schema: Schema, options: ReadOptions, **overrides: A
     request = replace(_request(schema, options, overrides), cases=True)
     if request.options.first_per:
         raise refusal("--first-per is for past cases. Advice is given for every subject, so leave it out.")
-    return cases_in(read_timeline(open_source(source, request), request), schema, request)
+    return cases_in(read_timeline(*_opened(source, request)), schema, request)
+
+
+def _opened(data: Any, request: Request) -> tuple[Source, Request]:
+    """Under a policy's rules, the table may spell its treatments otherwise."""
+    source, schema, remembered = open_source(data, request), request.schema, request.remembered
+    if schema is None or schema.rules is None:
+        return source, request
+    known = {meaning.name: name for name in schema.treatments if (meaning := schema.rules.treatment(name)).exact}
+    columns = columns_in(request.options.treatment or remembered.treatment or "treatment", "--treatment")
+    places = [place for place in map(source.find, columns) if place is not None]
+    texts = [text for column in source.load(places) for text in column.values] if places else source.header
+    spellings = {
+        text: known[meaning.name]
+        for text in texts
+        if fold(text) not in schema.treatment_places
+        and (meaning := schema.rules.treatment(text)).exact
+        and meaning.name in known.keys() - {None}
+    }
+    if request.options.rename:
+        return source, replace(request, options=replace(request.options, rename=(*request.rename, *spellings.items())))
+    return source, replace(request, remembered=replace(remembered, rename=(*request.rename, *spellings.items())))
 
 
 def _refuse_overrides(overrides: Mapping[str, Any]) -> None:

@@ -59,7 +59,7 @@ def periods_of(dates: Floats) -> Floats:
 
 
 def best_half_life(cohort: Cohort) -> float:
-    """The longest that is within one standard error of the best, if the best is clearly better than none."""
+    """Infinite, unless the best is clearly better. Then the longest within one standard error of that gain."""
     assert cohort.dates is not None
     periods, results, kind = periods_of(cohort.dates), successes(cohort), distinct_rows(cohort.categories)[1]
     distinct, lives = np.unique(periods), (np.inf, *_HALF_LIVES)
@@ -67,13 +67,13 @@ def best_half_life(cohort: Cohort) -> float:
     for start in distinct[max(len(distinct) // 2, 1) :]:
         before, now = periods < start, periods == start
         for loss, life in zip(losses, lives, strict=True):
-            weights = 0.5 ** ((periods[before].max() - periods[before]) / life)
+            weights = 0.5 ** ((cohort.dates[before].max() - cohort.dates[before]) / life)
             expected = _weighted_rates(results[before], weights, kind[before], kind.max() + 1)[kind[now]]
             loss[now] = np.nansum((results[now] - expected) ** 2, axis=1)
     by_group = sums_by(np.unique(cohort.groups, return_inverse=True)[1], len(np.unique(cohort.groups)), losses.T)
     gaps = by_group - by_group[:, [by_group.sum(axis=0).argmin()]]
-    totals, errors = gaps.sum(axis=0), np.sqrt((gaps**2).sum(axis=0))
-    return np.inf if totals[0] <= _LEAST_EVIDENCE * errors[0] else lives[int((totals <= errors).argmax())]
+    totals, error = gaps.sum(axis=0), np.sqrt((gaps[:, 0] ** 2).sum())
+    return np.inf if totals[0] <= _LEAST_EVIDENCE * error else lives[int((totals <= error).argmax())]
 
 
 def _weighted_rates(results: Floats, weights: Floats, kind: Ints, kinds: int) -> Floats:

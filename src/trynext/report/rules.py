@@ -31,7 +31,7 @@ def shown_rules(advisor: Advisor, checked: RulesCheck | None, profiles: Sequence
         common = [(verb, [name for name, n in counts.items() if not is_small(n)]) for verb, counts in effects]
         if done := [f"{verb} {listed(names, _MOST_NAMED)}" for verb, names in common if names][:1]:
             among = f" for {listed(use.among, 2)}" if use.among else ""
-            shown.append(ShownRule(done[0] + among, use.because, use.source))
+            shown.append(ShownRule(done[0] + among + f", after {use.after}" * bool(use.after), use.because, use.source))
     if advisor.settings.prefer is None:
         by = bound.preference(np.array([profile.categories for profile in profiles])).by
         orders = (bound.rules.rules[place] for place in np.unique(by[by >= 0]))

@@ -47,6 +47,8 @@ class Ruling:
         """A treatment that is implied to fail is barred too, unless its own result is in hand."""
         recorded, kinds = self._recorded(history[None]), self._kinds(1)
         filled, barred = fill(self.effects, kinds, recorded, self.schema.treatments), bar(self.effects, kinds, recorded)
+        # A failure in hand needs no rule, and counts as any other does.
+        barred = np.where(recorded == 0, self._barred_outright, barred)
         fails = filled.implied & (filled.outcomes == 0) & (barred == ALLOWED)
         implied = np.where(self._by_results(filled.by) & ~fails & (barred == ALLOWED), filled.by, -1)
         return Verdicts(np.where(fails, filled.by, barred)[0], implied[0])

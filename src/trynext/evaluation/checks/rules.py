@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from trynext.data.schema import UNTRIED
 from trynext.messages.display import counted, percent
 from trynext.messages.errors import listed
 from trynext.messages.notice import Count, Names, Notice
+
+if TYPE_CHECKING:
+    from trynext.data.rules import Rule
 
 _MOST_NAMED = 5
 
@@ -37,6 +40,7 @@ class RuleUse:
     because: str
     source: str
     among: list[str]
+    after: str
     filled: dict[str, int]
     barred: dict[str, int]
     contradicted: dict[str, int]
@@ -48,7 +52,8 @@ class RuleUse:
             for verb, counts in effects
             if counts
         ]
-        among = f"[{_some(self.among)}] " if self.among else ""
+        scope = ", after ".join(filter(None, [_some(self.among) or "Everyone" * bool(self.after), self.after]))
+        among = f"[{scope}] " if scope else ""
         return f"{among}{self.because.rstrip('.')}: {'; '.join(done)}."
 
 
@@ -71,13 +76,18 @@ class RulesCheck:
         tallies = () if cohort.schema.scale.continuous else bound.fill(cohort.categories, recorded).tallies
         by_rule = {id(tally.rule): tally for tally in tallies}
         bans = np.where(recorded == UNTRIED, -1, bound.never(cohort.categories, recorded))
+        bans = np.where(recorded == 0, bound.never(cohort.categories), bans)
         counts = np.array([np.bincount(column + 1, minlength=len(bound.rules.rules) + 1)[1:] for column in bans.T])
         uses = []
         for rule, own in zip(bound.rules.rules, counts.T.tolist(), strict=True):
             tally, barred = by_rule.get(id(rule)), {name: n for name, n in zip(treatments, own, strict=True) if n}
             if tally or barred:
                 filled, contradicted = (tally.filled, tally.contradicted) if tally else ({}, {})
-                uses.append(RuleUse(rule.because, rule.source, sorted(rule.among), filled, barred, contradicted))
+                uses.append(
+                    RuleUse(
+                        rule.because, rule.source, sorted(rule.among), _conditions(rule), filled, barred, contradicted
+                    )
+                )
         uses.sort(key=lambda use: -sum(use.filled.values()) - sum(use.barred.values()))
         return cls(bound.rules.sets, bound.rules.notices, names, tuple(uses))
 
@@ -105,6 +115,10 @@ class RulesCheck:
             "names": names,
             "rules": list(map(asdict, self.rules)),
         }
+
+
+def _conditions(rule: "Rule") -> str:
+    return " and ".join(f"{name} = {' or '.join(levels)}" for name, levels in rule.tried)
 
 
 def _commonest(counts: dict[str, int]) -> str:

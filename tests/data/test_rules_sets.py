@@ -136,7 +136,6 @@ def test_a_species_borrows_from_less_than_its_gram_group():
     assert [(group.name, group.codes) for group in bound.enclosing("organism", "Klebsiella grimontii")] == [
         ("Klebsiella", (1,)),
         ("Enterobacterales", (0, 1)),
-        ("Gram-negative rods", (0, 1, 2)),
     ]
 
 

@@ -221,6 +221,7 @@ def test_groups_work_wherever_their_members_do(policy, table):
 def test_a_rare_or_unseen_category_borrows_from_its_group(policy):
     rods, unseen, rare = (policy.next({"organism": name}) for name in ("rods", "Shigella", "Proteus"))
     assert unseen.outcomes == rods.outcomes
+    assert unseen.intervals.outcomes["broad"]["S"].low < 0.5 < 0.9 < rods.intervals.outcomes["broad"]["S"].low
     for advice in (unseen, rare):
         assert any("borrows from the 1,809 subjects with rods" in warning for warning in advice.warnings)
     # Nine failures in nine allow no more than 30%, whatever the relatives do.

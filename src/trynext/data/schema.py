@@ -32,12 +32,16 @@ _POOLED = Public("the advice falls back on the pooled subjects")
 
 
 class Within(NamedTuple):
-    """A `covariate` is one of the `codes` of a `group`. `own` is the subject's own code, if it has one."""
+    """A `covariate` is one of the `codes` of a `group`. `own` is the subject's own code, if it has one.
+
+    Unless the user named that very group, its members only stand in for the subject, who `borrows` from them.
+    """
 
     covariate: int
     codes: tuple[int, ...]
     group: str
-    own: int = MISSING
+    own: int
+    borrows: bool
 
 
 @dataclass(frozen=True)

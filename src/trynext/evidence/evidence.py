@@ -160,8 +160,14 @@ class Evidence:
         """`fewest_results` by the profile's categories and segment."""
         cell = self.cell(profile)
         cell[len(profile.categories) : -1] = UNKNOWN
-        rows = (self.panels.starts[group.covariate] + np.array(group.codes) for group in profile.within)
-        return np.minimum.reduce([self.fewest_results(cell), *(self.panels.results[own].sum(axis=0) for own in rows)])
+        fewest = self.fewest_results(cell)
+        for group in profile.within:
+            # What relatives show is not the subject's own.
+            codes = [code for code in ([group.own] if group.borrows else group.codes) if code != MISSING]
+            fewest = np.minimum(
+                fewest, self.panels.results[self.panels.of_covariate(group.covariate)][codes].sum(axis=0)
+            )
+        return fewest
 
     def results_by_level(self, treatment: int) -> Ints:
         """For each level (m, k) that this treatment gave, the results of every treatment among those subjects."""

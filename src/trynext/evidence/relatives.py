@@ -22,7 +22,7 @@ def relatives(schema: Schema, covariate: int, label: str, sizes: Ints) -> Within
     if own != MISSING and sizes[own] >= FEW_SUBJECTS:
         return None
     groups = [
-        Within(covariate, present, group, own)
+        Within(covariate, present, group, own, own != MISSING or group != label)
         for group, codes in [(label, bound.categories(name, label)), *bound.enclosing(name, label)]
         if (present := tuple(code for code in codes if sizes[code])) and present != (own,)
     ]
@@ -44,7 +44,7 @@ def labels(schema: Schema, profile: Profile) -> Iterator[tuple[int, str]]:
 def overstated(records: Records, profile: Profile, top: int) -> Floats:
     """The share (k,) by which the relatives' success exceeds all that the subject's own few results allow."""
     shares = np.zeros(records.outcomes.shape[1])
-    for covariate, codes, _, own in profile.within:
+    for covariate, codes, _, own, _ in profile.within:
         column = records.cells[:, covariate]
         (hits, trials), (own_hits, own_trials) = (
             [records.weights[rows] @ (records.outcomes[rows] >= level) for level in (top, UNTRIED + 1)]

@@ -242,10 +242,9 @@ def any_of(where: tuple[str, ...]) -> str:
 
 
 def borrowing_warnings(evidence: Evidence, known: Profile) -> Iterator[Notice]:
-    """A group that the user named is no borrowing."""
-    for covariate, codes, group, own in known.within:
+    for covariate, codes, group, own, borrows in known.within:
         sizes, label = evidence.panels.subjects[evidence.panels.of_covariate(covariate)], dict(known.named)[covariate]
-        if own != MISSING or group != label:
+        if borrows:
             yield Notice(
                 "{who} {name} {label!r}, so the advice borrows from the {relatives} with {group}.",
                 who=Notice("Only {few} had", few=Few(int(sizes[own]), "training subject"))

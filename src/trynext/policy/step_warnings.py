@@ -140,7 +140,7 @@ def _disagreement(
 
 
 def _contradictions(subject: SubjectEvidence, search: Search, history: Histories, choice: int) -> Iterator[Notice]:
-    if subject.support(history) < ENOUGH_SUBJECTS:
+    if subject.support(history) < ENOUGH_SUBJECTS or any(group.borrows for group in subject.profile.within):
         return
     counts = subject.next_results(history)
     hits, trials = counts[:, -1], counts.sum(axis=1)

@@ -152,16 +152,21 @@ def test_the_words():
     assert str(advice).startswith(
         f"Try {advice.treatment}. It works (S) for {advice.outcomes[advice.treatment]['S']:.0%}"
     )
-    assert "Chance that something untried beats your best so far: " in str(advice)
-    assert f"It beats your best so far for {1 - advice.outcomes[advice.treatment]['R']:.0%}" in str(advice)
+    assert "Chance that something untried beats R: " in str(advice)
+    assert "Nothing has worked: every result is R." in str(advice) and "so far" not in str(advice)
+    assert advice.to_dict()["best_so_far"] == {"treatment": "cefepime", "outcome": "R"}
+    assert "Best so far: cefepime (I)." in str(policy.next(PATIENT, {"cefepime": "I"}))
+    barred = policy.next(PATIENT, {"cefepime": "R", "meropenem": "S"}, exclude=["meropenem"])
+    assert "Nothing that may still be given has worked." in str(barred)
+    assert f"It beats R for {1 - advice.outcomes[advice.treatment]['R']:.0%}" in str(advice)
     assert "S is best" in str(advice)
-    assert "so far by more than 1 (upper bound): " in str(
+    assert "beats R by more than 1 (upper bound): " in str(
         policy.with_settings(epsilon=1, bound="upper").next(PATIENT, {"cefepime": "R"})
     )
     assert str(policy.next(PATIENT, {"cefepime": "R", "meropenem": "s"})).startswith(
         "Stop, and stay with meropenem (S)"
     )
-    assert "Nothing tried did better than R" in str(
+    assert "Stop. Nothing has worked: every result is R." in str(
         policy.next(PATIENT, dict.fromkeys(policy.to_dict()["treatments"], "R"))
     )
 

@@ -52,7 +52,7 @@ def test_the_text():
         "└─ 0 (20%): try t2",
         "   ├─ 2 (10%): stop, stay with t2 (2)",
         "   ├─ 1 (40%): stop, stay with t2 (1)",
-        "   └─ 0 (50%): stop, nothing did better than 0",
+        "   └─ 0 (50%): stop, nothing has worked",
     ]
     assert "\n│  └─ 1 or 0 (90%): stop, stay with t1 (1)\n" in str(policy.with_settings(delta=0).tree(GIVEN))
 

@@ -67,7 +67,7 @@ def expected_card(policy, given, tried):
     if advice.action == "try":
         headline = f"Try {advice.treatment}"
     elif best.outcome == levels[0]:
-        headline = f"Stop: nothing did better than {levels[0]}"
+        headline = "Stop: nothing has worked"
     else:
         headline = f"Stop and stay with {best.treatment}"
     # On the page, "not known" is the reader's own choice.
@@ -83,7 +83,9 @@ def expected_card(policy, given, tried):
         "trail": [f"{treatment}: {level}" for treatment, level in tried.items()],
         "levels": list(chances)[::-1],
         "chances": [percent(chance) + "*" * (advice.treatment in advice.thin) for chance in chances.values()][::-1],
-        "facts": [best.outcome, chance, *counts] if best else counts,
+        "facts": ["Nothing has worked" if best.outcome == levels[0] else best.outcome, chance, *counts]
+        if best
+        else counts,
         "warnings": [re.sub(r"^(No|Only \d+) training subjects?", few, warning) for warning in warnings],
         "thin": all_thin or advice.treatment in advice.thin,
     }
@@ -149,8 +151,8 @@ def test_a_treatment_that_failed_is_not_the_headline_of_a_stop(visit):
     page = visit(hospital_report())
     page.select_option("#menus select", label="not known")
     walk(page, hospital_report().policy, {}, worst)
-    assert page.inner_text("#headline") == "Stop: nothing did better than R"
-    assert "worst result" in page.inner_text("#nothing")
+    assert page.inner_text("#headline") == "Stop: nothing has worked"
+    assert "stay with" not in page.inner_text("#card")
 
 
 def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):

@@ -3,9 +3,11 @@
 import re
 from xml.etree import ElementTree
 
+import polars as pl
 import pytest
 from pages import AWKWARD_TREATMENTS, awkward_report, hospital_report, stewardship_report
 
+import trynext
 from trynext.policy.advice import Best
 from trynext.policy.tree import Range, Tree
 from trynext.report.flowchart import dot, svg
@@ -25,8 +27,9 @@ def follow(step, node, mass=1.0):
             cut += mass * node.outcomes[level]
         else:
             treatment, best = below.best_so_far
-            stay = {"S": f"stay with {treatment}", "I": f"stay with {treatment} (I)", "R": "nothing did better than R"}
+            stay = {"S": f"stay with {treatment}", "I": f"stay with {treatment} (I)", "R": "nothing has worked"}
             assert way.text.endswith((stay[best], "stay with the best so far"))
+            assert best != "R" or "nothing has worked" in way.text
     assert sum(way.chance for way in (*step.exits, *step.steps)) == pytest.approx(1)
     return cut
 
@@ -82,3 +85,11 @@ def test_a_combination_on_measurements_branches_on_its_best_result():
     }
     tree = Tree("try", "a + b", 1.0, None, dict.fromkeys(ranges, 0.5), after, treatments=["a", "b"], ranges=ranges)
     assert [way.outcomes for way in outline(tree).first.exits] == [">=12", "<12"]
+
+
+def test_a_stop_that_paths_share_says_that_nothing_has_worked_after_only_the_worst_results():
+    rows = [("S", "R")] * 60 + [(a, b) for a in "IR" for b in "SIR"] * 5
+    cohort = trynext.read(pl.DataFrame(rows, schema=list("ab"), orient="row"))
+    (second,) = outline(trynext.SearchPolicy("table").fit(cohort).tree()).first.steps
+    assert (second.outcomes, second.exits[-1].outcomes) == ("I or R", "I or R")
+    assert second.exits[-1].text.startswith("Stop. If every result is R, nothing has worked. Otherwise stay with")

@@ -80,5 +80,5 @@ def test_a_cap_of_one_has_no_delta_and_says_that_its_stops_are_for_the_cap():
     report = report_on(cohort(), max_trials=1, quotas={"a": 0})
     assert "in one trial and gives a to <1.3%," in report.finding
     assert "makes one trial, so it has no chance of a miss (δ) to choose" in words(report.html)
-    assert "Stop at the cap: nothing did better than R" in words(report.html)
+    assert "Stop at the cap: nothing has worked" in words(report.html)
     assert [cards(report.html, "x")[level]["capped"] for level in "RS"] == [1, 0]

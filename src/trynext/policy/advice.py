@@ -156,6 +156,7 @@ class Advice:
     _spared: list[str] = field(default_factory=list, compare=False)
     _at_cap: bool = field(default=True, compare=False)
     _reason: str | None = field(default=None, compare=False)
+    _better_is_barred: bool = field(default=False, compare=False)
 
     # The name of the outcomes, and how the support after a result is counted.
     _OUTCOMES, _SUPPORT = "Levels", ""
@@ -205,20 +206,32 @@ class Advice:
         return self._headline(), header, rows, [*self._marks(rows), *self._details()]
 
     def _headline(self) -> list[str]:
-        best, levels = self.best_so_far, self._schema.scale.levels
+        best = self.best_so_far
         if self.treatment is not None:
-            after_a_trial = [self._chance(), f"Best so far: {best.treatment} ({best.outcome})."] if best else []
+            after_a_trial = [self._chance(), self._so_far(best)] if best else []
             return [self._proposal(self.treatment) + self._lesser_gain(self.treatment), *self._rivals(), *after_a_trial]
         assert best is not None
         why = self._why_stop()
-        if best.outcome == levels[0] and len(levels) > 1:
-            stay = f"If you must stay with one, {best.treatment} is as good as any tried."
-            return [
-                f"Stop. Nothing tried did better than {best.outcome}, the worst level. {stay}",
-                *why,
-                self._chance(),
-            ]
+        if self._has_failed:
+            return [f"Stop. {self._so_far(best)}", *why, self._chance()]
         return [*self._staying(best, str(best.outcome)), *why, self._chance()]
+
+    @property
+    def _has_failed(self) -> bool:
+        """Whether the best so far is the worst level, which is nothing to stay with."""
+        scale, best = self._schema.scale, self.best_so_far
+        return best is not None and not scale.continuous and len(scale.levels) > 1 and best.outcome == scale.levels[0]
+
+    def _so_far(self, best: Best) -> str:
+        if not self._has_failed:
+            return f"Best so far: {best.treatment} ({best.outcome})."
+        if self._better_is_barred:
+            return "Nothing that may still be given has worked."
+        return f"Nothing has worked: every result is {best.outcome}."
+
+    def _beats(self) -> str:
+        mark = self.best_so_far.outcome if self.best_so_far and self._has_failed else "your best so far"
+        return f"beats {mark}{self._margin()}"
 
     def _staying(self, best: Best, outcome: str) -> list[str]:
         """Which of the tried treatments the subject is on now is not known."""
@@ -297,7 +310,7 @@ class Advice:
         share = percent(round(sum(chances), 10))
         if not chances or share == percent(chances[-1]):
             return ""
-        return f" It beats your best so far{self._margin()} for {share}."
+        return f" It {self._beats()} for {share}."
 
     def _margin(self) -> str:
         epsilon = self._settings.rule.epsilon
@@ -314,7 +327,7 @@ class Advice:
         # With many treatments left the chance rounds to 1, but it is no certainty.
         chance = percent(min(self.chance_of_better, 1 if kind else 0.9999))
         chance += self.intervals.chance_of_better._aside() if self.intervals else ""
-        return f"Chance that something untried beats your best so far{self._margin()}{kind}: {chance}."
+        return f"Chance that something untried {self._beats()}{kind}: {chance}."
 
     def _details(self) -> list[str]:
         lines = [] if self.treatment is None else [*self._why_not(), self._expectation()]

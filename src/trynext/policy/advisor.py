@@ -165,6 +165,7 @@ class Advisor:
                 best_so_far=self.best(plan, history, case.history),
                 certificate=certificate,
                 change=_change(case, advice, plan.search),
+                _better_is_barred=bool((case.history[case.tried] > plan.search.best(history)).any()),
                 _started=[names[place] for place in case.started],
                 warnings=warnings,
                 _reasons={names[place]: reason for place, reason in verdicts.implications.items()} | ruled_out,

@@ -171,7 +171,7 @@ class Tree:
             return f"try {self.treatment}{' ...' if self.truncated else ' *' if self._thin else ''}"
         assert self.best_so_far is not None
         treatment, outcome = self.best_so_far
-        stay = f"nothing did better than {worst}" if outcome == worst else f"stay with {treatment} ({outcome})"
+        stay = "nothing has worked" if outcome == worst else f"stay with {treatment} ({outcome})"
         if not isinstance(outcome, str):
             stay = "stay with the best so far"
         chance = f"; chance of better {percent(self.chance_of_better)}" if self.chance_of_better else ""

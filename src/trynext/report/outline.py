@@ -267,8 +267,10 @@ class _Folder:
         bests = {node.best_so_far for _, node in branch.paths if node.best_so_far}
         treatments, outcomes = {best.treatment for best in bests}, {best.outcome for best in bests}
         stop, top = "Stop at the cap" if branch.node.capped else "Stop", self._levels[-1]
-        if outcomes == {self._levels[0]} and len(self._levels) > 1:
-            return f"{stop}: nothing did better than {self._levels[0]}"
+        if (worst := self._levels[0]) in outcomes and len(self._levels) > 1:
+            if len(outcomes) == 1:
+                return f"{stop}: nothing has worked"
+            return f"{stop}. If every result is {worst}, nothing has worked. Otherwise stay with the best so far"
         # A measurement here is only the typical one of its range.
         if len(treatments) != 1 or len(outcomes) != 1 or not outcomes <= set(self._levels):
             return f"{stop} and stay with {f'one that gave {top}' if outcomes == {top} else 'the best so far'}"

@@ -64,10 +64,9 @@ function showAdvice() {
   byId("card").dataset.action = !node ? "beyond" : trying ? "try" : "stop";
   byId("card").dataset.best = node?.best === bestLevel;
   setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
-  const failed = !trying && node?.best === 0 && data.levels.length > 1;
-  const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${measured ? "the best so far" : name}`;
+  const failed = node?.best === 0 && data.levels.length > 1;
+  const stop = failed ? "Stop: nothing has worked" : `Stop and stay with ${measured ? "the best so far" : name}`;
   setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : stop);
-  setText("nothing", failed ? `That is the worst result. If you must stay with one treatment, ${name} is as good as any tried.` : "");
   byId("asking").hidden = !trying;
   byId("capped").hidden = !node?.capped;
   byId("late").hidden = menus.length === earlyMenus || !followed || (followed === 1 && node?.best === bestLevel);
@@ -78,13 +77,12 @@ function showAdvice() {
   byId("facts").hidden = !node;
   setItems("case-warnings", [...entry.warnings, ...(node?.cautions ?? [])]);
   setItems("case-notes", followed ? entry.notes : entry.first_notes);
-  byId("nothing").hidden = !failed;
   for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
   if (!node) return;
 
   byId("best").parentElement.hidden = byId("chance").parentElement.hidden = node.best < 0;
   byId("best").parentElement.hidden ||= measured;
-  setText("best", data.levels[node.best] ?? "");
+  setText("best", failed ? "Nothing has worked" : (data.levels[node.best] ?? ""));
   setText("chance", node.chance);
   for (const id of ["together", "support", "had"]) {
     setText(id, node[id]);

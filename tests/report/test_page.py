@@ -11,8 +11,9 @@ import pytest
 from pages import RARE_VALUE, awkward_report, embedded, hospital_log, hospital_report, table, words
 
 import trynext
+from trynext.evidence.evidence import Evidence
 from trynext.report.headline import Finding
-from trynext.report.page import report
+from trynext.report.page import fitted_report, report
 
 TABLE = trynext.SearchPolicy("table")
 
@@ -188,3 +189,17 @@ def test_the_data_are_not_overwritten(run):
     before = Path("new.csv").read_bytes()
     assert "input" in run("report new.csv -o new.csv", 2)
     assert Path("new.csv").read_bytes() == before
+
+
+@pytest.mark.slow
+def test_costs_never_switch_combinations_off_in_silence():
+    cohort = trynext.read(table(60, "abc", "RS"))
+    policy = trynext.SearchPolicy(together=2, costs={"a": 2}).fit(cohort)
+    made = fitted_report(cohort, Evidence.of(cohort), policy, True, None, folds=2)
+    assert policy.next().treatments != policy.with_settings(costs=None).next().treatments
+    protocol = words(re.search('<section id="protocol".*?</section>', made.html, re.DOTALL)[0])
+    for told in (policy, policy.next(), policy.tree(), made.comparison, policy.with_settings(max_trials=3)):
+        assert any("no reason to combine" in warning for warning in told.warnings)
+    assert "no reason to combine" in protocol
+    assert any("only where the cap" in warning for warning in policy.with_settings(max_trials=2).next().warnings)
+    assert not any("combine" in warning for warning in policy.with_settings(costs=None).warnings)

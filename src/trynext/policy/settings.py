@@ -202,6 +202,21 @@ class Settings:
 
     @property
     def warnings(self) -> list[str]:
+        """These go with every fit, piece of advice, comparison and protocol."""
+        return [*self._stop_warnings, *self._combination_warnings]
+
+    @property
+    def _combination_warnings(self) -> list[str]:
+        if not (self.combining_flag and self.has_costs) or self.plans.is_baseline or self.max_trials == 1:
+            return []
+        effect = "The plan has reason to combine them only where the cap on trials is near."
+        if self.max_trials is None or self.max_trials >= len(self.costs):
+            effect = "The plan has no reason to combine them unless you drop the costs or give a low --max-trials."
+        cause = "With costs or a budget, a combination costs the sum of its parts, so trying them in turn is no dearer."
+        return [Notice(f"{cause} {effect}")]
+
+    @property
+    def _stop_warnings(self) -> list[str]:
         if not self.plans.obeys_stop_rule:
             return [
                 Notice(

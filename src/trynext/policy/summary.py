@@ -114,18 +114,6 @@ def fit_warnings(advisor: Advisor) -> list[str]:
         )
     if settings.penalty is not None and not settings.plans.needs_penalty:
         warnings.append(Notice("The penalty has no effect, because only the planner 'penalty' uses it."))
-    if (
-        settings.combining_flag
-        and settings.has_costs
-        and settings.max_trials is None
-        and not settings.plans.is_baseline
-    ):
-        warnings.append(
-            Notice(
-                "With costs, a combination costs the sum of its parts, so trying them in turn is never dearer. The "
-                "plan has no reason to combine them unless you also give --max-trials."
-            )
-        )
     if fitted.is_learned:
         warnings += fitted.training.warnings
         warnings += [*gap_warnings(gaps(fitted.evidence))] if fitted.heeds_evidence(settings) else []

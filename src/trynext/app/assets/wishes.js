@@ -10,6 +10,12 @@ import { announce, dataPath, draft, go, hold, save, state } from "./state.js";
 const FOLDED = ["max_trials", "budget", "epsilon", "model", "planner"];
 const FIELDS = ["delta", "together", ...FOLDED];
 const LATE = ["late", "Known after the first trial"];
+const COSTLY_TOGETHER =
+  "With costs or a budget, a combination costs the sum of its parts, so trying them in turn is no dearer. " +
+  "The policy then has reason to combine only under a cap: fill in “The most trials”, or drop the costs.";
+
+const combinesAtACost = ({ together, regimens, costs, budget, max_trials }) =>
+  (together || regimens.length) && (costs.length || budget) && !max_trials;
 
 // The names that have a field. One that the data have lost keeps its field until the user has dealt with it.
 let timed, priced;
@@ -19,6 +25,7 @@ function drawFaults() {
   const found = faults(timed, priced);
   blame("wishes", found);
   show("no-limit", isOnlyOffered(draft.wishes));
+  say("costly-together", combinesAtACost(draft.wishes) ? COSTLY_TOGETHER : null);
   say("wishes-problem", job && isCurrent(job) ? job.problem : null);
   if (!found.length) say("wishes-status", null);
   return found;

@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 from copy import deepcopy
 from dataclasses import replace
 from statistics import NormalDist
@@ -208,3 +209,19 @@ def test_a_late_covariate_counts_only_after_the_first_trial(by_site, tmp_path):
     trials = trynext.evaluate(policy, independent_normals(300, 1), jobs=1).trials
     assert policy.next().expected_trials == pytest.approx(trials.estimate, abs=0.15)
     assert set(policy.tree(max_depth=2).once_known) == {"site = x", "site = y"}
+
+
+@pytest.mark.slow
+def test_a_trees_ranges_keep_the_decimals_of_the_data_and_stay_on_their_scale():
+    random = np.random.default_rng(0)
+    scores = (100 - abs(8 + 4 * random.normal(size=(60, 1)) + 6 * random.normal(size=(60, 3)))).round(1)
+    table = pl.DataFrame(scores, schema=list("abc"), orient="row")
+    policy = SearchPolicy().fit(trynext.read(table, treatments=list("abc"), continuous=True))
+    ranges = [
+        one for delta in (0.05, 0.2) for one in policy.with_settings(delta=delta).tree(max_depth=1).ranges.items()
+    ]
+    numbers = [number for _, own in ranges for number in own if number is not None]
+    assert scores.min() <= min(numbers) and max(numbers) <= scores.max() <= 100
+    assert numbers == [round(number, 1) for number in numbers]
+    ends = [end for name, _ in ranges for end in re.findall(r"[\d.]+", name)]
+    assert {len(end.partition(".")[2]) for end in ends} == {1}

@@ -87,6 +87,15 @@ class Sample:
         shares = np.nan_to_num((table[rows] - span[0]) / (np.ptp(span) or 1), nan=_GAP)
         return cls(cohort.categories[rows].astype(np.int32), shares.astype(np.float32), span)
 
+    @property
+    def decimals(self) -> int | None:
+        """The digits after the point with which the measurements were recorded. None if they look unrounded."""
+        width = float(np.ptp(self.span))
+        values = self.span[0] + width * self.shares[self.shares != _GAP].astype(np.float64)
+        # The shares have seven digits, which cannot tell a much finer grid.
+        grids = (places for places in range(7) if width * 10**places < 1e5)
+        return next((one for one in grids if np.allclose(values, values.round(one), rtol=0, atol=2e-7 * width)), None)
+
     def matches(self, cell: Codes) -> Flags:
         return np.asarray(((self.categories == cell) | (cell == UNKNOWN)).all(axis=1))
 

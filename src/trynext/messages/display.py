@@ -29,9 +29,9 @@ def typed_percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
-def amount(number: float) -> str:
-    """A measurement as it was given."""
-    return f"{number + 0.0:.15g}"
+def amount(number: float, decimals: int | None = None) -> str:
+    """A measurement as it was given, or with so many digits after the point."""
+    return f"{number + 0.0:.15g}" if decimals is None else f"{number:z.{decimals}f}"
 
 
 def amount_style(size: float, digits: int = 3, fewest: int = 0) -> str:

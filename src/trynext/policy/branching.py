@@ -113,7 +113,7 @@ def grow(advisor: Advisor, plan: Plan, parents: Sequence[Tree]) -> list[Tree]:
 def _split(advisor: Advisor, plan: Plan, parent: Tree) -> list[Tree]:
     place = place_of(parent)
     names, ranges, chances, histories, actions = zip(
-        *branches(plan, place, advisor.fitted.schema.scale.sign), strict=True
+        *branches(plan, place, advisor.fitted.schema.scale.sign, advisor.fitted.training.sample), strict=True
     )
     nodes = _nodes_at(advisor, plan, np.array(histories), place.left - 1, np.array(actions))
     parent.outcomes, parent.ranges = dict(zip(names, chances, strict=True)), dict(zip(names, ranges, strict=True))

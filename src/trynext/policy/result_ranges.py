@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from trynext.data.scale import round_between
+from trynext.evidence.examples import Sample
 from trynext.messages.display import amount
 from trynext.models.sampled import SampledBelief
 from trynext.numerics.arrays import DIGITS, Outcomes
@@ -41,13 +42,16 @@ class Branch(NamedTuple):
     action: int
 
 
-def branches(plan: Plan, place: Place, sign: float) -> list[Branch]:
-    """The worst comes first."""
+def branches(plan: Plan, place: Place, sign: float, sample: Sample | None) -> list[Branch]:
+    """The worst comes first. `sample` is of the training subjects, if the model was learned from any."""
     (history, left, action), found = place, []
     draws, weights = cast(SampledBelief, plan.search.belief).weighted_draws(history)
     parts = plan.search.actions.parts_of(action)
     best = draws[:, parts].max(axis=1)
-    results, behind = sign * best, weights @ (best[:, None] - draws[:, parts])
+    behind, decimals = weights @ (best[:, None] - draws[:, parts]), sample.decimals if sample else None
+    # The model's tails may pass the ends of the scale, and its draws have more digits than a result can.
+    results = sign * (best.clip(*sample.span) if sample else best)
+    results = results if decimals is None else results.round(decimals)
 
     def after(result: float) -> Outcomes:
         longer = history.copy()
@@ -70,11 +74,11 @@ def branches(plan: Plan, place: Place, sign: float) -> list[Branch]:
         cuts.append(round_between(low, high))
     ranges = list(zip(runs, pairwise([-math.inf, *cuts, math.inf]), strict=True))
     for run, (low, high) in ranges if sign > 0 else reversed(ranges):
-        inside, name = weights * (results >= low) * (results < high), _name(low, high)
+        inside, name = weights * (results >= low) * (results < high), _name(low, high, decimals)
         median = float(np.quantile(results, 0.5, weights=inside, method="inverted_cdf"))
         leeway = (looked[-1] - looked[0]) / 200
         typical = round_between(median - leeway, median + leeway)
-        typical = typical if low <= typical < high else median
+        typical = typical if decimals is None and max(low, possible[0]) <= typical < min(high, possible[-1]) else median
         own = Range(None if math.isinf(low) else low, None if math.isinf(high) else high, typical)
         found.append(Branch(name, own, round(float(inside.sum()), DIGITS), after(typical), run.action))
     return found
@@ -106,7 +110,8 @@ def _joined(runs: list[_Run]) -> list[_Run]:
     return [_Run(own[0].action, own[0].low, own[-1].high, sum(run.looks for run in own)) for own in alike]
 
 
-def _name(low: float, high: float) -> str:
+def _name(low: float, high: float, decimals: int | None) -> str:
+    start, end = amount(low, decimals), amount(high, decimals)
     if math.isinf(low):
-        return "any result" if math.isinf(high) else f"<{amount(high)}"
-    return f">={amount(low)}" if math.isinf(high) else f"{amount(low)} to <{amount(high)}"
+        return "any result" if math.isinf(high) else f"<{end}"
+    return f">={start}" if math.isinf(high) else f"{start} to <{end}"

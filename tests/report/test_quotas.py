@@ -1,7 +1,7 @@
 """The page's trade-off between a quota and the search."""
 
 import re
-from functools import cache
+from functools import cache, partial
 from unittest.mock import patch
 
 import polars as pl
@@ -61,7 +61,7 @@ def test_each_point_has_its_own_advice_and_rule():
     html = made()[0].html
     places = {name: int(place) for place, name in re.findall(r'name="quota" value="(\d+)"[^>]*>\s*(\S+)', html)}
     first = {name: [cards(html, kind, threshold=at)[""]["treatment"] for kind in "xy"] for name, at in places.items()}
-    assert first == {"50%": ["b", "b"], "70%": ["a", "b"], "none": ["a", "a"]}
+    assert first == {"25%": ["b", "b"], "50%": ["b", "b"], "70%": ["a", "b"], "none": ["a", "a"]}
     assert embedded(html)["rules"][places["50%"]].endswith("at most 50% of all subjects get a.")
     assert re.search(r"A quota of \d+% or less is left out", words(html))
     assert "and gives a to 55.0%," in made()[0].finding
@@ -82,3 +82,18 @@ def test_a_cap_of_one_has_no_delta_and_says_that_its_stops_are_for_the_cap():
     assert "makes one trial, so it has no chance of a miss (δ) to choose" in words(report.html)
     assert "Stop at the cap: nothing has worked" in words(report.html)
     assert [cards(report.html, "x")[level]["capped"] for level in "RS"] == [1, 0]
+
+
+def test_the_lowest_share_is_that_of_the_whole_fit_and_gives_a_report_though_a_fold_cannot_meet_it():
+    data = trynext.read(pl.DataFrame([("S", "S")] * 149 + [("S", "R")] * 51, schema=list("ab"), orient="row"))
+    lowest = set()
+    compare = partial(trynext.compare, models=[], planners=[], deltas=[], folds=2)
+    for run in (trynext.make_report, compare, lambda cohort, policy: policy.fit(cohort)):
+        with pytest.raises(trynext.InputError, match="cannot be met") as refusal:
+            run(data, trynext.SearchPolicy("table", quotas={"a": 0.2}))
+        lowest.add(float(re.search(r"can be met is ([\d.]+)", str(refusal.value))[1]))
+    (share,) = lowest
+    assert share == pytest.approx(51 / 200, abs=0.0015)
+    report = report_on(data, quotas={"a": share})
+    assert report.comparison.policy.quotas[0].use.estimate == pytest.approx(51 / 200)
+    assert "In 1 of the 2 folds, the policy could not get down to a quota" in words(report.html)

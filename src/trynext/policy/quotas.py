@@ -50,7 +50,9 @@ _MOST_DRAWN, _DRAWN_IN_A_KIND = 2000, 4
 
 
 class QuotaError(InputError):
-    """No policy with these settings meets the quotas."""
+    """No policy with these settings meets the quotas. The prices in `nearest` come as near as any that were found."""
+
+    nearest: Pricing
 
 
 class _Option(NamedTuple):
@@ -118,13 +120,15 @@ class _PriceSearch:
         chosen = self._fitted_in(usual, prices) if prices.any() else usual
         chosen = [self._firmer(kind, option) for kind, option in zip(everyone, chosen, strict=True)]
         use = shares @ [option.use for option in chosen]
-        if (use > self._quotas + _ROUNDING).any():
-            raise QuotaError(self._why_not(everyone, shares, use))
         own = [
             (kind.example, one.terms)
             for kind, one, other in zip(everyone, chosen, usual, strict=True)
             if one is not other
         ]
+        if (use > self._quotas + _ROUNDING).any():
+            error = QuotaError(self._why_not(everyone, shares, use))
+            error.nearest = Pricing(prices, use, tuple(own))
+            raise error
         return Pricing(prices, np.minimum(use, self._quotas), tuple(own))
 
     def _option(self, kind: _Kind, prices: Floats) -> _Option:

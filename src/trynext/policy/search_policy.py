@@ -24,6 +24,7 @@ from trynext.policy.certificate import Certificate
 from trynext.policy.feasibility import UntrainedClassifier, feasible_planner
 from trynext.policy.file.contents import policy_bytes, read_policy
 from trynext.policy.fitted import Fitted
+from trynext.policy.pricing import Pricing
 from trynext.policy.quotas import priced
 from trynext.policy.settings import DEFAULT_MARGIN, Settings, resolve_model
 from trynext.policy.summary import describe, fit_warnings
@@ -527,6 +528,13 @@ def certified(policy: SearchPolicy, certificate: Certificate) -> SearchPolicy:
     """A copy of the policy at the certificate's δ, which carries the certificate."""
     copy = policy.with_settings(delta=certificate.delta)
     return copy._adopt(copy._advisor.fitted, copy._advisor.settings, certificate)
+
+
+def with_pricing(policy: SearchPolicy, changes: Mapping[str, object], pricing: Pricing) -> SearchPolicy:
+    """`with_settings`, at these prices whether or not they meet the quotas."""
+    changed, fitted = replace(policy).set_params(**changes), policy._advisor.fitted
+    settings = Settings.of(vars(changed), fitted.schema, fitted.training.mean_costs)
+    return changed._adopt(fitted, replace(settings, pricing=pricing))
 
 
 def file_bytes(policy: SearchPolicy) -> bytes:

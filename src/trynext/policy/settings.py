@@ -183,6 +183,11 @@ class Settings:
         return np.array(flags, bool).reshape(len(flags), len(self.costs))
 
     @property
+    def overruns_a_quota(self) -> bool:
+        """Only a fold's policy can, since a fit refuses."""
+        return self.pricing is not None and bool((self.pricing.use > [one.share for one in self.quotas]).any())
+
+    @property
     def combining_flag(self) -> str | None:
         """The flag that allows combinations, if any does."""
         return None if self.actions.widest == 1 else "--together" if self.together > 1 else "--regimen"

@@ -65,7 +65,7 @@ class Sweep:
 
 
 def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler: str | None) -> Sweep:
-    """`policy` is fitted. A setting is offered only if it can be met by that fit and in every fold."""
+    """`policy` is fitted. A setting is offered if that fit can meet it."""
     own = advisor_of(policy)
     deltas, quotas = _other_deltas(own.settings, cohort.schema.scale.continuous), own.settings.quotas
     varied = min(range(len(quotas)), key=lambda place: quotas[place].share, default=0)
@@ -79,7 +79,7 @@ def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler
         share: [one.changed(cohort.schema, **_with_share(own, varied, share)) for one in (lineup.own, *lists)]
         for share in at_share
     }
-    lineup = replace(lineup, further=tuple(chain.from_iterable(further.values())))
+    lineup = replace(lineup, further=tuple(chain.from_iterable(further.values())), met_by_all=True)
     comparison, rows = cross_validate(cohort, lineup, folds, jobs, scheduler)
 
     advisors = [at_delta.get(row.delta, own) if row.delta is not None else own for row in comparison.rows]
@@ -88,10 +88,9 @@ def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler
         own_lists = tuple(comparison.baselines[lineup.baselines.index(one)] for one in lists)
         points.append(QuotaPoint(quotas[varied].share, advisors.index(own), comparison.policy, own_lists))
     for share, candidates in further.items():
-        if all(one in rows for one in candidates):
-            learner, *fixed = (rows[one] for one in candidates)
-            points.append(QuotaPoint(share, len(advisors), learner, tuple(fixed)))
-            advisors.append(at_share[share])
+        learner, *fixed = (rows[one] for one in candidates)
+        points.append(QuotaPoint(share, len(advisors), learner, tuple(fixed)))
+        advisors.append(at_share[share])
     return Sweep(
         comparison,
         advisors,

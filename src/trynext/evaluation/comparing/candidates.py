@@ -10,7 +10,7 @@ from trynext.messages.arguments import choice, whole_number
 from trynext.messages.errors import InputError
 from trynext.planning.baselines import ThriftyPlan
 from trynext.policy.quotas import QuotaError
-from trynext.policy.search_policy import SearchPolicy
+from trynext.policy.search_policy import SearchPolicy, with_pricing
 from trynext.policy.settings import MODELS, Settings, resolve_model
 from trynext.policy.training import mean_costs
 
@@ -45,6 +45,7 @@ class Lineup:
     """`thrifty` lists heed costs, which `ranked` ones do not. They run for the verdict where costs differ.
 
     The `further` candidates ride on the same folds and fits, and have no part in the comparison itself.
+    `met_by_all` says that a fit on all subjects is known to meet each learner's quotas.
     """
 
     learners: tuple[Candidate, ...]
@@ -55,6 +56,7 @@ class Lineup:
     own: Candidate
     seed: int
     further: tuple[Candidate, ...] = ()
+    met_by_all: bool = False
 
     @classmethod
     def of(cls, cohort: Cohort, policy: SearchPolicy, models: Any, planners: Any, deltas: Any) -> Self:
@@ -114,7 +116,7 @@ class Lineup:
         return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1])}
 
     def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
-        """Each model is fitted once. Whoever cannot meet the quotas is left out, unless the verdict needs them."""
+        """Each model is fitted once. Whoever cannot meet the quotas comes as near as it can, or is left out."""
         fits: dict[str | None, SearchPolicy] = {}
         policies = {}
         for candidate in dict.fromkeys([self.own, *self.everyone]):
@@ -124,9 +126,9 @@ class Lineup:
             changes = {name: value for name, value in candidate.arguments.items() if name != "model"}
             try:
                 policies[candidate] = fits[model].with_settings(**changes)
-            except QuotaError:
-                if candidate in (self.own, *self.baselines, *self.thrifty):
-                    raise
+            except QuotaError as error:
+                if self.met_by_all or candidate in (self.own, *self.baselines, *self.thrifty):
+                    policies[candidate] = with_pricing(fits[model], changes, error.nearest)
         return policies
 
 

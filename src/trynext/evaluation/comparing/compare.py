@@ -36,7 +36,7 @@ from trynext.evidence.missingness import Missingness
 from trynext.messages.arguments import whole_number
 from trynext.messages.display import counted
 from trynext.messages.errors import InputError
-from trynext.messages.notice import Notice
+from trynext.messages.notice import Notice, Public
 from trynext.models.model import ModelChoice
 from trynext.numerics.arrays import Flags, Ints
 from trynext.planning.planners import Planner
@@ -51,6 +51,8 @@ class _Fold(NamedTuple):
     scores: list[Scores | None]
     left_out: Flags
     unknowable: Flags
+    policy_overruns: bool
+    list_overruns: bool
 
 
 def compare(
@@ -112,11 +114,14 @@ def compare(
 def cross_validate(
     cohort: Cohort, lineup: Lineup, folds: int, jobs: int, scheduler: str | None
 ) -> tuple[Comparison, dict[Candidate, Row]]:
-    """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
+    """The comparison, and a row for each of the lineup's `further` candidates."""
     held_out = split(cohort.groups, folds, lineup.seed)
     gaps = None if cohort.complete else Missingness.of(cohort)
     run_fold = partial(_run_fold, cohort, lineup, gaps)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
+    if any(fold.policy_overruns for fold in done) and not lineup.met_by_all:
+        # Only the fit on all subjects may refuse a quota, so that there is one lowest share.
+        SearchPolicy(**lineup.own.arguments).fit(cohort)
 
     scores = {}
     for candidate in lineup.everyone:
@@ -143,6 +148,7 @@ def cross_validate(
         *(own.calibration.warnings if own.calibration else ()),
         *quota_warnings(own.quotas),
         *_unmet_warnings(unmet),
+        *_overrun_warnings(done),
     ]
     comparison = Comparison(
         len(cohort),
@@ -191,7 +197,27 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, rows: In
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
         found = score(list(own.values()), seen, tables, with_chance=not are_baselines, threads=_THREADS)
         scores.update(zip(own, found, strict=True))
-    return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable)
+    over = {one for one, policy in policies.items() if advisor_of(policy).settings.overruns_a_quota}
+    overruns = lineup.own in over, not over.isdisjoint(lineup.references.values())
+    return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable, *overruns)
+
+
+def _overrun_warnings(done: list[_Fold]) -> list[str]:
+    counts = {
+        "the policy": sum(fold.policy_overruns for fold in done),
+        "a fixed list": sum(fold.list_overruns for fold in done),
+    }
+    return [
+        Notice(
+            "In {count} of the {folds} folds, {who} could not get down to a quota, and was scored at the lowest use "
+            "that it could reach. Among new subjects its use may be over the quota too.",
+            count=Public(str(count)),
+            folds=Public(str(len(done))),
+            who=Public(who),
+        )
+        for who, count in counts.items()
+        if count
+    ]
 
 
 def _unmet_warnings(unmet: list[Candidate]) -> list[str]:

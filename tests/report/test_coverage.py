@@ -73,12 +73,37 @@ def test_one_fixed_order_leaves_a_range_for_the_second_drug_but_not_for_the_pair
 def test_a_patient_with_many_cultures_counts_once():
     rows = [(1, f"p{n}", "RS"[n < 29], "R") for n in range(39)] + [(60, "often", "S", "R")]
     (everyone,) = kinds(read(["patient", "a", "b"], *rows, group="patient")).values()
-    assert (everyone.subjects, rates(everyone.singles)) == (40, ["75%", "<13%"])
+    assert (everyone.subjects, rates(everyone.singles)) == (40, ["75%", "<3%"])
 
 
-def test_0_to_4_subjects_look_alike():
-    found = [kinds(read(["a", "b"], (60, "S", "R"), (few, "R", "S"), (40 - few, "R", "R"))) for few in (0, 2)]
-    assert found[0] == found[1]
+def test_a_rate_among_many_is_the_count_unless_it_holds_for_all_or_all_but_one():
+    def with_failures(count):
+        return kinds(read(["a", "b"], (20, "S", "S"), (15 - count, "S", "R"), (count, "R", "R")))["All subjects"]
+
+    assert [with_failures(count).singles[0].rate for count in (0, 2, 4, 7)] == [">97%", "94%", "89%", "80%"]
+    assert with_failures(0) == with_failures(1)
+
+
+@pytest.mark.parametrize(("few", "many", "pair"), [("R", "S", "≥96%"), ("S", "R", "≥60%")])
+def test_a_pair_does_not_tell_how_the_few_exceptions_to_one_part_fared_with_the_other(few, many, pair):
+    found = [
+        kinds(read(["a", "b"], (n, few, "S"), (4 - n, few, "R"), (60 - n, many, "S"), (36 + n, many, "R")))
+        for n in (0, 2, 4)
+    ]
+    assert found[0] == found[1] == found[2]
+    assert found[0]["All subjects"].pairs[1][0].rate == pair
+
+
+def test_all_subjects_less_the_rows_do_not_give_the_results_of_the_few_that_are_left():
+    def with_rare(works):
+        common = (201 - works, "x", "S", "R"), (99 + works, "x", "R", "R"), (33, "y", "S", "R"), (2, "y", "R", "R")
+        rare = (works, "z", "S", "R"), (6 - works, "z", "R", "R")
+        return kinds(read(["kind", "a", "b"], *common, *rare, covariates=["kind"]))
+
+    found = with_rare(0)
+    assert found == with_rare(3)
+    assert [label for label, kind in found.items() if kind.is_rounded] == ["kind: x"]
+    assert found["kind: y"].singles[0].rate == "94%"
 
 
 @pytest.mark.slow

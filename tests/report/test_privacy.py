@@ -78,10 +78,12 @@ def test_a_lone_subjects_results_change_no_count_or_warning(model):
 
 
 @pytest.mark.slow
-def test_the_whole_page_is_the_same_for_0_to_4_subjects_with_a_result():
-    pages = {page([("S", "R")] * (100 - few) + [("R", "R")] * few, ["a", "b"], levels=["R", "S"]) for few in (0, 1, 4)}
+def test_the_whole_page_is_the_same_for_0_or_1_subjects_with_a_result_and_all_but_the_coverage_for_up_to_4():
+    pages = [page([("S", "R")] * (100 - few) + [("R", "R")] * few, ["a", "b"], levels=["R", "S"]) for few in (0, 1, 4)]
     # Which list the verdict names can turn on a single trial.
-    assert len({re.sub("Against the (full )?(ranked list|portfolio).*?, the policy", "", html) for html in pages}) == 1
+    none, one, four = (re.sub("Against the (full )?(ranked list|portfolio).*?, the policy", "", html) for html in pages)
+    assert none == one != four
+    assert len({re.sub('(?s)<section id="coverage".*?</section>', "", html) for html in (none, four)}) == 1
     assert cards(pages.pop())[""]["outcomes"] == ["<5%", ">95%"]
 
 

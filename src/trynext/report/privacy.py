@@ -1,7 +1,8 @@
 """How the page shows a count, or a rate that stands for one.
 
 Counts from 0 to 4 look alike. Larger ones are banded or rounded too, since a small count is the difference of two
-large ones. A rate and its interval are worked out from the rounded counts, so they give nothing back.
+large ones. A rate and its interval are worked out from the rounded counts, so they give nothing back. Only `open_rate`
+is not rounded, for the rates from which no subtraction leads to a few subjects.
 """
 
 import math
@@ -192,11 +193,30 @@ def rounded_share(share: Estimate, subjects: float, independent: float, method: 
     return _spanning(rate, wide, share if method == ESTIMATED else wide)
 
 
+def open_rate(found: Estimate, subjects: int, method: str) -> tuple[str, Estimate]:
+    """A rate among many singles out nobody, unless it holds for all of them. So "all" and "all but one" look alike.
+
+    With one exception, that subject would know the result of every other.
+    """
+    count = round(found.estimate * subjects)
+    if min(count, subjects - count) > 1:
+        return f"{min(max(found.estimate, 0.01), 0.99):.0%}", found
+    edge, reach = 100 // subjects + 1, clopper_pearson(1, subjects - 1)[1]
+    text, shown = f"<{edge}%", Estimate(0.5 / subjects, 0.0, reach)
+    if count > 1:
+        text, shown = f">{100 - edge}%", Estimate(1 - 0.5 / subjects, 1 - reach, 1.0)
+    return text, _including(shown, found, subjects) if method == ESTIMATED else shown
+
+
 def _spanning(rate: Rate, wide: Estimate, found: Estimate) -> Estimate:
-    """Untried outcomes can make the interval that was found wider than that of any count."""
     middle, low, high = rate.estimate
-    low, high = min(low, wide.low), max(high, wide.high)
-    lower, higher = widened(found.low, found.high, rate.whole)
+    return _including(Estimate(middle, min(low, wide.low), max(high, wide.high)), found, rate.whole)
+
+
+def _including(shown: Estimate, found: Estimate, among: int) -> Estimate:
+    """Untried outcomes can make the interval that was found wider than that of any count."""
+    middle, low, high = shown
+    lower, higher = widened(found.low, found.high, among)
     return Estimate(middle, lower if found.low < low else low, higher if found.high > high else high)
 
 

@@ -5,12 +5,15 @@ import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import polars as pl
 import pytest
 from pages import RARE_VALUE, awkward_report, embedded, hospital_log, hospital_report, table, words
 
 import trynext
+from trynext.evaluation.comparing.verdict import with_better_delta
+from trynext.evaluation.estimate import Estimate
 from trynext.evidence.evidence import Evidence
 from trynext.report.headline import Finding
 from trynext.report.page import fitted_report, report
@@ -203,3 +206,27 @@ def test_costs_never_switch_combinations_off_in_silence():
     assert "no reason to combine" in protocol
     assert any("only where the cap" in warning for warning in policy.with_settings(max_trials=2).next().warnings)
     assert not any("combine" in warning for warning in policy.with_settings(costs=None).warnings)
+
+
+def test_the_opening_does_not_rule_out_a_gain_that_it_shows_at_another_delta():
+    def better_elsewhere(own, *_):
+        gain = Estimate(0.03, 0.02, 0.04)
+        return with_better_delta(own, {0.2: replace(own, gain=gain)})
+
+    with patch("trynext.evaluation.comparing.compare.with_better_delta", better_elsewhere):
+        made = report(panel(SRR=3000, RSR=1500, RRS=500), TABLE)
+    assert made.finding.endswith("but a fixed list is as good with these settings.")
+    assert (
+        "rule out a gain that matters with these settings. This is for an accepted chance of a miss of 5% (δ). At an "
+        "accepted chance of a miss of 20% (δ) the policy does beat"
+    ) in words(made.html)
+
+
+def test_the_opening_says_why_its_figures_seem_to_go_against_its_verdict():
+    made = report(panel(SRR=2500, RRS=1500, RSR=20, RRR=980), TABLE)
+    ranked = Finding(made.comparison).references[0]
+    assert made.comparison.policy.trials.estimate < ranked.trials.estimate
+    assert "as good" in made.finding
+    assert "but so does a list that is cut short" in words(made.html)
+    better = replace(made.comparison, verdict=replace(made.comparison.verdict, finding="better"))
+    assert Finding(better).caveat == "A whole list finds more than the policy, but only by spending more."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trynext.evaluation.comparing.compare_result import Comparison, Row
-from trynext.evaluation.comparing.verdict import BETTER, CHEAPER, EFFICACY, NO_BETTER, WORSE
+from trynext.evaluation.comparing.verdict import AT_OTHER_DELTA, BETTER, CHEAPER, EFFICACY, NO_BETTER, WORSE
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style, regret_style
 from trynext.evaluation.use import QuotaUse
@@ -78,7 +78,8 @@ class Finding:
         figures = f"The policy finds the best outcome for {own.efficacy.value} of subjects in {effort}{use},"
         if self.measured:
             figures = f"The policy ends a mean of {own.regret.value} short of the best outcome, in {effort},"
-        return figures, _WORTH[self.kind]
+        worth = _WORTH[self.kind]
+        return figures, f"{worth.removesuffix('.')} with these settings." if self.evidence_by_delta[1] else worth
 
     @property
     def lines(self) -> list[Line]:
@@ -128,11 +129,32 @@ class Finding:
     @property
     def evidence(self) -> str:
         """The comparison's own verdict, without its claim."""
-        return re.sub(
+        return " ".join(filter(None, self.evidence_by_delta))
+
+    @property
+    def evidence_by_delta(self) -> tuple[str, str]:
+        """At the policy's own δ, and at another if the verdict is better there."""
+        own, start, other = self.comparison.verdict.text.partition(". ")[2].partition(AT_OTHER_DELTA)
+        return own.strip(), re.sub(
             r"δ = (\d+(?:\.\d+)?)\b",
             lambda found: f"an accepted chance of a miss of {exact_percent(float(found[1]))} (δ)",
-            self.comparison.verdict.text.partition(". ")[2],
+            start + other,
         )
+
+    @property
+    def caveat(self) -> str:
+        """The tiles have the whole lists and the verdict lists that spend as much, so the two can seem to disagree."""
+        own, lists = self.comparison.policy, [row for row in self.references if row.planner != "logged"]
+
+        def found(row: Row) -> float:
+            return -row.regret.estimate if self.measured else row.efficacy.estimate
+
+        dearer = [row for row in lists if row.cost.estimate > own.cost.estimate]
+        if self.kind == BETTER and any(found(row) > found(own) for row in dearer):
+            return "A whole list finds more than the policy, but only by spending more."
+        if self.kind in (WORSE, "as_good") and len(dearer) == len(lists):
+            return "The policy spends less than the whole lists, but so does a list that is cut short."
+        return ""
 
     @property
     def kind(self) -> str:

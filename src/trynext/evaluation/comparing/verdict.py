@@ -15,6 +15,8 @@ from trynext.evaluation.scoring.intervals import Measure
 from trynext.messages.display import amount_style
 
 BETTER, WORSE, NO_BETTER, CHEAPER = "better", "worse", "no_better", "cheaper"
+# So starts the last sentence of a verdict that comes out better at another δ.
+AT_OTHER_DELTA = "At δ = "
 # On measurements, a gain matters if it is this share of the regret after the list's first entry.
 _REGRET_THAT_MATTERS = 0.01
 # Saving this share of the trials matters too, at no loss of efficacy.
@@ -168,5 +170,5 @@ def with_better_delta(own: Verdict, others: Mapping[float, Verdict], aim: Aim = 
     if not clear:
         return own
     delta = max(clear, key=lambda delta: gains[delta].estimate)
-    hint = f"At δ = {delta:g} the policy does beat a list that spends as much, by {aim.text(gains[delta])}."
+    hint = f"{AT_OTHER_DELTA}{delta:g} the policy does beat a list that spends as much, by {aim.text(gains[delta])}."
     return replace(own, text=f"With these settings, {own.text[0].lower()}{own.text[1:]} {hint}")

@@ -2,6 +2,8 @@
 
 import random
 import re
+import shutil
+from types import SimpleNamespace
 
 import pages
 import polars as pl
@@ -211,7 +213,7 @@ def test_users_text_stays_text(visit):
     assert set(page.locator("#menus option").all_text_contents()) == {*pages.AWKWARD_VALUES, "not known"}
     assert set(page.locator(".escalation:visible tbody th").all_text_contents()) == set(pages.AWKWARD_TREATMENTS)
     assert pages.AWKWARD_LEVELS[-1] in " ".join(page.locator("svg text").all_text_contents())
-    assert page.locator("dd code").text_content() == "trynext report '</code><u>.csv'"
+    assert page.locator("#own-command code").text_content() == "trynext report '</code><u>.csv'"
     page.select_option("#threshold", index=0)
     page.select_option("#menus select", label=pages.AWKWARD_VALUES[1])
     given = {pages.AWKWARD_COVARIATE: pages.AWKWARD_VALUES[1]}
@@ -367,3 +369,22 @@ def test_a_combination_on_measurements_takes_one_result(visit):
     assert page.evaluate(READ_CARD)["levels"] == [*reversed(tree.ranges)]
     page.locator("#results button:visible").last.click()
     assert page.evaluate(READ_CARD)["trail"] == [f"The best of {tree.treatment}: {next(iter(tree.ranges))}"]
+
+
+def test_the_command_on_the_page_saves_the_policy_that_was_chosen(visit, command_line):
+    rows = [("S", "S")] * 120 + [("S", "R")] * 30
+    pl.DataFrame(rows, schema=["a 1", "b"], orient="row").write_csv("past.csv")
+    command_line("report past.csv --model table --quota 'a 1=90%' --delta 0.1 --simulated -o page.html")
+    page = visit(SimpleNamespace(save=lambda path: shutil.copy("page.html", path)))
+    assert not page.is_visible("#chosen")
+    for menu, label, delta, share in [("#quota", "50%", 0.1, 0.5), ("#threshold", "2%", 0.02, 0.9)]:
+        page.select_option(menu, label=label)
+        command_line(page.inner_text("#chosen-fit"))
+        saved = trynext.load("chosen.trynext")
+        assert (saved.delta, saved.to_dict()["quotas"][0]["share"]) == (delta, share)
+        assert page.inner_text("#headline") == f"Try {saved.next().treatment}"
+    assert "any saved policy stay at δ = 10% until you run this command" in page.inner_text("#chosen")
+    assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.02"]
+    page.click("#unchoose")
+    assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.1"]
+    assert page.locator("#chosen:visible, #protocol-chosen:visible").count() == 0

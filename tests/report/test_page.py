@@ -80,7 +80,7 @@ def test_a_log_is_held_against_its_practice_and_called_an_estimate():
     assert float(cells[-4].rstrip("%")) == pytest.approx(given / 4, abs=0.7)
     assert "these figures are estimates" in text
     assert "Simulated data" in text
-    assert text.endswith(f"Version trynext {trynext.__version__} Command trynext report log.csv")
+    assert f"Version trynext {trynext.__version__} Command trynext report log.csv " in text
     assert "Simulated" not in words(awkward_report().html)
 
 
@@ -156,7 +156,7 @@ def test_bad_input_is_named(call, message):
 
 def test_the_command_shows_its_flags_without_folders(run):
     printed = json.loads(run("report private/past.csv -o out/page.html --model table --cost a=2 --jobs 1 --json"))
-    text = words(Path("out/page.html").read_text())
+    text = words(Path("out/page.html").read_text().rpartition("</section>")[0])
     assert set(printed) == {"finding", "comparison", "warnings"}
     command = text.rpartition("Command ")[2]
     assert sorted(command.split()) == sorted(
@@ -185,6 +185,9 @@ def test_a_saved_policy_brings_its_certificate(run):
     text = words(Path("page.html").read_text())
     assert "Certified on 100 held-out subjects" in text
     assert "fitted on other data" in text
+    (choice,) = (one for one in embedded(Path("page.html").read_text())["choices"] if one["name"] == "δ = 1%")
+    exec(choice["fit"], {"trynext": trynext})
+    assert trynext.load("chosen.trynext").delta == 0.01 != trynext.load("policy").delta
     assert "not both" in run("report new.csv --policy policy --delta 0.1 -o page.html", 2)
 
 

@@ -21,6 +21,7 @@ from trynext.messages.errors import InputError, listed
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
+from trynext.report.choices import choice
 from trynext.report.coverage import coverage
 from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged
@@ -69,6 +70,7 @@ def render(material: Material) -> str:
         "levels": [] if measured else list(map(printable, schema.scale.levels)),
         "threshold": material.sweep.own,
         "rules": [_rules(advisor.settings, schema) for advisor in advisors],
+        "choices": [choice(advisor.settings, own.settings, schema, material.command) for advisor in advisors],
         "entries": [
             entry._asdict() | {"key": key, **_labels(offered.titles, entry.choices)}
             for key, entry in zip(keys, walk.entries, strict=True)

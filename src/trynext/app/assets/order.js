@@ -26,6 +26,7 @@ export const usualWishes = () => ({
 });
 
 const numberIn = (text) => (!text ? undefined : NUMERAL.test(text) ? Number(text) : NaN);
+const key = (names) => JSON.stringify(names.toSorted());
 const bare = (percent) => percent.replace(/\s*%$/, "");
 const share = (percent) => Number((numberIn(bare(percent)) / 100).toPrecision(12));
 
@@ -50,6 +51,19 @@ export function order() {
     planner: wishes.planner || undefined,
   });
   return { reading: readingArguments(), settings, simulated: wishes.simulated };
+}
+
+// Takes settings that were chosen on the report's page as the user's wishes.
+export function wishFor({ delta, quotas }) {
+  const wishes = (draft.wishes ??= usualWishes());
+  const percent = (part) => String(Number((100 * part).toPrecision(12)));
+  wishes.delta = percent(delta);
+  if (quotas.length && isOnlyOffered(wishes)) wishes.quotas = [];
+  for (const { treatments, share: part } of quotas) {
+    const limits = wishes.quotas.filter((limit) => key(limit.treatments) === key(treatments));
+    for (const limit of limits) limit.percent = percent(part);
+    if (!limits.length) wishes.quotas.push({ treatments, percent: percent(part) });
+  }
 }
 
 export function followRenames() {
@@ -82,7 +96,6 @@ function lost(names, remedy) {
 }
 
 function limitFaults({ treatments, percent }, place, all) {
-  const key = (names) => JSON.stringify(names.toSorted());
   const rival = all.find(
     (other) =>
       key(other.treatments) === key(treatments) && share(other.percent) >= 0 && share(other.percent) !== share(percent),

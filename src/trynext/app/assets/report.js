@@ -1,8 +1,10 @@
 // Step 4: the work under way, and then the report with its downloads.
 
 import { byId, element, fill, fillIfChanged, items, say, show } from "./dom.js";
+import { wishFor } from "./order.js";
+import { whyOutOfDate } from "./origin.js";
 import { address, call, newest } from "./server.js";
-import { draft, hold, policyPath, state } from "./state.js";
+import { announce, draft, go, hold, policyPath, save, state } from "./state.js";
 
 const POLL_MILLISECONDS = 400;
 const SLOW_SECONDS = 20;
@@ -63,6 +65,7 @@ function drawMade(policy) {
   for (const id of ["download-report", "open-report"]) show(id, policy.has_report);
   show("download-example", policy.data.simulated && policy.data.id === draft.file);
   for (const id of ["commands", "python"]) say(id, policy[id]);
+  show("remaking", whyOutOfDate() && policy.data.id === draft.file);
   show("full-warnings", warnings.length);
   say("full-warnings-title", `Read the ${warnings.length === 1 ? "warning" : `${warnings.length} warnings`} in full`);
   fill("report-warnings", items(warnings));
@@ -80,7 +83,26 @@ async function copy(id) {
   }
 }
 
+// Step 3 sends the wishes, or shows what is wrong with them.
+function remake() {
+  go("wishes");
+  if (draft.step === "wishes") byId("wishes").requestSubmit();
+}
+
+// The report tells of each δ or quota that is chosen on it. One on another file says nothing about this one.
+function takeChoice({ source, data }) {
+  const isFromReport = source && source === byId("frame").querySelector("iframe")?.contentWindow;
+  if (!isFromReport || state.held.policy?.data?.id !== draft.file) return;
+  wishFor(data);
+  save();
+  announce();
+  source.postMessage("taken", "*");
+  if (data.wish === "apply") remake();
+}
+
 export function setUp() {
+  addEventListener("message", takeChoice);
+  byId("remake").onclick = remake;
   byId("cancel").onclick = async () => hold(await call("DELETE", "/api/job"));
   for (const id of ["commands", "python"]) byId(`copy-${id}`).onclick = () => copy(id);
 }

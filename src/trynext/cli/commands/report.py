@@ -1,9 +1,10 @@
-import shlex
+import inspect
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from trynext.cli.commands import fit
 from trynext.cli.data_flags import data_flags
 from trynext.cli.flags import DataArgument, output_flag
 from trynext.cli.output import JsonFlag, show
@@ -63,9 +64,10 @@ def command(
 def _as_typed(context: typer.Context, options: "ReadOptions") -> str:
     """The command for the page's last line, without folders and without the subjects that --where names."""
     from trynext.data.cells.text import fold, split_known
+    from trynext.report.choices import Argument, TypedCommand
 
     harmless = {fold(column) for column, _ in options.where}
-    words = ["trynext", "report"]
+    arguments, of_fit = [], set(inspect.signature(fit.command).parameters) - {"output"}
     for flag in context.command.params:
         given = context.params[flag.name]
         if flag.name in _UNSHOWN or given is None or given == flag.default:
@@ -74,5 +76,7 @@ def _as_typed(context: typer.Context, options: "ReadOptions") -> str:
             text = Path(value).name if flag.name in _PATHS else str(value)
             if flag.name == "where" and not split_known(text, harmless):
                 text = f"{text.partition('=')[0]}=..."
-            words += [text] if flag.name == "source" else [flag.opts[0]] if value is True else [flag.opts[0], text]
-    return shlex.join(words)
+            words = (text,) if flag.name == "source" else (flag.opts[0],) if value is True else (flag.opts[0], text)
+            arguments.append(Argument(words, flag.name in of_fit))
+    saved = context.params["saved"]
+    return TypedCommand.of(arguments, saved and Path(saved).name)

@@ -13,6 +13,7 @@ const bestLevel = measured ? NaN : data.levels.length - 1;
 let entry; // the chosen kind of subject
 let threshold = data.threshold; // the place of the chosen δ or quota
 let trials = []; // {treatments, levels, names} for each trial entered
+let isInApp = false; // whether the app that frames this page has answered
 let pending = []; // the levels entered so far for the parts of a combination
 
 // What the user gives a result for. On measurements, a combination has one result: the best of its parts'.
@@ -159,6 +160,31 @@ function chooseLate(copy) {
 function chooseThreshold(place) {
   threshold = Number(place);
   showChoices();
+  showHowToGetIt();
+  tellApp("choose");
+}
+
+// The page can change no file, so it says what is still for the original setting, and how to get the chosen one.
+function showHowToGetIt() {
+  const { name, was, command, how, fit } = data.choices[threshold];
+  for (const id of ["chosen", "protocol-chosen", "chosen-command"]) byId(id).hidden = !name;
+  byId("own-command").hidden = Boolean(name);
+  const until = isInApp ? "make this policy" : how;
+  const policy = isInApp ? "the app's policy, commands and advice" : "any saved policy";
+  setText("chosen-name", `You chose ${name}.`);
+  setText("chosen-how", `The protocol and the case follow it. The verdict, the methods and ${policy} stay at ${was} until you ${until}.`);
+  setText("chosen-fit", fit);
+  setText("protocol-chosen", `This protocol is for ${name}, chosen on the page. The report's verdict and any saved policy are for ${was}.`);
+  byId("chosen-command").querySelector("code").textContent = command;
+  byId("chosen-command").querySelector("small").textContent = `This is for ${name}, as you chose.`;
+  byId("chosen-fit").hidden = isInApp;
+  byId("apply").hidden = !isInApp;
+}
+
+// The frame has no origin by which to name the app. Only the settings are sent.
+function tellApp(wish) {
+  const { delta, quotas } = data.choices[threshold];
+  if (parent !== window) parent.postMessage({ wish, delta, quotas }, "*");
 }
 
 function enterResult(part, button) {
@@ -203,6 +229,12 @@ for (const point of all("[data-threshold]")) {
   point.addEventListener("click", () => chooseThreshold(point.dataset.threshold));
 }
 for (const among of all("[data-shows]")) among.addEventListener("change", () => showTable(among));
+byId("apply").addEventListener("click", () => tellApp("apply"));
+byId("unchoose").addEventListener("click", () => chooseThreshold(data.threshold));
+window.addEventListener("message", ({ source, data: answer }) => {
+  isInApp ||= source === parent && answer === "taken";
+  showHowToGetIt();
+});
 byId("undo").addEventListener("click", undo);
 byId("reset").addEventListener("click", startCase);
 byId("print").addEventListener("click", () => {

@@ -46,7 +46,7 @@ WAY_TO_AN_EARLY_END = """() => {
 def visit(browser, tmp_path):
     faults, contexts, path = [], [], tmp_path / "report.html"
 
-    def visit(made, width=1100, **options):
+    def visit(made, width=1100, unfolded=True, **options):
         made.save(path)
         contexts.append(browser.new_context(viewport={"width": width, "height": 800}, offline=True, **options))
         page = contexts[-1].new_page()
@@ -55,6 +55,8 @@ def visit(browser, tmp_path):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
         page.goto(path.as_uri())
+        if unfolded and options.get("java_script_enabled", True):
+            page.evaluate("document.querySelectorAll('.fold').forEach((fold) => (fold.open = true))")
         return page
 
     yield visit
@@ -177,7 +179,7 @@ def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
 
 
 def test_it_works_by_keyboard_alone(visit):
-    page, policy = visit(hospital_report()), hospital_report().policy.with_settings(delta=0.1)
+    page, policy = visit(hospital_report(), unfolded=False), hospital_report().policy.with_settings(delta=0.1)
 
     def tab_to(selector):
         for _ in range(40):
@@ -186,6 +188,11 @@ def test_it_works_by_keyboard_alone(visit):
                 return
         pytest.fail(f"Tab never reaches {selector}")
 
+    def unfold(section):
+        tab_to(f".fold:has(#{section}) > summary")
+        page.keyboard.press("Enter")
+
+    unfold("case")
     tab_to("#menus select")
     page.keyboard.press("End")
     tab_to("#threshold")
@@ -198,9 +205,11 @@ def test_it_works_by_keyboard_alone(visit):
     tab_to("#undo")
     page.keyboard.press("Space")
     assert page.evaluate(READ_CARD) == start
+    unfold("trade-off")
     tab_to("input[name=threshold]")
     page.keyboard.press("ArrowDown")
     assert "at most 20% (δ)" in page.inner_text("#protocol")
+    unfold("escalation")
     tab_to("#among-escalation")
     page.keyboard.press("ArrowDown")
     assert "ward: " in page.locator(".escalation:visible caption").text_content()
@@ -295,7 +304,7 @@ def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_ea
 
 def test_the_protocol_offers_the_late_covariate_and_delta_puts_the_quota_back(visit):
     page = visit(stewardship_report())
-    page.select_option("#protocol select", label="P. aeruginosa")
+    page.select_option("#protocol .late:not(#protocol-menus) select", label="P. aeruginosa")
     assert page.inner_text("#protocol-for").startswith("organism: P. aeruginosa")
     page.select_option("#quota", label="none")
     page.select_option("#threshold", label="20%")
@@ -388,3 +397,18 @@ def test_the_command_on_the_page_saves_the_policy_that_was_chosen(visit, command
     page.click("#unchoose")
     assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.1"]
     assert page.locator("#chosen:visible, #protocol-chosen:visible").count() == 0
+
+
+def test_only_the_verdict_and_the_protocol_show_at_first_and_all_of_it_prints(visit):
+    page, shown = visit(hospital_report(), unfolded=False), "(all) => all.map((section) => section.id)"
+    assert page.locator("section:visible").evaluate_all(shown) == ["finding", "protocol"]
+    page.select_option("#protocol-menus select", label="not known")
+    assert page.inner_text("#protocol-for") == "ward: not known"
+    sheets = [len(re.findall(rb"/Type /Page\b", one.pdf())) for one in (page, visit(hospital_report()))]
+    assert sheets[0] == sheets[1] > 4
+    page.click("nav a[href='#methods']")
+    assert page.locator("section:visible").evaluate_all(shown) == ["finding", "protocol", "methods"]
+    page.click("#copy-methods")
+    methods = page.evaluate("getSelection().toString()")
+    for fact in ("simulated data on 400 subjects and 6 treatments", "5-fold", "at most 5% (δ)", "were estimated"):
+        assert fact in methods

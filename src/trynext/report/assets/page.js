@@ -152,9 +152,10 @@ function startCase() {
 }
 
 // The first trial does not depend on a late covariate, so its result stands.
-function chooseLate(copy) {
+function chooseFrom(copy) {
   menus[copy.dataset.menu].selectedIndex = copy.selectedIndex;
-  chooseSubject(false);
+  if (copy.dataset.menu < earlyMenus) startCase();
+  else chooseSubject(false);
 }
 
 function chooseThreshold(place) {
@@ -212,12 +213,30 @@ function fitProtocol() {
   protocol.style.width = "";
 }
 
+function unfold(hash) {
+  const fold = byId(hash.slice(1))?.closest(".fold");
+  if (fold) fold.open = true;
+}
+
+// Everything prints, and the folds are then as the reader left them.
+function unfoldForPrint() {
+  const closed = all(".fold:not([open])");
+  for (const fold of closed) fold.open = true;
+  window.addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)), { once: true });
+}
+
+// The clipboard's own interface is closed to a framed page.
+function copyMethods() {
+  getSelection().selectAllChildren(byId("methods-text"));
+  setText("copied", document.execCommand("copy") ? "Copied." : "The text is selected: press Ctrl-C.");
+}
+
 function showTable(among) {
   all(`.${among.dataset.shows}`).forEach((table, place) => (table.hidden = place !== among.selectedIndex));
 }
 
 for (const menu of all("[data-menu]")) {
-  menu.addEventListener("change", () => (menu.dataset.menu < earlyMenus ? startCase() : chooseLate(menu)));
+  menu.addEventListener("change", () => chooseFrom(menu));
 }
 for (const part of parts) {
   for (const button of part.querySelectorAll("button")) button.addEventListener("click", () => enterResult(part, button));
@@ -241,8 +260,13 @@ byId("print").addEventListener("click", () => {
   document.body.classList.add("protocol-only");
   window.print();
 });
+byId("copy-methods").addEventListener("click", copyMethods);
+for (const link of all('a[href^="#"]')) link.addEventListener("click", () => unfold(link.hash));
+window.addEventListener("beforeprint", unfoldForPrint);
 window.addEventListener("beforeprint", fitProtocol);
 window.addEventListener("afterprint", () => document.body.classList.remove("protocol-only"));
 
+for (const fold of all(".fold")) fold.open = false;
+unfold(location.hash);
 startCase();
 document.body.classList.add("live");

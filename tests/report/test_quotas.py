@@ -96,4 +96,13 @@ def test_the_lowest_share_is_that_of_the_whole_fit_and_gives_a_report_though_a_f
     assert share == pytest.approx(51 / 200, abs=0.0015)
     report = report_on(data, quotas={"a": share})
     assert report.comparison.policy.quotas[0].use.estimate == pytest.approx(51 / 200)
+    assert "over its quota" not in words(report.html)
     assert "In 1 of the 2 folds, the policy could not get down to a quota" in words(report.html)
+
+
+def test_the_opening_owns_up_to_a_use_over_the_quota():
+    # 53 in 200 is within the quota, but is shown rounded to five subjects.
+    data = trynext.read(pl.DataFrame([("S", "S")] * 147 + [("S", "R")] * 53, schema=list("ab"), orient="row"))
+    report = report_on(data, quotas={"a": 0.27})
+    assert "gives a to 27.5%" in report.finding
+    assert "The use of a is shown as over its quota of 27%" in words(report.html)

@@ -392,7 +392,7 @@ def test_the_command_on_the_page_saves_the_policy_that_was_chosen(visit, command
         saved = trynext.load("chosen.trynext")
         assert (saved.delta, saved.to_dict()["quotas"][0]["share"]) == (delta, share)
         assert page.inner_text("#headline") == f"Try {saved.next().treatment}"
-    assert "any saved policy stay at δ = 10% until you run this command" in page.inner_text("#chosen")
+    assert "saved policy are still for δ = 10%. Your choice is not saved until you run" in page.inner_text("#chosen")
     assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.02"]
     page.click("#unchoose")
     assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.1"]

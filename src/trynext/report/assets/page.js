@@ -170,10 +170,11 @@ function showHowToGetIt() {
   const { name, was, command, how, fit } = data.choices[threshold];
   for (const id of ["chosen", "protocol-chosen", "chosen-command"]) byId(id).hidden = !name;
   byId("own-command").hidden = Boolean(name);
-  const until = isInApp ? "make this policy" : how;
-  const policy = isInApp ? "the app's policy, commands and advice" : "any saved policy";
+  const unchanged = isInApp
+    ? `the app's policy, commands and advice stay at ${was} until you make this policy`
+    : `any saved policy are still for ${was}. Your choice is not saved until you ${how}`;
   setText("chosen-name", `You chose ${name}.`);
-  setText("chosen-how", `The protocol and the case follow it. The verdict, the methods and ${policy} stay at ${was} until you ${until}.`);
+  setText("chosen-how", `The protocol and the case follow it. The verdict, the methods and ${unchanged}.`);
   setText("chosen-fit", fit);
   setText("protocol-chosen", `This protocol is for ${name}, chosen on the page. The report's verdict and any saved policy are for ${was}.`);
   byId("chosen-command").querySelector("code").textContent = command;

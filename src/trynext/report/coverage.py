@@ -45,6 +45,7 @@ from trynext.report.privacy import (
     is_small,
     open_rate,
     rounded_share,
+    widened,
 )
 
 _MOST_TREATMENTS, _MOST_CATEGORIES = 10, 20
@@ -201,6 +202,8 @@ class _Rates:
             return self._rounded(found)
         text, shown = open_rate(better, self.size, self._method)
         most = min(shown.high + FEWEST_SHOWN / self.size, 1)
+        if self._method == ESTIMATED:
+            most = max(most, widened(found.low, found.high, self.size)[1])
         return text if text.startswith(">") else f"≥{text}", shown._replace(high=most)
 
     def _by_group(self, figures: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import random
 import re
+import shutil
+from types import SimpleNamespace
 
 import pages
 import polars as pl
@@ -44,7 +46,7 @@ WAY_TO_AN_EARLY_END = """() => {
 def visit(browser, tmp_path):
     faults, contexts, path = [], [], tmp_path / "report.html"
 
-    def visit(made, width=1100, **options):
+    def visit(made, width=1100, unfolded=True, **options):
         made.save(path)
         contexts.append(browser.new_context(viewport={"width": width, "height": 800}, offline=True, **options))
         page = contexts[-1].new_page()
@@ -53,6 +55,8 @@ def visit(browser, tmp_path):
             page.on(event, lambda fault: faults.append(fault))
         page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
         page.goto(path.as_uri())
+        if unfolded and options.get("java_script_enabled", True):
+            page.evaluate("document.querySelectorAll('.fold').forEach((fold) => (fold.open = true))")
         return page
 
     yield visit
@@ -67,7 +71,7 @@ def expected_card(policy, given, tried):
     if advice.action == "try":
         headline = f"Try {advice.treatment}"
     elif best.outcome == levels[0]:
-        headline = f"Stop: nothing did better than {levels[0]}"
+        headline = "Stop: nothing has worked"
     else:
         headline = f"Stop and stay with {best.treatment}"
     # On the page, "not known" is the reader's own choice.
@@ -83,7 +87,9 @@ def expected_card(policy, given, tried):
         "trail": [f"{treatment}: {level}" for treatment, level in tried.items()],
         "levels": list(chances)[::-1],
         "chances": [percent(chance) + "*" * (advice.treatment in advice.thin) for chance in chances.values()][::-1],
-        "facts": [best.outcome, chance, *counts] if best else counts,
+        "facts": ["Nothing has worked" if best.outcome == levels[0] else best.outcome, chance, *counts]
+        if best
+        else counts,
         "warnings": [re.sub(r"^(No|Only \d+) training subjects?", few, warning) for warning in warnings],
         "thin": all_thin or advice.treatment in advice.thin,
     }
@@ -149,8 +155,8 @@ def test_a_treatment_that_failed_is_not_the_headline_of_a_stop(visit):
     page = visit(hospital_report())
     page.select_option("#menus select", label="not known")
     walk(page, hospital_report().policy, {}, worst)
-    assert page.inner_text("#headline") == "Stop: nothing did better than R"
-    assert "worst result" in page.inner_text("#nothing")
+    assert page.inner_text("#headline") == "Stop: nothing has worked"
+    assert "stay with" not in page.inner_text("#card")
 
 
 def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
@@ -173,7 +179,7 @@ def test_the_trade_off_chooses_delta_for_the_case_and_the_protocol(visit):
 
 
 def test_it_works_by_keyboard_alone(visit):
-    page, policy = visit(hospital_report()), hospital_report().policy.with_settings(delta=0.1)
+    page, policy = visit(hospital_report(), unfolded=False), hospital_report().policy.with_settings(delta=0.1)
 
     def tab_to(selector):
         for _ in range(40):
@@ -182,6 +188,11 @@ def test_it_works_by_keyboard_alone(visit):
                 return
         pytest.fail(f"Tab never reaches {selector}")
 
+    def unfold(section):
+        tab_to(f".fold:has(#{section}) > summary")
+        page.keyboard.press("Enter")
+
+    unfold("case")
     tab_to("#menus select")
     page.keyboard.press("End")
     tab_to("#threshold")
@@ -194,9 +205,11 @@ def test_it_works_by_keyboard_alone(visit):
     tab_to("#undo")
     page.keyboard.press("Space")
     assert page.evaluate(READ_CARD) == start
+    unfold("trade-off")
     tab_to("input[name=threshold]")
     page.keyboard.press("ArrowDown")
     assert "at most 20% (δ)" in page.inner_text("#protocol")
+    unfold("escalation")
     tab_to("#among-escalation")
     page.keyboard.press("ArrowDown")
     assert "ward: " in page.locator(".escalation:visible caption").text_content()
@@ -209,7 +222,7 @@ def test_users_text_stays_text(visit):
     assert set(page.locator("#menus option").all_text_contents()) == {*pages.AWKWARD_VALUES, "not known"}
     assert set(page.locator(".escalation:visible tbody th").all_text_contents()) == set(pages.AWKWARD_TREATMENTS)
     assert pages.AWKWARD_LEVELS[-1] in " ".join(page.locator("svg text").all_text_contents())
-    assert page.locator("dd code").text_content() == "trynext report '</code><u>.csv'"
+    assert page.locator("#own-command code").text_content() == "trynext report '</code><u>.csv'"
     page.select_option("#threshold", index=0)
     page.select_option("#menus select", label=pages.AWKWARD_VALUES[1])
     given = {pages.AWKWARD_COVARIATE: pages.AWKWARD_VALUES[1]}
@@ -291,7 +304,7 @@ def test_a_case_with_a_pair_a_late_covariate_and_a_cap_follows_the_library_at_ea
 
 def test_the_protocol_offers_the_late_covariate_and_delta_puts_the_quota_back(visit):
     page = visit(stewardship_report())
-    page.select_option("#protocol select", label="P. aeruginosa")
+    page.select_option("#protocol .late:not(#protocol-menus) select", label="P. aeruginosa")
     assert page.inner_text("#protocol-for").startswith("organism: P. aeruginosa")
     page.select_option("#quota", label="none")
     page.select_option("#threshold", label="20%")
@@ -365,3 +378,37 @@ def test_a_combination_on_measurements_takes_one_result(visit):
     assert page.evaluate(READ_CARD)["levels"] == [*reversed(tree.ranges)]
     page.locator("#results button:visible").last.click()
     assert page.evaluate(READ_CARD)["trail"] == [f"The best of {tree.treatment}: {next(iter(tree.ranges))}"]
+
+
+def test_the_command_on_the_page_saves_the_policy_that_was_chosen(visit, command_line):
+    rows = [("S", "S")] * 120 + [("S", "R")] * 30
+    pl.DataFrame(rows, schema=["a 1", "b"], orient="row").write_csv("past.csv")
+    command_line("report past.csv --model table --quota 'a 1=90%' --delta 0.1 --simulated -o page.html")
+    page = visit(SimpleNamespace(save=lambda path: shutil.copy("page.html", path)))
+    assert not page.is_visible("#chosen")
+    for menu, label, delta, share in [("#quota", "50%", 0.1, 0.5), ("#threshold", "2%", 0.02, 0.9)]:
+        page.select_option(menu, label=label)
+        command_line(page.inner_text("#chosen-fit"))
+        saved = trynext.load("chosen.trynext")
+        assert (saved.delta, saved.to_dict()["quotas"][0]["share"]) == (delta, share)
+        assert page.inner_text("#headline") == f"Try {saved.next().treatment}"
+    assert "saved policy are still for δ = 10%. Your choice is not saved until you run" in page.inner_text("#chosen")
+    assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.02"]
+    page.click("#unchoose")
+    assert re.findall(r"--delta \S+", page.inner_text("#trust")) == ["--delta 0.1"]
+    assert page.locator("#chosen:visible, #protocol-chosen:visible").count() == 0
+
+
+def test_only_the_verdict_and_the_protocol_show_at_first_and_all_of_it_prints(visit):
+    page, shown = visit(hospital_report(), unfolded=False), "(all) => all.map((section) => section.id)"
+    assert page.locator("section:visible").evaluate_all(shown) == ["finding", "protocol"]
+    page.select_option("#protocol-menus select", label="not known")
+    assert page.inner_text("#protocol-for") == "ward: not known"
+    sheets = [len(re.findall(rb"/Type /Page\b", one.pdf())) for one in (page, visit(hospital_report()))]
+    assert sheets[0] == sheets[1] > 4
+    page.click("nav a[href='#methods']")
+    assert page.locator("section:visible").evaluate_all(shown) == ["finding", "protocol", "methods"]
+    page.click("#copy-methods")
+    methods = page.evaluate("getSelection().toString()")
+    for fact in ("simulated data on 400 subjects and 6 treatments", "5-fold", "at most 5% (δ)", "were estimated"):
+        assert fact in methods

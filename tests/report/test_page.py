@@ -5,14 +5,18 @@ import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import polars as pl
 import pytest
 from pages import RARE_VALUE, awkward_report, embedded, hospital_log, hospital_report, table, words
 
 import trynext
+from trynext.evaluation.comparing.verdict import with_better_delta
+from trynext.evaluation.estimate import Estimate
+from trynext.evidence.evidence import Evidence
 from trynext.report.headline import Finding
-from trynext.report.page import report
+from trynext.report.page import fitted_report, report
 
 TABLE = trynext.SearchPolicy("table")
 
@@ -76,7 +80,7 @@ def test_a_log_is_held_against_its_practice_and_called_an_estimate():
     assert float(cells[-4].rstrip("%")) == pytest.approx(given / 4, abs=0.7)
     assert "these figures are estimates" in text
     assert "Simulated data" in text
-    assert text.endswith(f"Version trynext {trynext.__version__} Command trynext report log.csv")
+    assert f"Version trynext {trynext.__version__} Command trynext report log.csv " in text
     assert "Simulated" not in words(awkward_report().html)
 
 
@@ -152,7 +156,7 @@ def test_bad_input_is_named(call, message):
 
 def test_the_command_shows_its_flags_without_folders(run):
     printed = json.loads(run("report private/past.csv -o out/page.html --model table --cost a=2 --jobs 1 --json"))
-    text = words(Path("out/page.html").read_text())
+    text = words(Path("out/page.html").read_text().rpartition("</section>")[0])
     assert set(printed) == {"finding", "comparison", "warnings"}
     command = text.rpartition("Command ")[2]
     assert sorted(command.split()) == sorted(
@@ -181,6 +185,9 @@ def test_a_saved_policy_brings_its_certificate(run):
     text = words(Path("page.html").read_text())
     assert "Certified on 100 held-out subjects" in text
     assert "fitted on other data" in text
+    (choice,) = (one for one in embedded(Path("page.html").read_text())["choices"] if one["name"] == "δ = 1%")
+    exec(choice["fit"], {"trynext": trynext})
+    assert trynext.load("chosen.trynext").delta == 0.01 != trynext.load("policy").delta
     assert "not both" in run("report new.csv --policy policy --delta 0.1 -o page.html", 2)
 
 
@@ -188,3 +195,41 @@ def test_the_data_are_not_overwritten(run):
     before = Path("new.csv").read_bytes()
     assert "input" in run("report new.csv -o new.csv", 2)
     assert Path("new.csv").read_bytes() == before
+
+
+@pytest.mark.slow
+def test_costs_never_switch_combinations_off_in_silence():
+    cohort = trynext.read(table(60, "abc", "RS"))
+    policy = trynext.SearchPolicy(together=2, costs={"a": 2}).fit(cohort)
+    made = fitted_report(cohort, Evidence.of(cohort), policy, True, None, folds=2)
+    assert policy.next().treatments != policy.with_settings(costs=None).next().treatments
+    protocol = words(re.search('<section id="protocol".*?</section>', made.html, re.DOTALL)[0])
+    for told in (policy, policy.next(), policy.tree(), made.comparison, policy.with_settings(max_trials=3)):
+        assert any("no reason to combine" in warning for warning in told.warnings)
+    assert "no reason to combine" in protocol
+    assert any("only where the cap" in warning for warning in policy.with_settings(max_trials=2).next().warnings)
+    assert not any("combine" in warning for warning in policy.with_settings(costs=None).warnings)
+
+
+def test_the_opening_does_not_rule_out_a_gain_that_it_shows_at_another_delta():
+    def better_elsewhere(own, *_):
+        gain = Estimate(0.03, 0.02, 0.04)
+        return with_better_delta(own, {0.2: replace(own, gain=gain)})
+
+    with patch("trynext.evaluation.comparing.compare.with_better_delta", better_elsewhere):
+        made = report(panel(SRR=3000, RSR=1500, RRS=500), TABLE)
+    assert made.finding.endswith("but a fixed list is as good with these settings.")
+    assert (
+        "rule out a gain that matters with these settings. This is for an accepted chance of a miss of 5% (δ). At an "
+        "accepted chance of a miss of 20% (δ) the policy does beat"
+    ) in words(made.html)
+
+
+def test_the_opening_says_why_its_figures_seem_to_go_against_its_verdict():
+    made = report(panel(SRR=2500, RRS=1500, RSR=20, RRR=980), TABLE)
+    ranked = Finding(made.comparison).references[0]
+    assert made.comparison.policy.trials.estimate < ranked.trials.estimate
+    assert "as good" in made.finding
+    assert "but so does a list that is cut short" in words(made.html)
+    better = replace(made.comparison, verdict=replace(made.comparison.verdict, finding="better"))
+    assert Finding(better).caveat == "A whole list finds more than the policy, but only by spending more."

@@ -13,6 +13,7 @@ const bestLevel = measured ? NaN : data.levels.length - 1;
 let entry; // the chosen kind of subject
 let threshold = data.threshold; // the place of the chosen δ or quota
 let trials = []; // {treatments, levels, names} for each trial entered
+let isInApp = false; // whether the app that frames this page has answered
 let pending = []; // the levels entered so far for the parts of a combination
 
 // What the user gives a result for. On measurements, a combination has one result: the best of its parts'.
@@ -64,10 +65,9 @@ function showAdvice() {
   byId("card").dataset.action = !node ? "beyond" : trying ? "try" : "stop";
   byId("card").dataset.best = node?.best === bestLevel;
   setText("stage", trying ? `Trial ${followed + 1}` : `After ${followed} trial${followed === 1 ? "" : "s"}`);
-  const failed = !trying && node?.best === 0 && data.levels.length > 1;
-  const stop = failed ? `Stop: nothing did better than ${data.levels[0]}` : `Stop and stay with ${measured ? "the best so far" : name}`;
+  const failed = node?.best === 0 && data.levels.length > 1;
+  const stop = failed ? "Stop: nothing has worked" : `Stop and stay with ${measured ? "the best so far" : name}`;
   setText("headline", !node ? "This page ends here" : trying ? `Try ${name}` : stop);
-  setText("nothing", failed ? `That is the worst result. If you must stay with one treatment, ${name} is as good as any tried.` : "");
   byId("asking").hidden = !trying;
   byId("capped").hidden = !node?.capped;
   byId("late").hidden = menus.length === earlyMenus || !followed || (followed === 1 && node?.best === bestLevel);
@@ -78,13 +78,12 @@ function showAdvice() {
   byId("facts").hidden = !node;
   setItems("case-warnings", [...entry.warnings, ...(node?.cautions ?? [])]);
   setItems("case-notes", followed ? entry.notes : entry.first_notes);
-  byId("nothing").hidden = !failed;
   for (const id of ["undo", "reset"]) byId(id).ariaDisabled = !followed;
   if (!node) return;
 
   byId("best").parentElement.hidden = byId("chance").parentElement.hidden = node.best < 0;
   byId("best").parentElement.hidden ||= measured;
-  setText("best", data.levels[node.best] ?? "");
+  setText("best", failed ? "Nothing has worked" : (data.levels[node.best] ?? ""));
   setText("chance", node.chance);
   for (const id of ["together", "support", "had"]) {
     setText(id, node[id]);
@@ -153,14 +152,41 @@ function startCase() {
 }
 
 // The first trial does not depend on a late covariate, so its result stands.
-function chooseLate(copy) {
+function chooseFrom(copy) {
   menus[copy.dataset.menu].selectedIndex = copy.selectedIndex;
-  chooseSubject(false);
+  if (copy.dataset.menu < earlyMenus) startCase();
+  else chooseSubject(false);
 }
 
 function chooseThreshold(place) {
   threshold = Number(place);
   showChoices();
+  showHowToGetIt();
+  tellApp("choose");
+}
+
+// The page can change no file, so it says what is still for the original setting, and how to get the chosen one.
+function showHowToGetIt() {
+  const { name, was, command, how, fit } = data.choices[threshold];
+  for (const id of ["chosen", "protocol-chosen", "chosen-command"]) byId(id).hidden = !name;
+  byId("own-command").hidden = Boolean(name);
+  const unchanged = isInApp
+    ? `the app's policy, commands and advice stay at ${was} until you make this policy`
+    : `any saved policy are still for ${was}. Your choice is not saved until you ${how}`;
+  setText("chosen-name", `You chose ${name}.`);
+  setText("chosen-how", `The protocol and the case follow it. The verdict, the methods and ${unchanged}.`);
+  setText("chosen-fit", fit);
+  setText("protocol-chosen", `This protocol is for ${name}, chosen on the page. The report's verdict and any saved policy are for ${was}.`);
+  byId("chosen-command").querySelector("code").textContent = command;
+  byId("chosen-command").querySelector("small").textContent = `This is for ${name}, as you chose.`;
+  byId("chosen-fit").hidden = isInApp;
+  byId("apply").hidden = !isInApp;
+}
+
+// The frame has no origin by which to name the app. Only the settings are sent.
+function tellApp(wish) {
+  const { delta, quotas } = data.choices[threshold];
+  if (parent !== window) parent.postMessage({ wish, delta, quotas }, "*");
 }
 
 function enterResult(part, button) {
@@ -188,12 +214,30 @@ function fitProtocol() {
   protocol.style.width = "";
 }
 
+function unfold(hash) {
+  const fold = byId(hash.slice(1))?.closest(".fold");
+  if (fold) fold.open = true;
+}
+
+// Everything prints, and the folds are then as the reader left them.
+function unfoldForPrint() {
+  const closed = all(".fold:not([open])");
+  for (const fold of closed) fold.open = true;
+  window.addEventListener("afterprint", () => closed.forEach((fold) => (fold.open = false)), { once: true });
+}
+
+// The clipboard's own interface is closed to a framed page.
+function copyMethods() {
+  getSelection().selectAllChildren(byId("methods-text"));
+  setText("copied", document.execCommand("copy") ? "Copied." : "The text is selected: press Ctrl-C.");
+}
+
 function showTable(among) {
   all(`.${among.dataset.shows}`).forEach((table, place) => (table.hidden = place !== among.selectedIndex));
 }
 
 for (const menu of all("[data-menu]")) {
-  menu.addEventListener("change", () => (menu.dataset.menu < earlyMenus ? startCase() : chooseLate(menu)));
+  menu.addEventListener("change", () => chooseFrom(menu));
 }
 for (const part of parts) {
   for (const button of part.querySelectorAll("button")) button.addEventListener("click", () => enterResult(part, button));
@@ -205,14 +249,25 @@ for (const point of all("[data-threshold]")) {
   point.addEventListener("click", () => chooseThreshold(point.dataset.threshold));
 }
 for (const among of all("[data-shows]")) among.addEventListener("change", () => showTable(among));
+byId("apply").addEventListener("click", () => tellApp("apply"));
+byId("unchoose").addEventListener("click", () => chooseThreshold(data.threshold));
+window.addEventListener("message", ({ source, data: answer }) => {
+  isInApp ||= source === parent && answer === "taken";
+  showHowToGetIt();
+});
 byId("undo").addEventListener("click", undo);
 byId("reset").addEventListener("click", startCase);
 byId("print").addEventListener("click", () => {
   document.body.classList.add("protocol-only");
   window.print();
 });
+byId("copy-methods").addEventListener("click", copyMethods);
+for (const link of all('a[href^="#"]')) link.addEventListener("click", () => unfold(link.hash));
+window.addEventListener("beforeprint", unfoldForPrint);
 window.addEventListener("beforeprint", fitProtocol);
 window.addEventListener("afterprint", () => document.body.classList.remove("protocol-only"));
 
+for (const fold of all(".fold")) fold.open = false;
+unfold(location.hash);
 startCase();
 document.body.classList.add("live");

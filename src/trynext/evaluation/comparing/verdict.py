@@ -100,6 +100,8 @@ def judge(
 
 
 def _against(policy: Point, lists: Sequence[Point], name: str, spending: str, dearest: float, aim: Aim) -> Verdict:
+    # Under a quota, a list with a higher cap may spend less.
+    lists = sorted(lists, key=lambda point: point.cost.mean)
     cheaper = [point for point in lists if point.cost.mean <= policy.cost.mean]
     nearest = cheaper[-1] if cheaper else lists[0]
     gained, spent = policy.efficacy - nearest.efficacy, policy.cost - nearest.cost

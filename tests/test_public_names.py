@@ -13,7 +13,7 @@ import trynext
 
 # Each name here is promised for ever, so adding one takes a change to this list too.
 PUBLIC = {
-    *("read", "Cohort", "SearchPolicy", "load", "KnownMixture", "InputError"),
+    *("read", "read_guideline", "Cohort", "SearchPolicy", "load", "KnownMixture", "InputError"),
     *("check", "evaluate", "compare", "certify", "sensitivity", "make_report"),
     *("Advice", "Tree", "Certificate", "Check", "Evaluation", "Comparison", "Sensitivity", "Report", "Estimate"),
     *("plot_trade_off", "plot_best_by_trial", "plot_calibration", "plot_escalation"),

@@ -8,6 +8,7 @@ from trynext.runtime import forks
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from trynext.data.cohort import Cohort as Cohort
+    from trynext.data.guidelines.table import read_guideline as read_guideline
     from trynext.data.read import read as read
     from trynext.evaluation.certify import certify as certify
     from trynext.evaluation.checks.check import check as check
@@ -73,6 +74,7 @@ _HOMES = {
     "plot_trade_off": "report.figures",
     "prescribe": "studies.worlds.prescriber",
     "read": "data.read",
+    "read_guideline": "data.guidelines.table",
     "sensitivity": "evaluation.sensitivity",
 }
 __all__ = sorted(_HOMES)

@@ -31,6 +31,7 @@ GivenFlag = Annotated[
     list[str] | None,
     flag("COLUMN=VALUE", "One of the subject's covariates; repeat for each. Leave out one that is not known."),
 ]
+GuidelineFlag = Annotated[Path | None, flag("FILE", "The guideline in use, as a table. It becomes a baseline.")]
 ExcludeFlag = Annotated[list[str] | None, flag("TREATMENT", "A treatment that is ruled out; repeat for each.")]
 
 

@@ -44,9 +44,9 @@ class Evaluation:
     best_by_trial : tuple of AfterTrial
         After each `trial`: the mean `best` outcome so far, its `regret`, the share whose best is each of the
         `levels`, and the share still `searching`.
-    calibration : Calibration
+    calibration : Calibration or None
         The miss rate that the policy `predicted`, and the share that it `missed`. `bins` has both again, by the
-        chance of better at the stop.
+        chance of better at the stop. A guideline predicts nothing, and has None.
     poorly_covered : float
         The share of the subjects whose figures need an outcome that was filled in with hardly any data behind it.
         It is 0 in a replay.
@@ -68,7 +68,7 @@ class Evaluation:
     trials: Estimate
     cost: Estimate
     best_by_trial: tuple[AfterTrial, ...]
-    calibration: Calibration
+    calibration: Calibration | None
     poorly_covered: float
     warnings: list[str]
     _scale: Scale
@@ -94,7 +94,7 @@ class Evaluation:
             "use": {name: use.to_dict() for name, use in self.use.items()},
             "quotas": [quota.to_dict() for quota in self.quotas],
             "best_by_trial": [after.to_dict() for after in self.best_by_trial],
-            "calibration": self.calibration.to_dict(),
+            "calibration": self.calibration and self.calibration.to_dict(),
             "poorly_covered": self.poorly_covered,
             "warnings": list(self.warnings),
         }
@@ -135,8 +135,9 @@ class Evaluation:
         figures += [
             ("Quota", f"{one.use.text('.1%')} get {one.name}, of {100 * one.share:g}% allowed") for one in self.quotas
         ]
-        predicted, missed = self.calibration.predicted, self.calibration.missed
-        figures.append(("Misses", f"{missed.estimate:.1%}, where the policy expects {predicted:.1%}"))
+        if self.calibration:
+            predicted, missed = self.calibration.predicted, self.calibration.missed
+            figures.append(("Misses", f"{missed.estimate:.1%}, where the policy expects {predicted:.1%}"))
         if self.method == ESTIMATED:
             figures.append(("Poorly covered", f"{percent(self.poorly_covered)} of the subjects' searches"))
         return figures
@@ -160,7 +161,7 @@ class Evaluation:
         ]
         stops = [
             (f"{one.low:.0%} to {one.high:.0%}", f"{one.subjects:,.0f}", f"{one.predicted:.1%}", one.missed.text(".1%"))
-            for one in self.calibration.bins
+            for one in (self.calibration.bins if self.calibration else ())
         ]
         tables: list[tuple[str, tuple[str, ...], Rows]] = [
             (

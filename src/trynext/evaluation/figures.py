@@ -71,7 +71,7 @@ def first_choice(scores: Scores, scale: Scale, settings: Settings) -> Estimate:
     """The share of the subjects whose first trial gives the best level or, to within ε, their best measurement."""
     if scale.continuous:
         return scores.measure(scores.possible <= marks_above(scores.best_so_far[..., 0], settings.rule.epsilon)).share()
-    return scores.measure(scores.reached.max(axis=-1, initial=1) == 1).share()
+    return scores.covered.share()
 
 
 def best_by_trial(scores: Scores, scale: Scale) -> tuple[AfterTrial, ...]:

@@ -1,10 +1,15 @@
 """The data that an evaluation is given."""
 
+import os
 from typing import Any
 
 import numpy as np
 
+from trynext.data.cells.text import fold
 from trynext.data.cohort import Cohort
+from trynext.data.guidelines.table import Guideline
+from trynext.data.options import ReadOptions
+from trynext.data.request import Request
 from trynext.messages.errors import InputError
 from trynext.messages.notice import Count, Notice
 from trynext.numerics.rates import ENOUGH_SUBJECTS
@@ -18,6 +23,24 @@ def read_for(policy: SearchPolicy, data: Any, **options: Any) -> Cohort:
         from trynext.data.read import read_unaligned
 
         return read_unaligned(data, fitted.schema, fitted.options, **options)
+    return _as_it_is(data, options)
+
+
+def read_for_guideline(guideline: Guideline, data: Any, **options: Any) -> Cohort:
+    """Unless `options` name the covariates, they are the columns that the guideline and the data both have."""
+    if isinstance(data, Cohort):
+        return _as_it_is(data, options)
+    from trynext.data.read import read
+    from trynext.data.sources.containers import open_source
+
+    # Standard input can be read only once.
+    if options.get("covariates") is None and not (isinstance(data, str | os.PathLike) and str(data) == "-"):
+        columns = open_source(data, Request(ReadOptions.of(**options))).places
+        options["covariates"] = [name for name in guideline.conditions if fold(name) in columns] or None
+    return read(data, **options)
+
+
+def _as_it_is(data: Cohort, options: dict[str, Any]) -> Cohort:
     if options:
         raise InputError(
             f"A cohort is read already, so {next(iter(options))!r} has no effect. Pass it to trynext.read."

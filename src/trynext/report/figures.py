@@ -24,7 +24,12 @@ __all__ = ["plot_best_by_trial", "plot_calibration", "plot_escalation", "plot_tr
 
 _POLICY, _REGRET = "This policy", "Gap to the best outcome (regret)"
 _POLICY_STYLE: dict[str, Any] = series_style(0) | {"zorder": 3}
-_BASELINE_STYLES = {"ranked": series_style(1), "logged": series_style(2), "portfolio": series_style(3)}
+_BASELINE_STYLES = {
+    "ranked": series_style(1),
+    "logged": series_style(2),
+    "portfolio": series_style(3),
+    "guideline": series_style(4),
+}
 _GUIDE = "#767676"
 
 

@@ -14,7 +14,12 @@ from trynext.evaluation.use import QuotaUse
 from trynext.messages.display import counted, percent
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
-BASELINE_NAMES = {"ranked": "Fixed ranked list", "logged": "Imitated practice", "portfolio": "Fixed portfolio"}
+BASELINE_NAMES = {
+    "ranked": "Fixed ranked list",
+    "logged": "Imitated practice",
+    "portfolio": "Fixed portfolio",
+    "guideline": "The guideline",
+}
 RECORDED = "In the log itself"
 _WORTH = {
     BETTER: "which beats a fixed list.",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from trynext.data import ruled
 from trynext.data.cohort import Cohort, require_cohort
+from trynext.data.guidelines.table import Guideline
 from trynext.evaluation.checks.check import check
 from trynext.evaluation.comparing.compare_result import Comparison
 from trynext.evaluation.evaluate import evaluate
@@ -105,6 +106,7 @@ def make_report(
     cohort: Cohort,
     policy: SearchPolicy | None = None,
     *,
+    guideline: Guideline | None = None,
     simulated: bool = False,
     command: str | None = None,
     jobs: int = 1,
@@ -119,6 +121,8 @@ def make_report(
     policy : SearchPolicy, optional
         A fitted policy gives its own advice and certificate. One that is not fitted gives the settings, and a copy
         is fitted here.
+    guideline : Guideline, optional
+        The guideline in use, from `read_guideline`. The page holds the policy against it.
     simulated : bool
         Whether to label the data as simulated.
     command : str, optional
@@ -171,7 +175,7 @@ def make_report(
     is_large = not scale.continuous and len(scale.levels) ** len(cohort.schema.treatments) >= _STATES_WORTH_THREADS
     with nullcontext() if is_large else serial_arithmetic():
         return fitted_report(
-            cohort, evidence or advisor.fitted.evidence, policy, simulated, command, _FOLDS, jobs, scheduler
+            cohort, evidence or advisor.fitted.evidence, policy, simulated, command, _FOLDS, jobs, scheduler, guideline
         )
 
 
@@ -184,9 +188,10 @@ def fitted_report(
     folds: int,
     jobs: int = 1,
     scheduler: str | None = None,
+    guideline: Guideline | None = None,
 ) -> Report:
     """`make_report` for a fitted policy, and a large enough cohort in its schema, whose `evidence` that is."""
-    advisor, swept = advisor_of(policy), sweep(cohort, policy, folds, jobs, scheduler)
+    advisor, swept = advisor_of(policy), sweep(cohort, policy, folds, jobs, scheduler, guideline)
     direct = None if advisor.fitted.training.saw(cohort) else evaluate(policy, cohort)
     comparison, checked, groups = swept.comparison, check(cohort), evidence.records.support
     shown = swept.private(groups)

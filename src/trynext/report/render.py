@@ -21,6 +21,7 @@ from trynext.messages.errors import InputError, listed
 from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
+from trynext.report.contrast import shown_contrast
 from trynext.report.coverage import coverage
 from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged
@@ -83,6 +84,8 @@ def render(material: Material) -> str:
         .render(
             **material._asdict(),
             comparison=comparison,
+            contrast=comparison.guideline
+            and shown_contrast(comparison.guideline, comparison.subjects, evidence.records.support, comparison.method),
             schema=schema,
             settings=own.settings,
             data=data,

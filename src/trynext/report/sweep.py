@@ -10,6 +10,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from trynext.data.cohort import Cohort
+from trynext.data.guidelines.table import Guideline
 from trynext.evaluation.comparing.candidates import Lineup
 from trynext.evaluation.comparing.compare import cross_validate
 from trynext.evaluation.comparing.compare_result import Comparison, Row
@@ -64,7 +65,14 @@ class Sweep:
         return replace(self, comparison=private(self.comparison, groups), points=points)
 
 
-def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler: str | None) -> Sweep:
+def sweep(
+    cohort: Cohort,
+    policy: SearchPolicy,
+    folds: int,
+    jobs: int,
+    scheduler: str | None,
+    guideline: Guideline | None = None,
+) -> Sweep:
     """`policy` is fitted. A setting is offered only if it can be met by that fit and in every fold."""
     own = advisor_of(policy)
     deltas, quotas = _other_deltas(own.settings, cohort.schema.scale.continuous), own.settings.quotas
@@ -80,7 +88,7 @@ def sweep(cohort: Cohort, policy: SearchPolicy, folds: int, jobs: int, scheduler
         for share in at_share
     }
     lineup = replace(lineup, further=tuple(chain.from_iterable(further.values())))
-    comparison, rows = cross_validate(cohort, lineup, folds, jobs, scheduler)
+    comparison, rows = cross_validate(cohort, lineup, folds, jobs, scheduler, guideline)
 
     advisors = [at_delta.get(row.delta, own) if row.delta is not None else own for row in comparison.rows]
     points = []

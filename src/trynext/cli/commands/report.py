@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from trynext.cli.data_flags import data_flags
-from trynext.cli.flags import DataArgument, output_flag
+from trynext.cli.flags import DataArgument, GuidelineFlag, output_flag
 from trynext.cli.output import JsonFlag, show
 from trynext.cli.policy_flags import policy_flags
 from trynext.cli.run_flags import RunFlags, run_flags
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from trynext.data.options import ReadOptions
     from trynext.policy.search_policy import SearchPolicy
 
-_PATHS = ("source", "output", "saved")
+_PATHS = ("source", "output", "saved", "guideline")
 # These change nothing on the page, and a scheduler's address is not for its readers.
 _UNSHOWN = ("as_json", "jobs", "scheduler")
 
@@ -36,15 +36,18 @@ def command(
         Path | None,
         typer.Option("--policy", metavar="POLICY", help="Show this saved policy, with its certificate if it has one."),
     ] = None,
+    guideline: GuidelineFlag = None,
     simulated: Annotated[bool, typer.Option("--simulated", help="Label the data as simulated.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit, cross-validate, and write one offline page for the people who decide on a protocol."""
+    from trynext.data.guidelines.table import read_guideline
     from trynext.data.read import read, read_like
     from trynext.policy.search_policy import SearchPolicy, advisor_of, load
     from trynext.report.page import make_report
 
-    check_output(output, source, *filter(None, [saved]))
+    check_output(output, source, *filter(None, [saved, guideline]))
+    in_use = read_guideline(guideline) if guideline else None
     if saved is None:
         cohort = read(source, **data)
     elif vars(policy) != vars(SearchPolicy()):
@@ -53,7 +56,9 @@ def command(
         policy = load(saved)
         fitted = advisor_of(policy).fitted
         cohort = read_like(source, fitted.schema, fitted.options, **data)
-    made = make_report(cohort, policy, simulated=simulated, command=_as_typed(context, cohort.options), **run)
+    made = make_report(
+        cohort, policy, guideline=in_use, simulated=simulated, command=_as_typed(context, cohort.options), **run
+    )
     made.save(output)
     show(made, as_json)
     if not as_json:

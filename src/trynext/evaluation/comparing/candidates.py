@@ -44,7 +44,8 @@ class Candidate:
 class Lineup:
     """`thrifty` lists heed costs, which `ranked` ones do not. They run for the verdict where costs differ.
 
-    The `further` candidates ride on the same folds and fits, and have no part in the comparison itself.
+    The `further` candidates ride on the same folds and fits, and have no part in the comparison itself. A
+    guideline is `written`, so it needs no fit. It joins once it is scored.
     """
 
     learners: tuple[Candidate, ...]
@@ -55,6 +56,7 @@ class Lineup:
     own: Candidate
     seed: int
     further: tuple[Candidate, ...] = ()
+    written: tuple[Candidate, ...] = ()
 
     @classmethod
     def of(cls, cohort: Cohort, policy: SearchPolicy, models: Any, planners: Any, deltas: Any) -> Self:
@@ -102,7 +104,7 @@ class Lineup:
 
     @property
     def baselines(self) -> tuple[Candidate, ...]:
-        return self.ranked + self.logged + self.portfolio
+        return self.ranked + self.logged + self.portfolio + self.written
 
     @property
     def everyone(self) -> tuple[Candidate, ...]:
@@ -111,7 +113,7 @@ class Lineup:
     @property
     def references(self) -> dict[str, Candidate]:
         """The baselines without a cap, or with the policy's own."""
-        return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1])}
+        return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1], *self.written)}
 
     def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
         """Each model is fitted once. Whoever cannot meet the quotas is left out, unless the verdict needs them."""

@@ -10,11 +10,14 @@ import numpy as np
 
 from trynext.data import ruled
 from trynext.data.cohort import Cohort, require_cohort
+from trynext.data.guidelines.matching import Matched
+from trynext.data.guidelines.table import Guideline
 from trynext.data.scale import Scale
 from trynext.data.schema import Schema
 from trynext.evaluation.comparing.candidates import Candidate, Lineup
 from trynext.evaluation.comparing.compare_result import Comparison, Difference, Row
 from trynext.evaluation.comparing.verdict import EFFICACY, Point, Verdict, judge, regret_aim, with_better_delta
+from trynext.evaluation.contrast import Contrast
 from trynext.evaluation.evaluate_result import ESTIMATED, REPLAY, coverage_warnings
 from trynext.evaluation.figures import (
     best_by_trial,
@@ -31,6 +34,7 @@ from trynext.evaluation.scoring.filling import table_count
 from trynext.evaluation.scoring.intervals import Measure
 from trynext.evaluation.scoring.scores import Scores, left_out, score
 from trynext.evaluation.scoring.tables import Tables, left_out_warnings
+from trynext.evaluation.scoring.written import as_written, score_courses, untested_warnings
 from trynext.evaluation.use import quota_use, quota_warnings, treatment_use
 from trynext.evidence.missingness import Missingness
 from trynext.messages.arguments import whole_number
@@ -51,6 +55,7 @@ class _Fold(NamedTuple):
     scores: list[Scores | None]
     left_out: Flags
     unknowable: Flags
+    written: Scores | None
 
 
 def compare(
@@ -60,6 +65,7 @@ def compare(
     models: Iterable[ModelChoice] | None = None,
     planners: Iterable[str | Planner] | None = None,
     deltas: Iterable[float] | None = None,
+    guideline: Guideline | None = None,
     folds: int = 5,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -80,6 +86,8 @@ def compare(
         Further planners. By default "greedy".
     deltas : list of float, optional
         Further values of δ. By default 0.01, 0.05, 0.1, 0.2 and 0.3.
+    guideline : Guideline, optional
+        One more baseline, from `read_guideline`. It is scored as it is written, whatever the policy's quotas and cap.
     folds : int
         The number of folds, at least 2.
     jobs : int
@@ -94,7 +102,8 @@ def compare(
     Raises
     ------
     InputError
-        If a setting is wrong, the policy's planner is a baseline, or there are fewer groups than folds.
+        If a setting is wrong, the policy's planner is a baseline, or there are fewer groups than folds. If the
+        guideline names a treatment that the data lack, or has no row for a subject.
 
     Examples
     --------
@@ -106,16 +115,18 @@ def compare(
     require_cohort(cohort, "compare")
     cohort = ruled.counted(cohort)
     lineup = Lineup.of(cohort, SearchPolicy() if policy is None else policy, models, planners, deltas)
-    return cross_validate(cohort, lineup, folds, jobs, scheduler)[0]
+    return cross_validate(cohort, lineup, folds, jobs, scheduler, guideline)[0]
 
 
 def cross_validate(
-    cohort: Cohort, lineup: Lineup, folds: int, jobs: int, scheduler: str | None
+    cohort: Cohort, lineup: Lineup, folds: int, jobs: int, scheduler: str | None, guideline: Guideline | None = None
 ) -> tuple[Comparison, dict[Candidate, Row]]:
     """The comparison, and a row for each of the lineup's `further` candidates that meets its quotas in every fold."""
     held_out = split(cohort.groups, folds, lineup.seed)
+    late = [cohort.schema.covariates[place] for place in lineup.own.settings.late]
+    matched = None if guideline is None else Matched.of(guideline, cohort, late)
     gaps = None if cohort.complete else Missingness.of(cohort)
-    run_fold = partial(_run_fold, cohort, lineup, gaps)
+    run_fold = partial(_run_fold, cohort, lineup, gaps, matched)
     done = run_all(run_fold, held_out, jobs=jobs, scheduler=scheduler, label="Cross-validating")
 
     scores = {}
@@ -123,6 +134,15 @@ def cross_validate(
         # Each part goes once it is joined, or all would be held twice.
         if all(parts := [fold.scores.pop(0) for fold in done]):
             scores[candidate] = Scores.joined(cast(list[Scores], parts), fits=len(done))
+    not_advised = np.concatenate([fold.left_out for fold in done])
+    unknowable = np.concatenate([fold.unknowable for fold in done])
+    contrast, on_guideline = None, []
+    if matched:
+        written = Candidate(None, "guideline", {}, as_written(lineup.own.settings, matched))
+        scores[written] = Scores.joined([cast(Scores, fold.written) for fold in done], fits=len(done))
+        lineup, in_order = replace(lineup, written=(written,)), matched.take(np.concatenate(held_out))
+        contrast = Contrast.of(scores[lineup.own], scores[written], in_order, lineup.own.settings, cohort.schema)
+        on_guideline = [*matched.warnings, *untested_warnings(scores[written], cohort.schema.treatments, unknowable)]
     unmet = [candidate for candidate in lineup.learners if candidate not in scores]
     lineup = replace(lineup, learners=tuple(candidate for candidate in lineup.learners if candidate in scores))
     references = {other: _measures(scores[other]) for other in lineup.references.values()}
@@ -132,8 +152,6 @@ def cross_validate(
         if candidate in scores
     }
     own, settings = rows[lineup.own], lineup.own.settings
-    not_advised = np.concatenate([fold.left_out for fold in done])
-    unknowable = np.concatenate([fold.unknowable for fold in done])
     warnings = [
         *cohort.warnings,
         *settings.warnings,
@@ -143,6 +161,7 @@ def cross_validate(
         *(own.calibration.warnings if own.calibration else ()),
         *quota_warnings(own.quotas),
         *_unmet_warnings(unmet),
+        *on_guideline,
     ]
     comparison = Comparison(
         len(cohort),
@@ -153,6 +172,7 @@ def cross_validate(
         tuple(rows[candidate] for candidate in lineup.baselines),
         _verdict(scores, lineup, cohort.schema.scale),
         warnings,
+        contrast,
     )
     return comparison, {one: rows[one] for one in lineup.further if one in rows}
 
@@ -172,7 +192,7 @@ def split(groups: Ints, folds: int, seed: int) -> list[Ints]:
     return [np.flatnonzero(fold_of == fold) for fold in range(folds)]
 
 
-def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, rows: Ints) -> _Fold:
+def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, matched: Matched | None, rows: Ints) -> _Fold:
     training, held_out = cohort.take(np.setdiff1d(np.arange(len(cohort)), rows)), cohort.take(rows)
     policies = lineup.fit(training)
     not_advised = left_out(list(policies.values()), held_out)
@@ -191,7 +211,8 @@ def _run_fold(cohort: Cohort, lineup: Lineup, gaps: Missingness | None, rows: In
         own = {one: policy for one, policy in policies.items() if (one.model is None) == are_baselines}
         found = score(list(own.values()), seen, tables, with_chance=not are_baselines, threads=_THREADS)
         scores.update(zip(own, found, strict=True))
-    return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable)
+    written = score_courses(matched.take(rows).courses(), held_out, tables, lineup.own.settings) if matched else None
+    return _Fold([scores.get(candidate) for candidate in lineup.everyone], not_advised, unknowable, written)
 
 
 def _unmet_warnings(unmet: list[Candidate]) -> list[str]:

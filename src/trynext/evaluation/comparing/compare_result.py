@@ -4,6 +4,7 @@ import textwrap
 from dataclasses import dataclass
 
 from trynext.evaluation.comparing.verdict import Verdict
+from trynext.evaluation.contrast import Contrast
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style, method_text, regret_style
 from trynext.evaluation.figures import AfterTrial
@@ -91,7 +92,7 @@ class Comparison:
         Only those and `policy` have `best_by_trial` and `use`.
     baselines : tuple of Row
         The list "ranked" by rising `max_trials`, then in full, then "logged", then "portfolio" as "ranked". The lists
-        have the policy's quotas, combinations and cap, and "logged" only its cap.
+        have the policy's quotas, combinations and cap, and "logged" only its cap. A "guideline" comes last.
     verdict : Verdict
         The policy against the strongest fixed list, capped so as to spend the same. `gain` is the difference in
         efficacy or, where `measure` is "regret", the regret that the policy saves. `text` says it in words. `finding`
@@ -101,6 +102,10 @@ class Comparison:
         `subjects_needed` is about how many subjects would. That is None if more of the same data would not.
     warnings : list of str
         What to know before trusting the figures.
+    guideline : Contrast or None
+        The policy against the guideline, if one was given: `first_choice`, `efficacy`, `trials`, and the `use` of each
+        group with a quota. Each has the `policy`, the `guideline` and their paired `difference`. `rows` has the
+        guideline's rows where the two differ most.
 
     Examples
     --------
@@ -120,6 +125,7 @@ class Comparison:
     baselines: tuple[Row, ...]
     verdict: Verdict
     warnings: list[str]
+    guideline: Contrast | None = None
 
     def to_dict(self) -> dict[str, object]:
         """The fields in JSON's types, as `trynext compare --json` prints them."""
@@ -132,6 +138,7 @@ class Comparison:
             "baselines": [row.to_dict() for row in self.baselines],
             "verdict": self.verdict.to_dict(),
             "warnings": list(self.warnings),
+            **({"guideline": self.guideline.to_dict()} if self.guideline else {}),
         }
 
     def __str__(self) -> str:
@@ -198,4 +205,5 @@ class Comparison:
             (["Regret after trial", *names], regrets),
             (["Subjects who get", *names], uses),
             (["Your settings minus", *columns], differences),
+            *(self.guideline.tables() if self.guideline else ()),
         ]

@@ -12,17 +12,17 @@ from trynext.policy.fitted import Fitted, same_covariates
 _FEWEST_EACH = 5
 
 
-def trial_costs(fitted: Fitted, cohort: Cohort, tables: Outcomes) -> Floats | None:
+def trial_costs(fitted: Fitted | None, cohort: Cohort, tables: Outcomes) -> Floats | None:
     """The costs in the shape of `Tables.outcomes`, or None if the policy's stated ones are all there is.
 
     The unknown ones are expected costs. Among filled tables they are drawn about those, as real costs would lie.
     """
     paid = np.full(cohort.outcomes.shape, np.nan) if cohort.costs is None else cohort.costs
-    known = is_tried(paid)
+    known, learned = is_tried(paid), fitted.costs if fitted else None
     if known.all() and tables.shape[1] == 1:
         return paid[:, None, None]
-    is_rich = known.sum() >= (_FEWEST_EACH * paid.shape[1] if fitted.costs else 1) and np.nansum(paid) > 0
-    model = CostModel.fitted(cohort) if is_rich else fitted.costs
+    is_rich = known.sum() >= (_FEWEST_EACH * paid.shape[1] if learned else 1) and np.nansum(paid) > 0
+    model = CostModel.fitted(cohort) if is_rich else learned
     if model is None:
         return None
     costs = np.empty(tables.shape)

@@ -1,6 +1,6 @@
 """What policies do for each subject, on the known outcomes or on filled tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -86,6 +86,11 @@ class Scores:
         return self.measure(np.logical_or.reduce([self.given[..., one // 8] >> one % 8 & 1 for one in treatments]))
 
     @property
+    def covered(self) -> Measure:
+        """Whether each subject's first trial gives the best level."""
+        return self.measure(self.reached.max(axis=-1, initial=1) == 1)
+
+    @property
     def poorly_covered(self) -> float:
         return float((self.support < FEW_SUBJECTS).mean())
 
@@ -133,8 +138,17 @@ def _score_part(
     policies: Sequence[SearchPolicy], with_chance: bool, part: tuple[Cohort, Tables], threads: int = 1
 ) -> list[Scores]:
     cohort, tables = part
+    advisors, treatments = list(map(advisor_of, policies)), tables.outcomes.shape[3]
+    caps = [min(advisor.settings.max_trials or treatments, treatments) for advisor in advisors]
+    outcomes = tables.outcomes.reshape(len(cohort), -1, treatments)
+    # The linear algebra's own threads would spin on the cores that ours need.
+    with serial_arithmetic() if threads > 1 and len(cohort) > _MANY_SUBJECTS else nullcontext():
+        return collected(searches(advisors, cohort, outcomes, with_chance, threads), cohort, tables, caps)
+
+
+def collected(done: Iterable[Searched], cohort: Cohort, tables: Tables, caps: Sequence[int]) -> list[Scores]:
+    """The scores of as many ways of searching as there are `caps` on trials."""
     shape, scale, treatments = tables.outcomes.shape[:3], cohort.schema.scale, tables.outcomes.shape[3]
-    caps = [min(advisor_of(policy).settings.max_trials or treatments, treatments) for policy in policies]
     levels = (len(scale.levels) - 1) * (not scale.continuous)
     scores = [
         Scores(
@@ -154,11 +168,8 @@ def _score_part(
         )
         for cap in caps
     ]
-    advisors, outcomes = list(map(advisor_of, policies)), tables.outcomes.reshape(len(cohort), -1, treatments)
-    # The linear algebra's own threads would spin on the cores that ours need.
-    with serial_arithmetic() if threads > 1 and len(cohort) > _MANY_SUBJECTS else nullcontext():
-        for searched in searches(advisors, cohort, outcomes, with_chance, threads):
-            _record(scores[searched.place], tables, searched)
+    for searched in done:
+        _record(scores[searched.place], tables, searched)
     return scores
 
 

@@ -54,7 +54,7 @@ class Tables(NamedTuple):
     def take(self, rows: Ints) -> "Tables":
         return Tables(self.outcomes[rows], self.support[rows], None if self.costs is None else self.costs[rows])
 
-    def priced(self, fitted: Fitted, cohort: Cohort) -> "Tables":
+    def priced(self, fitted: Fitted | None, cohort: Cohort) -> "Tables":
         return self._replace(costs=trial_costs(fitted, cohort, self.outcomes))
 
 

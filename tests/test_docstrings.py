@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 import trynext
+from trynext.report.protocol.result import Protocol
 
 
 def public():
@@ -80,5 +81,7 @@ def test_no_signature_holds_any(name):
     thing = PUBLIC[name]
     has_own_init = inspect.isclass(thing) and inspect.isfunction(thing.__init__) and not dataclasses.is_dataclass(thing)
     for signature in [thing.__init__] if has_own_init else [thing, *typing.get_overloads(thing)]:
-        hints = typing.get_type_hints(signature, localns={"pl": pl, "KnownMixture": trynext.KnownMixture})
+        hints = typing.get_type_hints(
+            signature, localns={"pl": pl, "KnownMixture": trynext.KnownMixture, "Protocol": Protocol}
+        )
         assert [argument for argument, hint in hints.items() if holds_any(hint)] == []

@@ -16,7 +16,7 @@ from trynext.messages.errors import InputError
 from trynext.runtime.compiled import LateKernel
 
 _COMMANDS = (
-    *("demo", "app", "check", "fit", "next", "tree"),
+    *("demo", "app", "check", "fit", "next", "tree", "protocol"),
     *("evaluate", "compare", "certify", "sensitivity", "report"),
     *("rules", "simulate", "mimic", "reproduce"),
 )

@@ -35,6 +35,8 @@ from trynext.runtime.threads import Lock
 if TYPE_CHECKING:
     import polars as pl
 
+    from trynext.report.protocol.result import Protocol
+
 _Frame = TypeVar("_Frame", bound=Frame)
 
 
@@ -300,6 +302,56 @@ class SearchPolicy:
         depth = None if max_depth is None else whole_number("--max-depth", max_depth, 0)
         with lock_of(self):
             return build_tree(self._advisor, self._advisor.case(given, None, exclude), depth)
+
+    def protocol(
+        self,
+        data: Data | Cohort | None = None,
+        *,
+        by: Sequence[str] | None = None,
+        without: Sequence[str] | None = None,
+        source: str | None = None,
+        **data_options: object,
+    ) -> "Protocol":
+        """The policy as a guideline's table: what it advises for each common kind of subject while everything fails.
+
+        Parameters
+        ----------
+        data : Cohort, path or DataFrame, optional
+            Held-out subjects, on whom the table is followed as it is written. Without them, it states only the
+            coverage that the model expects.
+        by : list of str, optional
+            The categorical covariates of the rows. By default all of them.
+        without : list of str, optional
+            Treatments, or the rules' groups. Each adds an alternative for those who cannot have it.
+        source : str, optional
+            Where and when the data are from, for the page's heading.
+        **data_options
+            Arguments of `read`, where `data` differ from the training data.
+
+        Returns
+        -------
+        Protocol
+            A guideline, as `evaluate` takes it. `save` writes the table as .csv or .xlsx, or the page as .html.
+            `to_frame` gives the table, `html` the page, and `to_dict` the exact figures. Read its `warnings`.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, `by` has a numeric covariate, or the outcomes are measurements.
+
+        Examples
+        --------
+        >>> world = trynext.HospitalWorld()
+        >>> policy = trynext.SearchPolicy("smoothed").fit(world.panel(500, seed=0))
+        >>> protocol = policy.protocol(world.panel(300, seed=1), by=["organism"], source="Simulated")
+        >>> protocol.to_frame().columns[:3]
+        ['organism', 'first', 'second']
+        >>> protocol.save("protocol.html")
+        """
+        from trynext.report.protocol.result import make_protocol
+
+        with lock_of(self):
+            return make_protocol(self, data, by, without, source, data_options)
 
     def with_settings(self, **changes: object) -> Self:
         """A new policy on the same fitted model, with no new fit. A real change drops the certificate.

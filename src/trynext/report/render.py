@@ -69,7 +69,7 @@ def render(material: Material) -> str:
         "treatments": list(map(printable, schema.treatments)),
         "levels": [] if measured else list(map(printable, schema.scale.levels)),
         "threshold": material.sweep.own,
-        "rules": [_rules(advisor.settings, schema) for advisor in advisors],
+        "rules": [kept_rules(advisor.settings, schema) for advisor in advisors],
         "entries": [
             entry._asdict() | {"key": key, **_labels(offered.titles, entry.choices)}
             for key, entry in zip(keys, walk.entries, strict=True)
@@ -121,7 +121,11 @@ def render(material: Material) -> str:
 
 
 def chart_html(chart: Outline) -> str:
-    return _environment().get_template("chart.html").render(chart=chart)
+    return filled("chart.html", chart=chart)
+
+
+def filled(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
 
 
 def _labels(titles: tuple[str, ...], choices: tuple[str, ...]) -> dict[str, Any]:
@@ -136,7 +140,7 @@ def _direct_efficacy(material: Material) -> Figure | None:
     return material.finding.rate(private_share(direct.efficacy, direct.subjects, groups, direct.method))
 
 
-def _rules(settings: Settings, schema: Schema) -> str:
+def kept_rules(settings: Settings, schema: Schema) -> str:
     """All that the protocol keeps to."""
     rules = [_stop_rule(settings)] * (settings.max_trials != 1)
     if settings.max_trials:

@@ -40,6 +40,7 @@ class Matched:
                 "A guideline stops at the best level, so it does not go with --continuous. Cut the outcomes into "
                 "levels with --cuts."
             )
+        late = [name for name in schema.covariates if fold(name) in map(fold, late)]
         asked = [_conditions(line, schema) for line in lines]
         warnings = list[str](_unheeded(guideline, schema, asked))
         fits = np.ones((len(cohort), len(lines)), bool)

@@ -97,7 +97,7 @@ def test_the_table_reads_back_as_a_guideline(protocol, later, name, tmp_path):
     protocol.save(tmp_path / name)
     found = trynext.evaluate(trynext.read_guideline(tmp_path / name), pl.DataFrame(later), rules=["antibiotics"])
     assert found.trials.to_dict() == pytest.approx(protocol.to_dict()["held_out"]["trials"]["guideline"])
-    assert not [warning for warning in found.warnings if "Ignored" in warning]
+    assert not [warning for warning in found.warnings if "guideline" in warning]
 
 
 def test_the_page_hides_small_counts_and_escapes_text(protocol):

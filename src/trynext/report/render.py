@@ -179,7 +179,7 @@ def _stop_rule(settings: Settings) -> str:
 
 
 def _typeset(sentence: str) -> str:
-    return re.sub(r"(?<=[ (])-(?=\d)", "−", sentence)
+    return re.sub(r"(?<![^ (])-(?=\d)", "−", sentence)
 
 
 def _breakable(text: str) -> Markup:

@@ -53,7 +53,9 @@ class Matched:
         if (uncovered := ~early.any(axis=1) | np.array([not own for own in choices])[opening]).any():
             raise _uncovered(guideline, cohort, uncovered, asked, late, warnings)
         taken = {*opening.tolist(), *later.tolist()}
-        if hidden := [line.number for row, line in enumerate(lines) if row not in taken and fits[:, row].any()]:
+        if hidden := [
+            line.number for row, line in enumerate(lines) if row not in taken and _is_shadowed(row, fits, asked)
+        ]:
             warnings.append(
                 Notice(
                     "No subject reaches the guideline's row {rows}, since an earlier row matches first. Put the more "
@@ -81,6 +83,17 @@ def course_of(choices: Iterable[Parts]) -> Course:
             course.append(new)
             tried.update(new)
     return tuple(course)
+
+
+def _is_shadowed(row: int, fits: Flags, asked: list[dict[str, str]]) -> bool:
+    """By a more general row above it. It is no slip if more specific ones leave nobody for it."""
+    own = fits[:, row]
+    return bool(own.any()) and any(
+        above.keys() <= asked[row].keys()
+        and theirs[own].all()
+        and (theirs.sum() > own.sum() or above.items() <= asked[row].items())
+        for above, theirs in zip(asked[:row], fits.T, strict=False)
+    )
 
 
 def _where(guideline: Guideline, line: Line) -> Notice:

@@ -10,8 +10,6 @@ from trynext.report.privacy import in_fives
 from trynext.report.protocol.wording import Draft, choices, steps_down
 from trynext.report.render import filled, kept_rules
 
-_MOST_CHOICES_WITHOUT = 2
-
 
 def page_of(draft: Draft, cautions: Iterable[str]) -> str:
     schema, settings, rules = draft.schema, draft.advisor.settings, draft.schema.rules
@@ -54,8 +52,7 @@ def _row(draft: Draft, place: int, names: tuple[str, ...]) -> dict[str, Any]:
         "choices": choices(entry.courses[0], names),
         "shown": draft.shown(place, 0),
         "without": [
-            (choices(course, names)[:_MOST_CHOICES_WITHOUT], draft.shown(place, number))
-            for number, course in enumerate(entry.courses[1:], 1)
+            (choices(course, names), draft.shown(place, number)) for number, course in enumerate(entry.courses[1:], 1)
         ],
     }
 

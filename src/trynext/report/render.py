@@ -23,6 +23,7 @@ from trynext.numerics.rates import ENOUGH_SUBJECTS
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.policy.settings import Settings
 from trynext.report.choices import choice
+from trynext.report.contrast import shown_contrast
 from trynext.report.coverage import coverage
 from trynext.report.escalation import escalations
 from trynext.report.gaps import common_gaps, unjudged
@@ -74,7 +75,7 @@ def render(material: Material) -> str:
         "treatments": list(map(printable, schema.treatments)),
         "levels": [] if measured else list(map(printable, schema.scale.levels)),
         "threshold": material.sweep.own,
-        "rules": [_rules(advisor.settings, schema) for advisor in advisors],
+        "rules": [kept_rules(advisor.settings, schema) for advisor in advisors],
         "choices": [choice(advisor.settings, own.settings, schema, material.command) for advisor in advisors],
         "entries": [
             entry._asdict() | {"key": key, **_labels(offered.titles, entry.choices)}
@@ -90,6 +91,8 @@ def render(material: Material) -> str:
         .render(
             **material._asdict(),
             comparison=comparison,
+            contrast=comparison.guideline
+            and shown_contrast(comparison.guideline, comparison.subjects, evidence.records.support, comparison.method),
             schema=schema,
             settings=own.settings,
             data=data,
@@ -125,7 +128,11 @@ def render(material: Material) -> str:
 
 
 def chart_html(chart: Outline) -> str:
-    return _environment().get_template("chart.html").render(chart=chart)
+    return filled("chart.html", chart=chart)
+
+
+def filled(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(**values)
 
 
 def _labels(titles: tuple[str, ...], choices: tuple[str, ...]) -> dict[str, Any]:
@@ -140,7 +147,7 @@ def _direct_efficacy(material: Material) -> Figure | None:
     return material.finding.rate(private_share(direct.efficacy, direct.subjects, groups, direct.method))
 
 
-def _rules(settings: Settings, schema: Schema) -> str:
+def kept_rules(settings: Settings, schema: Schema) -> str:
     """All that the protocol keeps to."""
     rules = [_stop_rule(settings)] * (settings.max_trials != 1)
     if settings.max_trials:
@@ -179,7 +186,7 @@ def _stop_rule(settings: Settings) -> str:
 
 
 def _typeset(sentence: str) -> str:
-    return re.sub(r"(?<=[ (])-(?=\d)", "−", sentence)
+    return re.sub(r"(?<![^ (])-(?=\d)", "−", sentence)
 
 
 def _breakable(text: str) -> Markup:

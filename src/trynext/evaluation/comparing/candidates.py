@@ -46,6 +46,7 @@ class Lineup:
 
     The `further` candidates ride on the same folds and fits, and have no part in the comparison itself.
     `met_by_all` says that a fit on all subjects is known to meet each learner's quotas.
+    A guideline is `written`, so it needs no fit. It joins once it is scored.
     """
 
     learners: tuple[Candidate, ...]
@@ -57,6 +58,7 @@ class Lineup:
     seed: int
     further: tuple[Candidate, ...] = ()
     met_by_all: bool = False
+    written: tuple[Candidate, ...] = ()
 
     @classmethod
     def of(cls, cohort: Cohort, policy: SearchPolicy, models: Any, planners: Any, deltas: Any) -> Self:
@@ -104,7 +106,7 @@ class Lineup:
 
     @property
     def baselines(self) -> tuple[Candidate, ...]:
-        return self.ranked + self.logged + self.portfolio
+        return self.ranked + self.logged + self.portfolio + self.written
 
     @property
     def everyone(self) -> tuple[Candidate, ...]:
@@ -113,7 +115,7 @@ class Lineup:
     @property
     def references(self) -> dict[str, Candidate]:
         """The baselines without a cap, or with the policy's own."""
-        return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1])}
+        return {one.planner: one for one in (self.ranked[-1], *self.logged, self.portfolio[-1], *self.written)}
 
     def fit(self, training: Cohort) -> dict[Candidate, SearchPolicy]:
         """Each model is fitted once. Whoever cannot meet the quotas comes as near as it can, or is left out."""

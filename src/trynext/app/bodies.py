@@ -62,6 +62,7 @@ class Reading(Opening):
     outcome: Text | list[Text] | None = None
     step: Text | None = None
     group: Text | None = None
+    date: Text | None = None
     treatments: list[Text] = []
     covariates: list[Text] = []
     categorical: list[Text] = []

@@ -25,6 +25,7 @@ FIELDS = {
     "--treatments": "“A treatment's results”",
     "--outcome": "“How it went”",
     "--step": "“Order or date”",
+    "--date": "“When the subject was seen”",
     "--group": "“The patient (may recur)”",
     "--covariates": "“Describes the subject”",
     "--categorical": "“Describes, in number codes”",

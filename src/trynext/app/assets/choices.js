@@ -130,6 +130,7 @@ export function readingArguments() {
     outcome: oneOrMany(staged("outcome")),
     step: namesWith("step")[0] ?? orNone("step", []),
     group: namesWith("group")[0],
+    date: table.date || undefined,
     treatments,
     covariates: namesWith("covariates", "categorical"),
     categorical: namesWith("categorical"),

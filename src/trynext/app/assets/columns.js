@@ -1,6 +1,7 @@
 // Step 1: the first rows, each column's part, and the rows and names to leave out or merge.
 
 import { columnsWith, isLong, mayJoinTheKey } from "./choices.js";
+import { drawDating } from "./dating.js";
 import { byId, chips, element, field, fill, input, menu, rules, say, show } from "./dom.js";
 import { guessedTable, presentGuess } from "./guess.js";
 import { drawKinds } from "./kinds.js";
@@ -27,6 +28,7 @@ export function drawColumns(changed) {
   drawParts(changed);
   const { where, rename, firstPer, treatments, costPattern } = draft.table;
   drawRules(changed);
+  drawDating(changed);
   byId("narrowing").open = [where, rename, firstPer, treatments, costPattern].some(({ length }) => length);
   const turn = (from, part) => () => {
     for (const column of columnsWith(from).filter(({ name, drug }) => name || drug)) column.part = part;

@@ -38,7 +38,20 @@ def sheets(data: Stored) -> list[str]:
 def first_rows(data: Stored, opening: dict[str, Any]) -> dict[str, Any]:
     from trynext.data.preview import preview
 
-    return asdict(preview(data, opening))
+    shown, date = preview(data, opening), _date_column(data, opening)
+    # A table that the guess turns has other columns.
+    return asdict(shown) | {"date": date if any(column.name == date for column in shown.columns) else None}
+
+
+def _date_column(data: Stored, opening: dict[str, Any]) -> str | None:
+    from trynext.data.offer import date_column
+    from trynext.data.options import ReadOptions
+    from trynext.data.request import Request
+    from trynext.data.sources.containers import open_source
+
+    with suppress(InputError):
+        return date_column(open_source(data, Request(ReadOptions.of(**opening))), opening)
+    return None
 
 
 def cells(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:

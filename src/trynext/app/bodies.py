@@ -118,6 +118,15 @@ class Order(_Body):
     reading: Reading
     settings: Settings = Settings()
     simulated: bool = False
+    guideline: Text | None = None
+
+
+class GuidelineCheck(_Body):
+    """A guideline's id, with all that decides whether it fits the table."""
+
+    guideline: Text
+    reading: Reading
+    late: list[Text] = []
 
 
 class Draft(_Body):

@@ -10,16 +10,20 @@ from trynext.messages.setting import typed_flag
 POLICY_NAME, REPORT_NAME = "policy.trynext", "report.html"
 
 
-def commands(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], simulated: bool) -> str:
+def commands(
+    file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], simulated: bool, guideline: str | None
+) -> str:
     from trynext.data.offer import typed_flags
 
     shared = " ".join(filter(None, [shlex.quote(file), typed_flags(reading), *_policy_flags(settings)]))
-    return (
-        f"trynext fit {shared} -o {POLICY_NAME}\n\ntrynext report {shared}{' --simulated' * simulated} -o {REPORT_NAME}"
-    )
+    own = (f" {typed_flag('--guideline', guideline)}" if guideline else "") + " --simulated" * simulated
+    return f"trynext fit {shared} -o {POLICY_NAME}\n\ntrynext report {shared}{own} -o {REPORT_NAME}"
 
 
-def python(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], simulated: bool) -> str:
+def python(
+    file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], simulated: bool, guideline: str | None
+) -> str:
+    own = (f", guideline=trynext.read_guideline({guideline!r})" if guideline else "") + ", simulated=True" * simulated
     return "\n".join(
         [
             "import trynext",
@@ -27,7 +31,7 @@ def python(file: str, reading: Mapping[str, Any], settings: Mapping[str, Any], s
             f"cohort = {_call('trynext.read', [repr(file), *_keywords(reading)])}",
             f"policy = {_call('trynext.SearchPolicy', _keywords(settings))}.fit(cohort)",
             f"policy.save({POLICY_NAME!r})",
-            f"trynext.make_report(cohort, policy{', simulated=True' * simulated}).save({REPORT_NAME!r})",
+            f"trynext.make_report(cohort, policy{own}).save({REPORT_NAME!r})",
         ]
     )
 

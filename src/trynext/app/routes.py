@@ -1,7 +1,7 @@
 """What the app answers. Only `/api/next` is for other programs: the rest belongs to the page, and may change.
 
 A route that waits for a worker is a plain function, which gets a thread. The others stay in the event loop, so that
-the page can cancel however busy the threads are. An id in a path is only compared with that of the present file.
+the page can cancel however busy the threads are. An id in a path is only compared with those of the files held.
 """
 
 import json
@@ -16,13 +16,13 @@ from starlette.responses import HTMLResponse, Response
 
 from trynext import __version__
 from trynext.app import faults, pages
-from trynext.app.bodies import Case, Draft, Opening, Order, Reading, refuse_repeated_keys
+from trynext.app.bodies import Case, Draft, GuidelineCheck, Opening, Order, Reading, refuse_repeated_keys
 from trynext.app.guards import ASSETS, UPLOADS, json_response
 from trynext.app.limits import Refused
 from trynext.app.recipe import POLICY_NAME, REPORT_NAME
 from trynext.app.session import Session
 from trynext.app.stored import Stored
-from trynext.app.tasks import advising, reading
+from trynext.app.tasks import advising, guidelines, reading
 
 FileName = Annotated[str, Query(min_length=1, max_length=255, pattern=r"^[^\x00-\x1f]+$")]
 
@@ -147,6 +147,16 @@ def _data_routes(session: Session) -> APIRouter:
     @routes.post("/api/data/{data}/check")
     def check(data: str, choices: Reading) -> Response:
         return json_response(session.reader.run(reading.checked, session.data(data), choices.arguments()))
+
+    @routes.put(UPLOADS + "guideline")
+    async def upload_guideline(request: Request, name: FileName) -> Response:
+        session.take_guideline(file := await _received(request, Stored.new(session.folder, name)))
+        return json_response(file.to_dict())
+
+    @routes.post("/api/data/{data}/guideline")
+    def check_guideline(data: str, asked: GuidelineCheck) -> Response:
+        files = session.guideline(asked.guideline), session.data(data)
+        return json_response(session.reader.run(guidelines.checked, *files, asked.reading.arguments(), asked.late))
 
     @routes.post("/api/data/{data}/job")
     async def start(data: str, order: Order) -> Response:

@@ -48,6 +48,7 @@ class Job:
 
     data: Stored
     order: Order
+    guideline: Stored | None = None
     stage: str = "policy"
     state: str = "running"
     problem: str | None = None
@@ -70,6 +71,8 @@ class Session:
         self.folder, self.draft = folder, ""
         # The last is the present one. The others wait until a policy is made from a later one.
         self._files: list[Stored] = []
+        # All stay, since a job or the choices for an earlier file may still name one.
+        self._guidelines: dict[str, Stored] = {}
         self._policy: Policy | None = None
         self._job: Job | None = None
         self._lock = threading.RLock()
@@ -104,6 +107,14 @@ class Session:
             raise Refused(409, "There is no policy yet. Make one on the page, or start the app with --policy.")
         return policy
 
+    def guideline(self, expected: str) -> Stored:
+        if expected not in self._guidelines:
+            raise Refused(409, "The app does not have this guideline. Choose its file again.")
+        return self._guidelines[expected]
+
+    def take_guideline(self, file: Stored) -> None:
+        self._guidelines[file.id] = file
+
     def take_data(self, data: Stored, keep_earlier: bool = False) -> None:
         """The policy stays until there is another, since the new file may be the wrong one."""
         with self._lock:
@@ -136,8 +147,9 @@ class Session:
         """Make a policy and its report, in place of any that is under way."""
         with self._lock:
             source = self.data(data)
+            guideline = None if order.guideline is None else self.guideline(order.guideline)
             self.cancel()
-            self._job = Job(source, order)
+            self._job = Job(source, order, guideline)
             threading.Thread(target=self._run, args=(self._job,), daemon=True).start()
 
     def cancel(self) -> None:
@@ -169,12 +181,12 @@ class Session:
 
     def _make(self, job: Job) -> None:
         """The policy is of use at once, and also where the data are too few for a report."""
-        data, order = job.data, job.order
+        data, order, guideline = job.data, job.order, job.guideline
         reading, simulated = order.reading.arguments(), order.simulated or data.simulated
         file = Stored.new(self.folder, POLICY_NAME, simulated)
         with file.removed_on_failure():
             about = self._learner.run(
-                learning.fit, data, reading, order.settings.arguments(), simulated, file, watch=job.watch
+                learning.fit, data, reading, order.settings.arguments(), simulated, guideline, file, watch=job.watch
             )
         policy = Policy(file, about, data, order)
         with self._lock:
@@ -184,7 +196,7 @@ class Session:
             self._replace_policy(policy)
             self._remove(self._files[: self._files.index(data)])
             job.stage, job.watch.progress = "report", None
-        page, warnings = self._learner.run(learning.report, data, reading, simulated, file, watch=job.watch)
+        page, warnings = self._learner.run(learning.report, data, reading, simulated, guideline, file, watch=job.watch)
         with self._lock:
             policy.report, policy.about["report_warnings"] = page, warnings
 

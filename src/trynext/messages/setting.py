@@ -43,6 +43,7 @@ FIELDS = {
     "--intermediate": "“Count I as”",
     "--untried": "“Not tested”",
     "--recode": "the list of codes",
+    "--guideline": "“Is there a guideline today?”",
     "--delta": "the chance of a miss that you accept",
     "--quota": "a limit on a spared treatment",
     "--together": "“May treatments be combined?”",

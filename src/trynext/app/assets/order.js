@@ -50,7 +50,8 @@ export function order() {
     model: wishes.model || undefined,
     planner: wishes.planner || undefined,
   });
-  return { reading: readingArguments(), settings, simulated: wishes.simulated };
+  const guideline = wishes.guideline && { guideline: wishes.guideline.id };
+  return { reading: readingArguments(), settings, simulated: wishes.simulated, ...guideline };
 }
 
 // Takes settings that were chosen on the report's page as the user's wishes.

@@ -1,6 +1,7 @@
 // Step 3: the policy's settings, in plain words.
 
 import { blame, byId, chips, element, field, fill, menu, numberInput, rules, say, show } from "./dom.js";
+import { checkGuideline, guidelineFaults, guidelineSettled, setUpGuideline } from "./guideline.js";
 import { withPair } from "./names.js";
 import { costsOf, faults, isOnlyOffered, newLimit, order, pricedNames, usualWishes, withLost } from "./order.js";
 import { isCurrent } from "./origin.js";
@@ -22,7 +23,7 @@ let timed, priced;
 
 function drawFaults() {
   const { job } = state.held;
-  const found = faults(timed, priced);
+  const found = [...guidelineFaults(), ...faults(timed, priced)];
   blame("wishes", found);
   show("no-limit", isOnlyOffered(draft.wishes));
   say("costly-together", combinesAtACost(draft.wishes) ? COSTLY_TOGETHER : null);
@@ -51,6 +52,7 @@ export function enter() {
   drawRules(wishes);
   drawTimings(wishes);
   drawCosts(wishes);
+  checkGuideline();
   drawFaults();
 }
 
@@ -80,7 +82,10 @@ function drawTimings(wishes) {
   timed = withLost(covariates, wishes.late);
   const timing = (name, place) => {
     const isLate = (other, when) => (other === name ? when === "late" : wishes.late.includes(other));
-    const choose = (when) => setter(wishes, "late")(timed.filter((other) => isLate(other, when)));
+    const choose = (when) => {
+      setter(wishes, "late")(timed.filter((other) => isLate(other, when)));
+      checkGuideline();
+    };
     const early = ["early", covariates.includes(name) ? "Known at the start" : "Not used"];
     return field(name, menu(`late-${place}`, [early, LATE], wishes.late.includes(name) ? "late" : "early", choose));
   };
@@ -99,6 +104,8 @@ function drawCosts(wishes) {
 
 async function make(event) {
   event.preventDefault();
+  await guidelineSettled();
+  if (draft.step !== "wishes") return;
   const [fault] = drawFaults();
   say("wishes-status", fault && "First correct what is marked.");
   if (fault) return byId(fault[0]).focus();
@@ -113,4 +120,5 @@ export function setUp() {
   for (const id of FIELDS) byId(id).oninput = ({ target }) => setter(draft.wishes, id)(target.value.trim());
   byId("simulated").onchange = ({ target }) => setter(draft.wishes, "simulated")(target.checked);
   byId("wishes").onsubmit = make;
+  setUpGuideline(changed, () => draft.step === "wishes" && drawFaults());
 }

@@ -15,16 +15,24 @@ def warm_up() -> None:
 
 
 def fit(
-    data: Stored, reading: dict[str, Any], settings: dict[str, Any], simulated: bool, policy: Stored
+    data: Stored,
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    simulated: bool,
+    guideline: Stored | None,
+    policy: Stored,
 ) -> dict[str, Any]:
     trynext.SearchPolicy(**settings).fit(cohort_of(data, reading)).save(policy)
     if rules := reading.get("rules"):
         reading = reading | {"rules": [one if isinstance(one, str) else one["name"] for one in rules]}
-    choices = data.name, reading, settings, simulated
+    choices = data.name, reading, settings, simulated, guideline.name if guideline else None
     return description(policy) | {"commands": recipe.commands(*choices), "python": recipe.python(*choices)}
 
 
-def report(data: Stored, reading: dict[str, Any], simulated: bool, policy: Stored) -> tuple[str, list[str]]:
+def report(
+    data: Stored, reading: dict[str, Any], simulated: bool, guideline: Stored | None, policy: Stored
+) -> tuple[str, list[str]]:
     """The page, and the warnings in full, which the page may not show."""
-    made = trynext.make_report(cohort_of(data, reading), policy_in(policy), simulated=simulated, command="trynext app")
+    cohort, in_use = cohort_of(data, reading), trynext.read_guideline(guideline) if guideline else None
+    made = trynext.make_report(cohort, policy_in(policy), guideline=in_use, simulated=simulated, command="trynext app")
     return made.html, made.warnings

@@ -129,6 +129,14 @@ class GuidelineCheck(_Body):
     late: list[Text] = []
 
 
+class Printing(_Body):
+    """The protocol's format, and the arguments of `SearchPolicy.protocol` that the page offers."""
+
+    ending: Literal["html", "xlsx", "csv"]
+    without: list[Text] = []
+    source: Text | None = None
+
+
 class Draft(_Body):
     """The page's choices so far, which the server only keeps."""
 

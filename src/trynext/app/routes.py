@@ -16,7 +16,7 @@ from starlette.responses import HTMLResponse, Response
 
 from trynext import __version__
 from trynext.app import faults, pages
-from trynext.app.bodies import Case, Draft, GuidelineCheck, Opening, Order, Reading, refuse_repeated_keys
+from trynext.app.bodies import Case, Draft, GuidelineCheck, Opening, Order, Printing, Reading, refuse_repeated_keys
 from trynext.app.guards import ASSETS, UPLOADS, json_response
 from trynext.app.limits import Refused
 from trynext.app.recipe import POLICY_NAME, REPORT_NAME
@@ -199,6 +199,10 @@ def _policy_routes(session: Session) -> APIRouter:
     def protocol(policy: str, case: Case) -> Response:
         return json_response(session.ask(advising.protocol, policy, _as_text(case)))
 
+    @routes.post("/api/policy/{policy}/protocol-file")
+    def protocol_file(policy: str, asked: Printing) -> Response:
+        return json_response(session.ask(guidelines.protocol_file, policy, _as_text(asked)))
+
     return routes
 
 
@@ -219,8 +223,8 @@ def _download(content: bytes, name: str) -> Response:
     return Response(content, headers=headers, media_type="application/octet-stream")
 
 
-def _as_text(case: Case) -> str:
-    return json.dumps(case.arguments())
+def _as_text(body: Case | Printing) -> str:
+    return json.dumps(body.arguments())
 
 
 async def _as_response(request: Request, error: Exception) -> Response:

@@ -55,6 +55,8 @@ FIELDS = {
     "--cost": "“The cost of one trial”",
     "--model": "“Model”",
     "--planner": "“Planner”",
+    "--without": "“Alternative for those who cannot have”",
+    "--source": "“Source line”",
 }
 
 Pairs = tuple[tuple[str, str], ...]

@@ -3,6 +3,7 @@
 import { byId, element, fill, fillIfChanged, items, say, show } from "./dom.js";
 import { wishFor } from "./order.js";
 import { whyOutOfDate } from "./origin.js";
+import { drawProtocol, setUpProtocol } from "./protocol.js";
 import { address, call, newest } from "./server.js";
 import { announce, draft, go, hold, policyPath, save, state } from "./state.js";
 
@@ -69,6 +70,7 @@ function drawMade(policy) {
   show("full-warnings", warnings.length);
   say("full-warnings-title", `Read the ${warnings.length === 1 ? "warning" : `${warnings.length} warnings`} in full`);
   fill("report-warnings", items(warnings));
+  drawProtocol(policy);
   const source = policy.has_report && address(policyPath("report"));
   fillIfChanged("frame", source, () => source && element("iframe", { title: "The report", src: source }));
 }
@@ -102,6 +104,7 @@ function takeChoice({ source, data }) {
 
 export function setUp() {
   addEventListener("message", takeChoice);
+  setUpProtocol();
   byId("remake").onclick = remake;
   byId("cancel").onclick = async () => hold(await call("DELETE", "/api/job"));
   for (const id of ["commands", "python"]) byId(`copy-${id}`).onclick = () => copy(id);

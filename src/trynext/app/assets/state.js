@@ -21,6 +21,7 @@ export const draft = {
   wishes: null,
   earlier: [], // the four above, for each file to which the user can go back
   opened: null, // what the page had when a saved policy was opened
+  protocol: {}, // what to print on it
   case: null,
 };
 

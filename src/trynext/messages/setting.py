@@ -56,6 +56,7 @@ FIELDS = {
     "--model": "“Model”",
     "--planner": "“Planner”",
     "--without": "“Alternative for those who cannot have”",
+    "--started": "“Is on this, with no result yet”",
     "--source": "“Source line”",
 }
 

@@ -2,7 +2,7 @@
 
 import { distinct, follower, valueOf } from "./names.js";
 
-export function carriedOver({ given, tried, exclude, renames: before = [], scale: earlierScale }, policy) {
+export function carriedOver({ given, tried, exclude, started, renames: before = [], scale: earlierScale }, policy) {
   const { id, treatments, categorical, numeric, scale, order } = policy;
   const renames = Object.entries(order?.reading.rename ?? {});
   const lost = [];
@@ -33,6 +33,7 @@ export function carriedOver({ given, tried, exclude, renames: before = [], scale
     given: given.flatMap(covariate),
     tried: tried.flatMap(result).filter(isFirst),
     exclude: distinct(exclude.flatMap((name) => fitting(name, treatments, `cannot have ${name}`))),
+    started: distinct(started.flatMap((name) => single(name, treatments, `is on ${name}`))),
     lost,
     renames,
     policy: id,

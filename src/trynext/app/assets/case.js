@@ -26,11 +26,14 @@ import { draft, policyPath, save, state } from "./state.js";
 const PAUSE_MILLISECONDS = 500;
 
 // `earlier` has the results as they were before each change, for Undo.
-const newCase = () => ({ given: [], tried: [], exclude: [], earlier: [], lost: [] });
+const newCase = () => ({ given: [], tried: [], exclude: [], started: [], earlier: [], lost: [] });
 const subject = () => ({ given: Object.fromEntries(draft.case.given), exclude: draft.case.exclude });
 
 const asker = (action, body, draw) => newest(() => call("POST", policyPath(action), body()), draw);
-const advise = asker("advice", () => ({ ...subject(), tried: Object.fromEntries(draft.case.tried) }), drawAdvice);
+// A treatment waits only until it has a result, and waits again if that is undone.
+const waiting = () => draft.case.started.filter((name) => valueOf(draft.case.tried, name) === undefined);
+const course = () => ({ ...subject(), tried: Object.fromEntries(draft.case.tried), started: waiting() });
+const advise = asker("advice", course, drawAdvice);
 const plan = asker("protocol", subject, drawPlan);
 
 export function enter() {
@@ -120,6 +123,11 @@ function drawResults() {
     treatments.map((name, place) => field(name, resultControl(`tried-${place}`, "", set(name)))),
   );
   treatments.forEach((name, place) => (byId(`tried-${place}`).value = valueOf(tried, name) ?? ""));
+  const untried = treatments.filter((name) => valueOf(tried, name) === undefined);
+  fill(
+    "started",
+    chips("started", untried, waiting(), (started) => change({ started })),
+  );
   fill("trail", items(tried.map(([name, result]) => `${name}: ${result}`)));
   byId("undo").ariaDisabled = !earlier.length;
 }

@@ -28,7 +28,10 @@ export function drawColumns(changed) {
   drawParts(changed);
   const { where, rename, firstPer, treatments, costPattern } = draft.table;
   drawRules(changed);
-  drawDating(changed);
+  drawDating(() => {
+    drawParts(changed);
+    changed();
+  });
   byId("narrowing").open = [where, rename, firstPer, treatments, costPattern].some(({ length }) => length);
   const turn = (from, part) => () => {
     for (const column of columnsWith(from).filter(({ name, drug }) => name || drug)) column.part = part;
@@ -62,6 +65,7 @@ function drawParts(changed) {
     const offered = PARTS.filter(([part]) =>
       column.name ? !ONLY_IF_LONG.includes(part) || isLong() || column.part === part : ["", "treatments"].includes(part),
     );
+    if (column.name && column.name === draft.table.date) offered[0] = ["", "Only when it was seen"];
     const parts = menu(`column-${place}`, offered, column.part, (part) => choose(column, part), properties);
     const box = element("input", {
       id: `key-${place}`,

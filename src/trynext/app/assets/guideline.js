@@ -39,7 +39,7 @@ export const guidelineFaults = () => (verdict?.problem ? [["guideline-add", verd
 function draw() {
   const guideline = draft.wishes?.guideline;
   const name = guideline && quoted([guideline.name]);
-  const status = verdict ? verdict.summary && `${name} has ${verdict.summary}, and covers every subject.` : "Checking…";
+  const status = verdict ? verdict.summary && `${name} has ${verdict.summary}, and every subject matches one.` : "Checking…";
   say("guideline-add", guideline ? "Choose another guideline" : "Choose a guideline");
   say("guideline-remove", guideline && `Remove ${name}`);
   say("guideline-status", guideline && status);

@@ -46,3 +46,14 @@ def test_everything_is_labelled_as_simulated(made):
 
 def test_other_files_in_the_folder_stay(made):
     assert (made.files["log"].parent / "log.csv").read_text() == "the user's own"
+
+
+def test_the_demo_ends_on_a_verdict_against_its_guideline(made):
+    assert "guideline" in made.finding
+    assert "no clear difference" not in made.finding
+    held_out = trynext.read(made.files["held_out"], covariates="organism", treatments=made.log.schema.treatments)
+    assert (
+        trynext.evaluate(trynext.read_guideline(made.files["guideline"]), held_out).trials.low
+        > made.held_out.trials.high
+    )
+    assert "simulated" in made.files["protocol"].read_text(encoding="utf-8")

@@ -1,4 +1,4 @@
-"""The whole job on a simulated hospital: a log, a policy that spares a drug, one patient, a score and a report."""
+"""The whole job on a simulated hospital: a log and a guideline go in, and a report and a protocol come out."""
 
 import shlex
 import textwrap
@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from trynext.data.cohort import Cohort
+from trynext.data.guidelines.table import read_guideline
 from trynext.data.read import read
 from trynext.data.schema import UNTRIED
 from trynext.data.write import csv_text
@@ -29,6 +31,11 @@ _RESERVED, _QUOTA = "meropenem", 0.25
 _FOLDS = 2
 # The names say "demo", so that a folder with the user's own log and policy loses nothing.
 _FILES = {"log": "demo-log.csv", "held_out": "demo-held-out.csv", "policy": "demo.trynext", "report": "demo.html"}
+_FILES |= {"guideline": "demo-guideline.csv", "protocol": "demo-protocol.html"}
+_GUIDELINE = """organism,first,second,third,fourth
+P. aeruginosa,meropenem,tobramycin,ceftazidime,
+,piperacillin-tazobactam,meropenem,gentamicin,cefepime
+"""
 _TRIALS_WORTH_SHOWING = 3
 _RIVAL_NAMES = {"no_quota": "The same without a quota", **BASELINE_NAMES}
 
@@ -53,6 +60,7 @@ class Demo:
     held_out: Evaluation
     rivals: dict[str, Evaluation]
     finding: str
+    protocol: object
     files: dict[str, Path]
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,9 +84,11 @@ class Demo:
                 + _indented(self.log),
                 f"2. Walk through a new patient, with {patient}\n" + "\n\n".join(map(_paragraph, self.steps)),
                 f"3. Score the policy on simulated patients whom it has not seen\n{_indented(self._scores())}",
-                f"4. Ask what the log alone can show, as a real hospital must, for a policy by organism alone\n"
+                f"4. Hold a policy by organism against the hospital's guideline, from the log alone\n"
                 f"{_paragraph(self.finding)}",
-                f"Open {self.files['report']} in a web browser. The data and the policy are beside it.\n"
+                f"5. Write that policy as a protocol, and test it as it is printed\n{_indented(self.protocol)}",
+                f"Open {self.files['report']} and {self.files['protocol']} in a web browser. The data, the guideline "
+                "and the policy are beside them.\n"
                 "To walk through a case of your own:\n"
                 + _indented(shlex.join(["trynext", "next", str(self.files["policy"]), *given, "--interactive"])),
             ]
@@ -119,7 +129,10 @@ def demo(folder: Path) -> Demo:
     # Not before the fits: on a first run, another process lists Matplotlib's fonts meanwhile.
     from trynext.report.page import fitted_report
 
-    page = fitted_report(by_organism, advisor_of(shown).fitted.evidence, shown, True, "trynext demo", _FOLDS)
+    guideline = read_guideline(pl.read_csv(_GUIDELINE.encode()))
+    evidence = advisor_of(shown).fitted.evidence
+    page = fitted_report(by_organism, evidence, shown, True, "trynext demo", _FOLDS, guideline=guideline)
+    protocol = shown.protocol(held_out, source="A simulated hospital")
     rivals = {
         "no_quota": policy.with_settings(quotas=None),
         "ranked": policy.with_settings(planner="ranked"),
@@ -129,8 +142,17 @@ def demo(folder: Path) -> Demo:
     own, *others = evaluate_each([policy, *rivals.values()], held_out)
 
     contents: list[str | bytes] = [csv_text(log_table), csv_text(held_out_table), file_bytes(policy), page.html]
+    contents += [_GUIDELINE, protocol.html]
     write_files(dict(zip(files.values(), contents, strict=True)))
-    return Demo(log, *_walk_through(policy, held_out), own, dict(zip(rivals, others, strict=True)), page.finding, files)
+    return Demo(
+        log,
+        *_walk_through(policy, held_out),
+        own,
+        dict(zip(rivals, others, strict=True)),
+        page.finding,
+        protocol,
+        files,
+    )
 
 
 def _walk_through(policy: SearchPolicy, patients: Cohort) -> tuple[dict[str, str], list[Turn]]:

@@ -361,3 +361,12 @@ def test_a_later_file_may_spell_its_treatments_otherwise(policy, layout):
         respelt = plain.with_columns(pl.col("treatment").replace("narrow", "NRW"))
     first, second = (trynext.evaluate(policy, table, jobs=1) for table in (plain, respelt))
     assert second.to_dict() == first.to_dict()
+
+
+def test_a_group_of_rare_members_agrees_with_its_raw_counts(tmp_path):
+    """Each of its 40 members has four subjects, whom a model shrinks toward the others' failures."""
+    members = [f"kind {place}" for place in range(40)]
+    (path := tmp_path / "r.toml").write_text(f"[groups]\nfamily = {json.dumps(members)}", encoding="utf-8")
+    table = pl.DataFrame({"kind": members * 4 + ["other"] * 300, "a": [*"S" * 158, *"R" * 302], "b": [*"SR" * 230]})
+    policy = SearchPolicy().fit(trynext.read(table, covariates="kind", rules=path))
+    assert policy.next({"kind": "family"}).outcomes["a"]["S"] == pytest.approx(158 / 160, abs=0.01)

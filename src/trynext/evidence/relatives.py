@@ -7,7 +7,7 @@ import numpy as np
 from trynext.data.schema import MISSING, UNTRIED, Profile, Schema, Within
 from trynext.models.records import Records
 from trynext.numerics.arrays import Floats, Ints
-from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NORMAL_95, wilson
+from trynext.numerics.rates import ENOUGH_SUBJECTS, FEW_SUBJECTS, NEARLY_ALL, NORMAL_95, wilson
 
 
 def relatives(schema: Schema, covariate: int, label: str, sizes: Ints) -> Within | None:
@@ -39,6 +39,17 @@ def labels(schema: Schema, profile: Profile) -> Iterator[tuple[int, str]]:
                 yield place, values[code]
             elif place in named:
                 yield place, named[place]
+
+
+def counted_chances(records: Records, expected: Floats, top: int) -> Floats:
+    """A group's own rates (k,) where nearly all its `records` have a result, and else NaN.
+
+    A model shrinks each rare member toward all subjects, and so a group of rare members too, however large it is. Here
+    the model's `expected` chance counts as only a few subjects.
+    """
+    hits, trials = (records.weights @ (records.outcomes >= level) for level in (top, UNTRIED + 1))
+    is_unselected = trials >= NEARLY_ALL * records.weights.sum()
+    return np.where(is_unselected, (hits + FEW_SUBJECTS * expected) / (trials + FEW_SUBJECTS), np.nan)
 
 
 def overstated(records: Records, profile: Profile, top: int) -> Floats:

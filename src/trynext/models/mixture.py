@@ -22,6 +22,8 @@ _FLOOR = 1e-30
 # Histories at once, which bounds the memory of their weights over all classes.
 _BATCH = 2048
 _FEWEST_POOLED = 50
+# In log odds. It leaves a class that cannot succeed as it is.
+_MOST_TILT = 10.0
 # Plans that differ in δ, a cap or a price meet the same few histories. A larger batch comes from a search at random.
 _FEW_HISTORIES, _MOST_REMEMBERED = 64, 4096
 
@@ -51,6 +53,20 @@ class Mixture(LevelBelief):
 
     def failing_for(self, shares: Floats) -> "Mixture":
         components = raised(self.components.swapaxes(0, 1), shares[:, None], level=0).swapaxes(0, 1)
+        return Mixture(self.weights, components, self.draw)
+
+    def tilted_to(self, chances: Floats) -> "Mixture":
+        """With these chances (k,) of the top level, or its own where they are NaN. All classes' odds move alike."""
+        components, weights = self.components.copy(), self.weights / self.weights.sum()
+        for treatment in np.flatnonzero(~np.isnan(chances)):
+            own, low, high = components[treatment], -_MOST_TILT, _MOST_TILT
+            while high - low > 1e-6:
+                middle = (low + high) / 2
+                top = own[-1] * np.exp(middle)
+                is_short = weights @ (top / (top + own[:-1].sum(axis=0))) < chances[treatment]
+                low, high = (middle, high) if is_short else (low, middle)
+            own[-1] *= np.exp(low)
+            own /= own.sum(axis=0)
         return Mixture(self.weights, components, self.draw)
 
     def settled(self, levels: Histories) -> "Mixture":

@@ -18,7 +18,7 @@ from trynext.evidence.intervals import Chances
 from trynext.evidence.population import Population, hidden
 from trynext.evidence.positivity import Violation
 from trynext.evidence.practice import MeasuredPractice, Practice
-from trynext.evidence.relatives import overstated
+from trynext.evidence.relatives import counted_chances, overstated
 from trynext.evidence.subject import SubjectEvidence
 from trynext.messages.errors import InputError, refusal
 from trynext.messages.setting import Setting
@@ -245,14 +245,23 @@ class Fitted:
         failing = self.failing(settings, known)
         belief = self.model.belief(known) if failing is None else self.model.pooled_belief(known, failing)
         if known.within:
-            belief = belief.failing_for(overstated(self.evidence.records, known, len(self.schema.scale.levels) - 1))
-            # What the rules are sure of for the subject's own kind need not hold for its relatives.
-            if isinstance(belief, Mixture) and (ruling := self.ruling(known)):
-                belief = belief.settled(np.where(ruling.certain > 0, ruling.certain, UNTRIED))
+            belief = self._held_to_group(known, belief)
         # A first choice may hold a treatment that turns out to be left out, and it then counts as not working.
         if settings.late and not (kept := self.advisable(settings, known)).all():
             return belief.failing_for((~kept).astype(np.float64))
         return belief
+
+    def _held_to_group(self, known: Profile, belief: Belief) -> Belief:
+        """To the group's counts, then to the subject's own few results, and then to what the rules are sure of."""
+        top, ruling = len(self.schema.scale.levels) - 1, self.ruling(known)
+        shortfall = overstated(self.evidence.records, known, top)
+        if not isinstance(belief, Mixture) or ruling is None:
+            return belief.failing_for(shortfall)
+        # The counts know no numbers, so those keep their effect only by leaving the model as it is.
+        if np.isnan(known.numbers[~self.without_effect[len(known.categories) :]]).all():
+            expected = belief.predict(belief.start[None])[0, :, -1]
+            belief = belief.tilted_to(counted_chances(self.evidence.alike(known), expected, top))
+        return belief.failing_for(shortfall).settled(np.where(ruling.certain > 0, ruling.certain, UNTRIED))
 
     def terms(self, settings: Settings, profile: Profile) -> Terms:
         if settings.pricing is None:

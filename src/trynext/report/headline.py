@@ -28,6 +28,13 @@ _WORTH = {
     "as_good": "but a fixed list is as good.",
     "cannot_tell": "but these data cannot tell whether that beats a fixed list.",
 }
+_AGAINST_LISTS = {
+    BETTER: "The policy beats a fixed list.",
+    WORSE: "A fixed list that is drawn up from these data does better than the policy.",
+    CHEAPER: "The policy spends less than a fixed list, but may find less.",
+    "as_good": "A fixed list that is drawn up from these data is as good as the policy.",
+    "cannot_tell": "These data cannot tell whether the policy beats a fixed list that is drawn up from them.",
+}
 _MOST_QUOTA_TILES, _MOST_NAMES, _MOST_USES = 2, 2, 12
 
 
@@ -75,7 +82,7 @@ class Finding:
 
     @property
     def sentence(self) -> tuple[str, str]:
-        """What the policy achieves, and what that is worth beside a fixed list."""
+        """What the policy achieves, and what that is worth beside the guideline, or else beside a fixed list."""
         row = self.comparison.policy
         own, spared = self.line(row), min(row.quotas, key=lambda quota: quota.share, default=None)
         effort = "one trial" if row.max_trials == 1 else f"{own.trials.value} trials on average"
@@ -83,8 +90,41 @@ class Finding:
         figures = f"The policy finds the best outcome for {own.efficacy.value} of subjects in {effort}{use},"
         if self.measured:
             figures = f"The policy ends a mean of {own.regret.value} short of the best outcome, in {effort},"
+        if self.comparison.guideline:
+            return figures, self._against_guideline[1]
         worth = _WORTH[self.kind]
         return figures, f"{worth.removesuffix('.')} with these settings." if self.evidence_by_delta[1] else worth
+
+    @property
+    def tone(self) -> str:
+        """The `kind` of the opening's verdict."""
+        return self._against_guideline[0] if self.comparison.guideline else self.kind
+
+    @property
+    def against_lists(self) -> str:
+        """The verdict that a guideline has taken the place of."""
+        return _AGAINST_LISTS[self.kind] if self.comparison.guideline else ""
+
+    @property
+    def _against_guideline(self) -> tuple[str, str]:
+        """Only a difference whose interval is clear of 0 is named."""
+        contrast = self.comparison.guideline
+        assert contrast is not None
+        figures = [
+            (contrast.first_choice, 1, "its first choice works more often", "its first choice works less often"),
+            (contrast.efficacy, 1, "it finds the best outcome more often", "it finds the best outcome less often"),
+            (contrast.trials, -1, "it takes fewer trials", "it takes more trials"),
+            *((use, -1, f"it gives less {name}", f"it gives more {name}") for name, use in contrast.use.items()),
+        ]
+        gains = _all_of([gain for one, sign, gain, _ in figures if min(sign * end for end in one.difference) > 0])
+        losses = _all_of([loss for one, sign, _, loss in figures if max(sign * end for end in one.difference) < 0])
+        if gains and losses:
+            return CHEAPER, f"and against the guideline {gains}, but {losses}."
+        if gains:
+            return BETTER, f"which beats the guideline: {gains}."
+        if losses:
+            return WORSE, f"but the guideline does better: against it, {losses}."
+        return "cannot_tell", "but these data show no clear difference from the guideline."
 
     @property
     def lines(self) -> list[Line]:
@@ -227,3 +267,7 @@ def _group(quota: QuotaUse) -> str:
 
 def _figure(estimate: Estimate, style: str) -> Figure:
     return Figure(format(estimate.estimate, style), f"{estimate.low:{style}} to {estimate.high:{style}}")
+
+
+def _all_of(clauses: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))

@@ -206,9 +206,13 @@ def fitted_report(
     warnings = list(dict.fromkeys([*comparison.warnings, *policy.warnings, *checked.warnings]))
     names = public_names(cohort, evidence, advisor.fitted.model.name, advisor.settings.planner_name)
     cautions = page_warnings(finding.comparison, evidence, checked.stationarity, warnings, names)
+    # The answer to a guideline is a table like it.
+    table = policy.protocol().rows() if guideline and groups >= FEWEST_FOR_A_RATE else []
     with lock_of(policy):
         html = render(
-            Material(present, evidence, policy, shown, finding, checked, direct, cautions, simulated, command, cohort)
+            Material(
+                present, evidence, policy, shown, finding, checked, direct, cautions, simulated, command, cohort, table
+            )
         )
     return Report(html, str(finding), policy, comparison, warnings, finding)
 

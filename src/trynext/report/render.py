@@ -41,7 +41,7 @@ from trynext.report.walkthrough import steps_with_rivals, walkthrough
 class Material(NamedTuple):
     """`direct` is the policy's own score on the cohort, where it was fitted on other data.
 
-    With dates, `cohort` has the subjects of the `whole` who stand for the present.
+    With dates, `cohort` has the subjects of the `whole` who stand for the present. `table` has the protocol's rows.
     """
 
     cohort: Cohort
@@ -55,6 +55,7 @@ class Material(NamedTuple):
     simulated: bool
     command: str | None
     whole: Cohort
+    table: list[list[str]]
 
 
 def render(material: Material) -> str:

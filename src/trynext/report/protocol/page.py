@@ -24,6 +24,7 @@ def page_of(draft: Draft, cautions: Iterable[str]) -> str:
             "pinned.html",
             draft=draft,
             tested=draft.tested,
+            period=(fading := draft.advisor.fitted.training.fading) and f"{fading.first} to {fading.last}",
             main=main,
             stages=[(title, own) for title, own in stages if own],
             steps_down=[(kind, steps_down(row["entry"], names)) for kind, row in stepping.items()],

@@ -88,15 +88,18 @@ class Protocol(Guideline):
         first, *others = self._tables()
         return html_table(*first, notes=self.warnings) + "".join(html_table(*table) for table in others)
 
-    def _tables(self) -> Iterator[tuple[list[str], Any, str]]:
-        draft = self._draft
-        courses = ["Choices", *(", then ".join(line.choices) or "none" for line in self.lines)]
-        head, *courses = (course.ljust(max(map(len, courses))) for course in courses)
-        rows = [
-            [", ".join(entry.given.values()) or "any other", *draft.shown(row, 0), courses[row]]
-            for row, entry in enumerate(draft.entries)
+    def rows(self) -> list[list[str]]:
+        """Whom each row is for, its rounded coverage and count, and its choices."""
+        courses = (", then ".join(line.choices) or "none" for line in self.lines)
+        return [
+            [", ".join(entry.given.values()) or "any other", *self._draft.shown(row, 0), course]
+            for row, (entry, course) in enumerate(zip(self._draft.entries, courses, strict=True))
         ]
-        yield ["For", "Coverage", "Subjects", head], rows, f"First-choice coverage, rounded ({draft.basis})"
+
+    def _tables(self) -> Iterator[tuple[list[str], Any, str]]:
+        draft, table = self._draft, [["For", "Coverage", "Subjects", "Choices"], *self.rows()]
+        header, *rows = ([*row[:-1], row[-1].ljust(max(len(each[-1]) for each in table))] for row in table)
+        yield header, rows, f"First-choice coverage, rounded ({draft.basis})"
         if draft.tested:
             caption = f"The table as it is written, {draft.basis} ({draft.tested.subjects:,}). Intervals are 95%."
             yield ["", "Full policy", "Table", "Policy minus table"], draft.tested.against.figures(), caption

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from trynext.data.offer import read_with_offer
-from trynext.data.read import read
+from trynext.data.options import ReadOptions
+from trynext.data.read import read, read_cases, read_like
 
 CASES = Path(__file__).parents[1] / "cases" / "offers"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -81,3 +82,12 @@ def test_a_status_that_was_not_named_is_pointed_out():
     failed = {"runstatus": "crash,memout"}
     mended = read(CASES / "solver_status.csv", **flags, lower_is_better=True, failed=failed)
     assert ((mended.outcomes == 2).sum(axis=0).tolist(), mended.warnings) == ([4, 16, 10, 4], ())
+
+
+def test_a_saved_policy_that_calls_a_drug_am_other_still_finds_its_column():
+    path, flags = CASES / "vitek_triplets.csv", {"subject": "Lab ID", "treatments": ["*-Expertized"]}
+    codes = {"Ampicillin": "AM", "Ceftriaxone": "CRO", "Ciprofloxacin": "CIP", "Gentamicin": "GM"}
+    old = read(path, **flags, rename={drug: f"{code}-Other" for drug, code in codes.items()})
+    assert (read_like(path, old.schema, ReadOptions.of(**flags)).outcomes == old.outcomes).all()
+    assert (read_cases(path, old.schema, ReadOptions.of(**flags)).outcomes == old.outcomes).all()
+    assert "AMP" in read(path, **flags, rename={"AM-Other": "AMP"}).schema.treatments

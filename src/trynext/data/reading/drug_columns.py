@@ -62,8 +62,12 @@ class Headings:
         self._drugs |= zip(rest, without_shared_word([self._drugs[place] for place in rest], known), strict=True)
 
     def _name_others(self) -> None:
+        request = self._request
+        # Saved policies and commands may call such a drug `AM-Other`, and it then keeps that name.
+        known = request.schema.treatments if request.schema else ()
+        asked = {fold(name) for name in (*known, *request.options.treatments, *dict(request.rename))}
         for place in sorted(self._labelled):
-            if other := _OTHER.fullmatch(self._stems[place]):
+            if (other := _OTHER.fullmatch(self._stems[place])) and fold(self._stems[place]) not in asked:
                 start = other["code"] + other["joint"]
                 heads = [at for at in self._names if at not in self._labelled and self._names[at].startswith(start)]
                 drug = self._names[heads[0]].removeprefix(start) if len(heads) == 1 else other["code"]

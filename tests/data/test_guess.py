@@ -177,6 +177,14 @@ OFFERS = {
         table("Proband,Periode,Behandlung,FEV1", lambda at, draw: [at // 4, at % 4, "AB"[at % 2], *numbers(draw, 1)]),
         BOTH_ENDS.format("--subject Proband --treatment Behandlung --outcome FEV1 --step Periode", " --repeats mean"),
     ),
+    "an N-of-1 trial that counts days": (
+        table(
+            "Volunteer,Visit,Given,Headache days", lambda at, draw: [at // 4, at % 4, "AB"[at % 2], draw.randrange(9)]
+        ),
+        BOTH_ENDS.format(
+            "--subject Volunteer --treatment Given --outcome 'Headache days' --step Visit", " --repeats mean"
+        ),
+    ),
     "a log under unknown names": (
         table("barcode,pharmaceutical,from,to,best", lines_of_therapy),
         "--subject barcode --treatment pharmaceutical --outcome best --step from "

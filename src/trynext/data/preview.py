@@ -47,9 +47,6 @@ def preview(data: Data, given: Mapping[str, Any]) -> Preview:
     except InputError as error:
         guess, remark = None, str(error)
     guess = guess or Guess(dict(given), [remark])
-    # The page puts the remarks that start so beside the levels.
-    guess.remarks += [f"It takes the outcomes so: {each.why}." for each in guess.reasons if each.part == "scale"]
-    guess.remarks += guess.questions
     opening = {name: value for name, value in guess.options.items() if name in OPENING_OPTIONS}
     source = upright(source, Request(ReadOptions.of(**opening)))
     columns = source.load(range(len(source.header)))

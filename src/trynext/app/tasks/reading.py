@@ -36,11 +36,9 @@ def sheets(data: Stored) -> list[str]:
 
 
 def first_rows(data: Stored, opening: dict[str, Any]) -> dict[str, Any]:
-    from trynext.app.tasks.kinds import kinds_of
     from trynext.data.preview import preview
 
-    found = preview(data, opening)
-    return asdict(found) | {"kinds": kinds_of(found.columns)}
+    return asdict(preview(data, opening))
 
 
 def cells(data: Stored, reading: dict[str, Any]) -> dict[str, Any]:

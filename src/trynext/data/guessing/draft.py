@@ -17,6 +17,14 @@ class Reason:
 
 
 @dataclass(frozen=True)
+class Kind:
+    """One of the kinds of call that each drug has: the `treatments` that choose it, and its drugs by place."""
+
+    treatments: list[str]
+    panel: dict[int, str]
+
+
+@dataclass(frozen=True)
 class Fork:
     question: str
     answers: tuple[str, ...]
@@ -33,6 +41,7 @@ class Draft:
     reasons: list[Reason] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     panel: dict[int, str] = field(default_factory=dict)
+    kinds: list[Kind] = field(default_factory=list)
 
     def ask(self, question: str, answers: Sequence[str]) -> int:
         """The place of the answer to go on with, where the table does not say. The others get drafts of their own."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from trynext.data.cells.headings import is_unnamed
 from trynext.data.cells.text import fold
-from trynext.data.guessing.draft import Draft, Reason
+from trynext.data.guessing.draft import Draft, Kind, Reason
 from trynext.data.guessing.long import guess_long, guess_stages
 from trynext.data.guessing.wide import guess_wide
 from trynext.data.options import ReadOptions
@@ -30,6 +30,8 @@ class Choice:
     answers: tuple[str, ...]
     options: dict[str, Any]
     panel: dict[int, str]
+    reasons: list[Reason]
+    remarks: list[str]
 
 
 @dataclass
@@ -37,6 +39,7 @@ class Guess:
     """`read`'s arguments, and sentences on what they assume. `panel` names a wide table's treatments by place.
 
     Where the table leaves `questions` open, there are several `choices`, and the rest is only what all of them share.
+    `kinds` has every kind of call in a wide table whose drugs have several, whichever is guessed.
     """
 
     options: dict[str, Any] = field(default_factory=dict)
@@ -45,6 +48,7 @@ class Guess:
     reasons: list[Reason] = field(default_factory=list)
     questions: list[str] = field(default_factory=list)
     choices: list[Choice] = field(default_factory=list)
+    kinds: list[Kind] = field(default_factory=list)
 
 
 def guess_for(source: Source, given: dict[str, Any]) -> Guess | None:
@@ -66,8 +70,14 @@ def guess_for(source: Source, given: dict[str, Any]) -> Guess | None:
         _shared([draft.panel for draft in drafts]),
         [reason for reason in first.reasons if all(reason in draft.reasons for draft in drafts)],
         list(dict.fromkeys(fork.question for draft in drafts for fork in draft.forks)),
-        [Choice(tuple(fork.answers[fork.taken] for fork in each.forks), each.options, each.panel) for each in drafts],
+        list(map(_choice, drafts)),
+        first.kinds,
     )
+
+
+def _choice(draft: Draft) -> Choice:
+    answers = tuple(fork.answers[fork.taken] for fork in draft.forks)
+    return Choice(answers, draft.options, draft.panel, draft.reasons, draft.remarks)
 
 
 def _drafts(table: Table, columns: dict[int, Outcomes], given: dict[str, Any]) -> Iterator[Draft]:

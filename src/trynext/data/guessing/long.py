@@ -103,13 +103,17 @@ def guess_long(columns: list[Outcomes], draft: Draft) -> bool:
         draft.remarks.append(f"It leaves out {listed(screens)} as screens.")
     if kind_of([outcome]) == "numbers":
         _add_failures([each for each in rest if each not in (*key, *steps)], draft)
-    if not add_scale([outcome], names, draft):
+    pairs = combinations([*key, treatment], tried)
+    # Where most treatments were repeated, that was the plan, and the first result alone would waste the rest.
+    if not add_scale([outcome], names, draft, to_average=bool(tried.sum() >= 1.5 * pairs)):
         return False
-    if not interpreted and combinations([*key, treatment], tried) < tried.sum():
+    if not interpreted and pairs < tried.sum():
+        several = "subjects have several results for one treatment"
         if draft.options.get("continuous"):
             draft.options["repeats"] = "mean"
-        kept = "Their mean is used." if "repeats" in draft.options else "The earliest is kept, or else the worst."
-        draft.remarks.append(f"Some subjects have several results for one treatment. {kept}")
+            draft.explain("repeats", [], f"their mean, since {several}")
+        else:
+            draft.remarks.append(f"Some {several}. The earliest is kept, or else the worst.")
     return True
 
 

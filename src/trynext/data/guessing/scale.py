@@ -69,8 +69,8 @@ def time_limit(columns: Sequence[Outcomes]) -> float | None:
     return float(top) if is_limit and 2 * (below < top / 2).sum() > len(below) else None
 
 
-def add_scale(columns: Sequence[Outcomes], treatments: Sequence[str], draft: Draft) -> bool:
-    """Add what orders the outcomes. False if they cannot be used."""
+def add_scale(columns: Sequence[Outcomes], treatments: Sequence[str], draft: Draft, to_average: bool = False) -> bool:
+    """Add what orders the outcomes. False if they cannot be used. Scores are measurements if they are `to_average`."""
     kind, options = kind_of(columns), draft.options
     if grades := known_scale(columns):
         options["levels"] = [first for first, *_ in grades]
@@ -91,7 +91,8 @@ def add_scale(columns: Sequence[Outcomes], treatments: Sequence[str], draft: Dra
             options["levels"] = levels if is_rising else levels[::-1]
             return True
         limit = None
-        if len(numbers) > 1 and (failures or doubt_about(numbers) or (numbers % 1).any()):
+        are_averaged = to_average and len(numbers) > MOST_CODES
+        if len(numbers) > 1 and (failures or are_averaged or doubt_about(numbers) or (numbers % 1).any()):
             limit = time_limit(columns)
             options["continuous"] = True
             draft.explain("scale", [], f"measurements, from {numbers[0]:g} to {numbers[-1]:g}")
@@ -101,7 +102,7 @@ def add_scale(columns: Sequence[Outcomes], treatments: Sequence[str], draft: Dra
         if failures:
             worst = limit or (_above(numbers[-1]) if is_low else numbers[0])
             options["recode"] = {text: number_text(worst) for text, _ in failures}
-            draft.remarks.append(f"It takes a failure as {worst:g}.")
+            draft.explain("scale", [], f"a failure counts as {worst:g}")
         options["lower_is_better"] = is_low
     return True
 

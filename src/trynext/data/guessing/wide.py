@@ -8,7 +8,7 @@ import numpy as np
 from trynext.data.cells.headings import is_unnamed, suggests
 from trynext.data.guessing import evidence
 from trynext.data.guessing.calls import calls_of, chosen_call
-from trynext.data.guessing.draft import Draft
+from trynext.data.guessing.draft import Draft, Kind
 from trynext.data.guessing.evidence import called
 from trynext.data.guessing.families import numeric_family
 from trynext.data.guessing.scale import add_scale, known_scale
@@ -84,7 +84,12 @@ def _one_for_each_drug(
     kind, why = chosen_call({kind: calls_of([columns[at] for at in places[kind]]) for kind in kinds}, draft)
     # Drugs with a single column are of no kind.
     lone = headings.lone(columns)
-    return found[kind] | lone, ([*kinds[kind], *(name for at, name in lone.items() if at not in found[kind])], why)
+    whole = {
+        name: Kind([*kinds[name], *(drug for at, drug in lone.items() if at not in panel)], panel | lone)
+        for name, panel in found.items()
+    }
+    draft.kinds = list(whole.values())
+    return whole[kind].panel, (whole[kind].treatments, why)
 
 
 def _drugs_among(names: dict[Outcomes, str], columns: Mapping[int, Outcomes], draft: Draft) -> list[Outcomes]:

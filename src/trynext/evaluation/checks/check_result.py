@@ -11,14 +11,8 @@ from trynext.evaluation.checks.rules import RulesCheck
 from trynext.evaluation.checks.stationarity import Stationarity
 from trynext.messages.display import Rows, counted, html_table, percent, text_table
 from trynext.messages.errors import listed
+from trynext.messages.notice import Notice, Public
 
-UNCHECKABLE = (
-    "Ignorability: no data can show that the covariates and earlier results were all that guided the choice of each "
-    "trial. If something else did, name it as a covariate or raise alpha.",
-    "Consistency: no data can show that a recorded outcome is what the same treatment would give when a policy "
-    "advises it.",
-    "Stationarity: data can speak against it, but cannot confirm it.",
-)
 SUMMARY = ("mean", "lowest", "lower_quartile", "median", "upper_quartile", "highest")
 _ROWS_SHOWN = 8
 _WIDTH = 100
@@ -122,7 +116,7 @@ class Check:
             "overlap": self.overlap.to_dict(),
             "stationarity": self.stationarity.to_dict(),
             "rules": self.rules and self.rules.to_dict(),
-            "uncheckable": list(UNCHECKABLE),
+            "uncheckable": list(map(str, _uncheckable())),
             "warnings": list(self.warnings),
         }
 
@@ -137,7 +131,7 @@ class Check:
             *_treatment_sections(self),
             *_overlap_sections(self),
             _stationarity_section(self.stationarity),
-            Section("What no data can check", UNCHECKABLE),
+            Section("What no data can check", _uncheckable()),
         ]
 
     def __str__(self) -> str:
@@ -232,3 +226,20 @@ def _stationarity_section(found: Stationarity) -> Section:
 
 def _wrapped(text: str, first: str, indent: int) -> str:
     return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _uncheckable() -> list[str]:
+    ignorability = Notice(
+        "{assumption} If something else did, name it as a covariate or raise alpha.",
+        app="{assumption} If something else did, mark its column as --covariates.",
+        assumption=Public(
+            "Ignorability: no data can show that the covariates and earlier results were all that guided the choice "
+            "of each trial."
+        ),
+    )
+    return [
+        ignorability,
+        "Consistency: no data can show that a recorded outcome is what the same treatment would give when a policy "
+        "advises it.",
+        "Stationarity: data can speak against it, but cannot confirm it.",
+    ]

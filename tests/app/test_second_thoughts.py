@@ -4,6 +4,7 @@ The tables have too few subjects for a report, so that a policy takes a moment.
 """
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import pyreadstat
@@ -16,6 +17,7 @@ import trynext
 
 pytestmark = pytest.mark.slow
 
+OFFERS = Path(__file__).parents[1] / "cases" / "offers"
 PANEL = "organism,ampicillin,cefepime,meropenem\n" + "".join(
     f"{'AB'[n % 2]},{'RS'[n % 3 > 0]},{'RS'[n % 4 > 0]},S\n" for n in range(9)
 )
@@ -304,13 +306,85 @@ def test_the_sheet_and_the_kind_of_column_are_chosen_from_lists(page, tmp_path, 
     assert page.locator("#sheet option").all_text_contents() == ["Choose one", "Notes", "Blood"]
     page.select_option("#sheet", "Blood")
     for kind in ("CLSI", "EUCAST"):
-        page.select_option("#column-kind", label=f"Such as AMP_{kind}, GEN_{kind}")
+        page.get_by_role("radio", name=f"'*_{kind}' holds the calls to use").check()
     confirm(page, ["R", "S"])
     for sheet in ("Notes", "Blood"):
         page.select_option("#sheet", sheet)
         settle(page)
     page.click("#table-next")
     expect(page.locator("#check-counts tbody tr")).to_have_text(["AMP33 (100%)0 (0%)", "GEN31 (33%)2 (67%)"])
+
+
+def checked(page):
+    """What step 2 is told, and the arguments that it asks with."""
+    settle(page)
+    page.check("#confirm")
+    with page.expect_response(re.compile("/check$")) as answer:
+        page.click("#table-next")
+    expect(page.locator("#checked")).to_be_visible()
+    page.click("#to-table")
+    return answer.value.json()["check"], answer.value.request.post_data_json
+
+
+def test_a_question_is_asked_and_nothing_is_picked(page):
+    drop(page, OFFERS / "n_of_1.csv")
+    settle(page)
+    assert (page.locator("#answers :checked").count(), page.input_value("#direction")) == (0, "")
+    assert (page.is_visible("#confirm"), page.text_content("#reason-4")) == (False, "named like an outcome")
+    page.click("#table-next")
+    expect(page.locator("#answer-0")).to_be_focused()
+    part(page, "Period", "Not used")
+    page.get_by_role("radio", name="Small numbers are good").check()
+    found, sent = checked(page)
+    assert (sent["lower_is_better"], sent["repeats"], "step" in sent) == (True, "mean", False)
+    assert found["by_treatment"]["active"]["measurements"]["mean"] == pytest.approx(4.052, abs=1e-3)
+    assert (page.is_visible("#reason-2"), "alpha" in page.text_content("#checked")) == (False, False)
+
+    page.select_option("#direction", "higher")
+    page.select_option("#repeats", "")
+    expect(page.get_by_role("radio", name="Large numbers are good")).to_be_checked()
+    assert {"lower_is_better", "repeats"}.isdisjoint(checked(page)[1])
+
+
+def test_an_answer_and_the_order_of_the_levels_never_disagree(page):
+    drop(page, OFFERS / "history_columns.csv")
+    page.get_by_role("radio", name="No is good").check()
+    confirm(page, ["yes", "no"])
+    page.click("#reverse")
+    expect(page.get_by_role("radio", name="Something else")).to_be_checked()
+    page.get_by_role("radio", name="No is good").check()
+    confirm(page, ["yes", "no"])
+
+
+def test_failed_runs_count_as_the_worst_and_the_statuses_can_be_changed(page):
+    drop(page, OFFERS / "solver_status.csv")
+    found, _ = checked(page)
+    assert ticked(page, "failures") == ["timeout", "crash", "memout"]
+    assert found["by_treatment"]["birch"]["measurements"]["mean"] == pytest.approx(882.1, abs=0.1)
+    page.get_by_role("checkbox", name="crash").uncheck()
+    found, sent = checked(page)
+    assert sent["failed"] == {"runstatus": ["timeout", "memout"]}
+    assert any("“How the trial ended”" in warning for warning in found["warnings"])
+
+
+def test_a_guessed_kind_of_call_can_be_changed_and_its_drugs_keep_their_names(page):
+    drop(page, OFFERS / "vitek_triplets.csv")
+    assert checked(page)[1]["treatments"] == ["*-Expertized"]
+    part(page, "GM-Other-Expertized", "Not used")
+    page.select_option("#column-kind", label="Such as AM-Other-Instrument, CRO-Other-Instrument")
+    found, sent = checked(page)
+    assert sent["treatments"] == [f"{code}-Other-Instrument" for code in ("AM", "CRO", "CIP")]
+    assert found["treatments"] == ["Ampicillin", "Ceftriaxone", "Ciprofloxacin"]
+
+
+def test_codes_of_organisms_stay_codes_and_zones_are_no_measurements(page, refusals):
+    drop(page, OFFERS / "organism_numbers.csv")
+    assert checked(page)[1]["categorical"] == ["Organism code"]
+    drop(page, OFFERS / "disk_numbers.csv")
+    expect(page.locator("#no-guess")).to_contain_text("zone diameters")
+    part(page, "IMIPENEM", "A treatment's results")
+    expect(page.locator("#read-problem")).to_contain_text("zone diameters")
+    assert "Measurements" not in page.text_content("#read-problem") + page.text_content("#no-guess")
 
 
 def test_a_program_is_told_of_what_its_case_would_lose(advising, page, refusals):
@@ -354,6 +428,7 @@ def test_measurements_can_be_spared_combined_and_described_late(page, bring):
         part(page, column, "A treatment's results")
     part(page, "ward", "Describes the subject")
     page.select_option("#kind", "continuous")
+    page.select_option("#direction", "higher")
     wish(page, [])
     page.fill("#delta", "60")
     page.check("#quotas-0-2")

@@ -76,6 +76,8 @@ class Reading(Opening):
     rename: dict[Text, Text] = {}
     first_per: list[Text] = []
     where: dict[Text, list[Text]] = {}
+    failed: dict[Text, list[Text]] = {}
+    repeats: Text | None = None
     rules: list[Literal["antibiotics", "bloodstream", "urinary"] | OwnRules] = []
 
 

@@ -29,6 +29,8 @@ FIELDS = {
     "--covariates": "“Describes the subject”",
     "--categorical": "“Describes, in number codes”",
     "--cost-column": "“What the trial cost”",
+    "--failed": "“How the trial ended”",
+    "--repeats": "“Repeated results”",
     "--where": "“Keep only some rows”",
     "--rename": "“Rename a treatment or a category”",
     "--first-per": "“Keep only the earliest subject for each”",

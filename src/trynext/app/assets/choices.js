@@ -1,5 +1,6 @@
-// From the library's guess to the page's menus, and from the menus to the library's arguments.
+// From the page's menus to the library's arguments.
 
+import { answer } from "./guess.js";
 import { distinct, isSame, quoted } from "./names.js";
 import { draft } from "./state.js";
 
@@ -7,7 +8,6 @@ import { draft } from "./state.js";
 const USUAL_NAMES = ["R", "S", "no", "yes"];
 const NO_RESULT = "not tested";
 
-const listOf = (value) => [value ?? []].flat().filter((name) => name !== "");
 const oneOrMany = (names) => (names.length === 1 && !names[0].includes(",") ? names[0] : names);
 export const withoutBlanks = (entries) =>
   Object.fromEntries(
@@ -15,47 +15,6 @@ export const withoutBlanks = (entries) =>
       ([, value]) => value !== undefined && !(value instanceof Object && !Object.keys(value).length),
     ),
   );
-
-export function guessedTable({ columns, kinds, guess: { options, panel } }) {
-  const has = (option, name) => listOf(options[option]).includes(name);
-  const partOf = (name, place) =>
-    place in panel
-      ? "treatments"
-      : (["treatment", "outcome", "step", "group", "covariates", "subject"].find((part) => has(part, name)) ?? "");
-  const isLong = "treatment" in options;
-  // A drug's name alone would not say which of its columns is meant.
-  const ofAKind = kinds
-    .flatMap(({ own }) => own)
-    .filter((place) => place in panel && panel[place] !== columns[place].name);
-  return {
-    names: columns.map(({ name }) => name),
-    columns: columns.map(({ name }, place) => ({
-      name,
-      drug: ofAKind.includes(place) ? undefined : panel[place],
-      part: partOf(name, place),
-      inKey: has("subject", name) && partOf(name, place) !== "subject",
-      // Stages may stand in any order in the file.
-      rank: Math.max(listOf(options.treatment).indexOf(name), listOf(options.outcome).indexOf(name)),
-    })),
-    transposed: options.transposed,
-    treatments: isLong ? listOf(options.treatments) : [],
-    where: [],
-    rename: Object.entries({
-      ...Object.fromEntries(ofAKind.map((place) => [columns[place].name, panel[place]])),
-      ...options.rename,
-    }),
-    firstPer: [],
-    costPattern: "",
-    kind: options.continuous ? "continuous" : options.cuts ? "cuts" : "levels",
-    levels: listOf(options.levels),
-    cuts: listOf(options.cuts).join(", "),
-    direction: options.lower_is_better ? "lower" : "higher",
-    intermediate: "",
-    // A code's meaning is a level or a number, or null for "no result".
-    codes: Object.entries(options.recode ?? {}),
-    confirmed: null,
-  };
-}
 
 export function openingArguments() {
   const { header_row, transposed, ...texts } = draft.opening;
@@ -80,6 +39,29 @@ export function renames() {
   return draft.table.rename.filter(([old, name]) => old && name && !isIdle(old)).map((pair) => [...pair]);
 }
 
+// Where a drug has several calls, its name alone would not say which is meant. A whole kind has a pattern. Otherwise
+// each goes by its heading, and is renamed so that later choices hold for whichever kind is used.
+function panelArguments() {
+  const { columns, kinds } = draft.table;
+  const used = columnsWith("treatments");
+  const columnsOf = ({ panel }) => Object.keys(panel).map((place) => columns[place]);
+  const isWhole = (own) => own.length === used.length && own.every((column) => used.includes(column));
+  const whole = kinds.find((kind) => isWhole(columnsOf(kind)));
+  if (whole) return { treatments: whole.treatments, rename: renames() };
+  const every = distinct(kinds.flatMap(columnsOf));
+  const hasRival = (column, others) => others.some((other) => other !== column && other.drug === column.drug);
+  const calls = used.filter((column) => every.includes(column) && hasRival(column, every));
+  const sole = calls.filter((column) => !hasRival(column, calls));
+  const newName = (drug) => renames().find(([old]) => isSame(old, drug))?.[1] ?? drug;
+  return {
+    treatments: distinct(used.map((column) => (!calls.includes(column) && column.drug) || column.name)),
+    rename: [
+      ...sole.map(({ name, drug }) => [name, newName(drug)]).filter(([old, name]) => old !== name),
+      ...renames().filter(([old]) => !sole.some(({ drug }) => isSame(old, drug))),
+    ],
+  };
+}
+
 // Pairs of a control's id and what is wrong with its rule.
 export function ruleFaults() {
   const { where, rename } = draft.table;
@@ -97,6 +79,7 @@ export function ruleFaults() {
 
 // What is wrong with the menus before the library can be asked, if anything.
 export function gap() {
+  if (answer() === null) return "First answer the question above.";
   const [panel, names, outcomes] = ["treatments", "treatment", "outcome"].map((part) => columnsWith(part).length);
   if (!panel && !names && !outcomes) return "Say which columns hold the results.";
   if (panel && (names || outcomes)) {
@@ -108,6 +91,11 @@ export function gap() {
   if (outcomes && !names) return "Say which column tells what was tried.";
   const [cost] = columnsWith("cost_column");
   if (cost && panel) return `In this layout, ${cost.name} cannot hold every treatment's cost. Use “Columns of costs”.`;
+  const [status] = columnsWith("failed").filter(({ failed }) => !failed.length);
+  if (status) return `Tick the values of ${status.name} that mean a failure, or do not use that column.`;
+  if (!draft.table.direction && !(draft.table.kind === "levels" && draft.table.levels.length)) {
+    return "Say under “Better is” which end is good.";
+  }
   if (ruleFaults().length) return "A condition or a new name above is not finished.";
   return draft.table.kind === "cuts" && !draft.table.cuts ? "Say where to cut the numbers." : null;
 }
@@ -130,6 +118,7 @@ export function readingArguments() {
   const levels = table.kind === "levels" ? table.levels : [];
   const isLevel = (code) => [...levels, ...USUAL_NAMES].some((level) => isSame(level, code));
   const codes = table.codes.map(([code, meaning]) => [code, meaning ?? (isLevel(code) ? NO_RESULT : null)]);
+  const { treatments, rename } = isLong() ? { treatments: table.treatments, rename: renames() } : panelArguments();
   return withoutBlanks({
     ...openingArguments(),
     transposed: table.transposed || undefined,
@@ -141,7 +130,7 @@ export function readingArguments() {
     outcome: oneOrMany(staged("outcome")),
     step: namesWith("step")[0] ?? orNone("step", []),
     group: namesWith("group")[0],
-    treatments: isLong() ? table.treatments : namesWith("treatments"),
+    treatments,
     covariates: namesWith("covariates", "categorical"),
     categorical: namesWith("categorical"),
     cost_column: isLong() ? namesWith("cost_column")[0] : table.costPattern || undefined,
@@ -152,7 +141,9 @@ export function readingArguments() {
     intermediate: (table.kind === "levels" && table.intermediate) || undefined,
     untried: codes.filter(([, meaning]) => meaning === null).map(([code]) => code),
     recode: Object.fromEntries(codes.filter(([, meaning]) => meaning !== null)),
-    rename: Object.fromEntries(renames()),
+    failed: Object.fromEntries(columnsWith("failed").map(({ name, failed }) => [name, failed])),
+    repeats: table.repeats || undefined,
+    rename: Object.fromEntries(rename),
     first_per: table.firstPer,
     where: Object.fromEntries(where),
     rules: [table.infection, table.ownRules].filter(Boolean),

@@ -2,7 +2,9 @@
 
 import { columnsWith, isLong, mayJoinTheKey } from "./choices.js";
 import { byId, chips, element, field, fill, input, menu, rules, say, show } from "./dom.js";
+import { guessedTable, presentGuess } from "./guess.js";
 import { drawKinds } from "./kinds.js";
+import { distinct, quoted } from "./names.js";
 import { draft, state } from "./state.js";
 
 const PARTS = [
@@ -16,11 +18,12 @@ const PARTS = [
   ["categorical", "Describes, in number codes"],
   ["step", "Order or date"],
   ["cost_column", "What the trial cost"],
+  ["failed", "How the trial ended"],
 ];
+const ONLY_IF_LONG = ["cost_column", "failed"];
 const MANY_COLUMNS = 10;
 
 export function drawColumns(changed) {
-  drawRemarks();
   drawParts(changed);
   const { where, rename, firstPer, treatments, costPattern } = draft.table;
   drawRules(changed);
@@ -32,20 +35,6 @@ export function drawColumns(changed) {
   };
   byId("no-treatments").onclick = turn("treatments", "");
   byId("rest-treatments").onclick = turn("", "treatments");
-}
-
-// What the guess takes as the good end belongs beside the levels.
-function drawRemarks() {
-  const { options, remarks } = state.preview.guess;
-  const hasGuess = "treatments" in options || "treatment" in options;
-  const onScale = remarks.filter((remark) => remark.startsWith("It takes "));
-  const onColumns = remarks.filter((remark) => !onScale.includes(remark));
-  say(
-    "remarks",
-    hasGuess ? ["This is a guess from the names and the cells, so check it.", ...onColumns].join(" ") : null,
-  );
-  say("scale-remarks", onScale.length ? ["The order starts as a guess.", ...onScale].join(" ") : null);
-  byId("no-guess").textContent = hasGuess ? "" : remarks.join(" ");
 }
 
 const title = (place) => state.preview.columns[place].name || `Column ${place + 1}`;
@@ -63,9 +52,13 @@ function drawParts(changed) {
     changed();
   };
   const controls = columns.map((column, place) => {
-    const properties = { "data-part": column.part, disabled: !column.name && !column.drug };
+    const properties = {
+      "data-part": column.part,
+      "aria-describedby": `reason-${place}`,
+      disabled: !column.name && !column.drug,
+    };
     const offered = PARTS.filter(([part]) =>
-      column.name ? part !== "cost_column" || isLong() || column.part === part : ["", "treatments"].includes(part),
+      column.name ? !ONLY_IF_LONG.includes(part) || isLong() || column.part === part : ["", "treatments"].includes(part),
     );
     const parts = menu(`column-${place}`, offered, column.part, (part) => choose(column, part), properties);
     const box = element("input", {
@@ -79,6 +72,7 @@ function drawParts(changed) {
       title(place),
       parts,
       isOffered && element("label", { className: "tick note" }, box, "Also part of the ID"),
+      element("small", { id: `reason-${place}`, className: "note reason" }),
     );
   });
   fill("columns", controls);
@@ -89,8 +83,47 @@ function drawParts(changed) {
   });
   for (const id of ["no-treatments", "rest-treatments"]) show(id, !isLong() && columns.length > MANY_COLUMNS);
   show("wide-costs", !isLong());
+  drawReasons();
   drawRows();
   drawTreatments(changed);
+  drawFailures(changed);
+}
+
+// A reason stands only as long as the part that it is for.
+export function drawReasons() {
+  const guess = presentGuess();
+  const guessed = guessedTable(guess).columns;
+  const whys = new Map();
+  for (const { columns, why } of guess.reasons) {
+    for (const name of columns) whys.set(name, [...(whys.get(name) ?? []), why]);
+  }
+  const ofPanel = guess.reasons.filter(({ part }) => part === "treatments").map(({ why }) => why);
+  draft.table.columns.forEach(({ name, part }, place) => {
+    // The headings of a panel may be blank, or the same for each drug.
+    const found = place in guess.panel ? ofPanel : (whys.get(name) ?? []).filter((why) => !ofPanel.includes(why));
+    say(`reason-${place}`, part === guessed[place].part ? found.join("; ") : null);
+  });
+}
+
+function drawFailures(changed) {
+  const list = (column, place) => {
+    const tick = (ticked) => {
+      column.failed = ticked;
+      changed();
+    };
+    const values = distinct([...state.preview.columns[place].values, ...column.failed]);
+    return element(
+      "fieldset",
+      {},
+      element("legend", {}, `Which values of ${quoted([column.name])} mean a failure?`),
+      element("p", { className: "note" }, "Such a trial counts as the worst result, whatever its own result says."),
+      element("div", { className: "chips" }, chips(`failed-${place}`, values, column.failed, tick)),
+    );
+  };
+  fill(
+    "failures",
+    draft.table.columns.map((column, place) => column.part === "failed" && list(column, place)),
+  );
 }
 
 function drawRows() {

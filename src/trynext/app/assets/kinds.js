@@ -1,41 +1,35 @@
 // Step 1: which kind of column to use, where each drug has several.
 
 import { element, field, fill, menu } from "./dom.js";
-import { isSame } from "./names.js";
 import { draft, state } from "./state.js";
 
 const EXAMPLES = 2;
 
-// The drugs keep their names, so that later choices hold for whichever kind is used.
+// The drugs that have just one column are in every kind.
+const placesOf = ({ panel }) =>
+  Object.keys(panel).filter((place) => !draft.table.kinds.every((kind) => place in kind.panel));
+const isUsed = (place) => draft.table.columns[place].part === "treatments";
+
+// A drug that the user has left out stays out.
 function use(kind) {
-  const table = draft.table;
-  const every = state.preview.kinds.flatMap(({ columns }) => columns);
-  const rulesOf = (drug) =>
-    table.rename.filter(([old]) =>
-      every.some(([place, other]) => isSame(other, drug) && isSame(table.names[place], old)),
-    );
-  const named = kind.columns.map(([place, drug]) => [table.names[place], rulesOf(drug)[0]?.[1] ?? drug]);
-  const replaced = every.flatMap(([, drug]) => rulesOf(drug));
-  table.rename = [
-    ...table.rename.filter((rule) => !replaced.includes(rule)),
-    ...named.filter(([old, name]) => old !== name),
-  ];
-  for (const [place] of every) if (table.columns[place].part === "treatments") table.columns[place].part = "";
-  for (const [place] of kind.columns) Object.assign(table.columns[place], { part: "treatments", drug: undefined });
+  const { columns, kinds } = draft.table;
+  const used = kinds.flatMap(placesOf).filter(isUsed);
+  const drugs = used.map((place) => columns[place].drug);
+  for (const place of used) columns[place].part = "";
+  for (const place of placesOf(kind)) {
+    if (!used.length || drugs.includes(columns[place].drug)) columns[place].part = "treatments";
+  }
 }
 
 export function drawKinds(isOffered, changed) {
-  const { kinds } = state.preview;
-  const { columns, names } = draft.table;
-  const isUsed = (place) => columns[place].part === "treatments";
-  const used = kinds.filter(({ own }) => own.some(isUsed));
-  const options = kinds.map(({ own }, place) => [
-    String(place),
-    `Such as ${own
+  const { kinds, names } = draft.table;
+  const isAsked = new Set(state.preview.guess.choices.map(({ panel }) => JSON.stringify(panel))).size > 1;
+  const used = kinds.filter((kind) => placesOf(kind).some(isUsed));
+  const examples = (kind) =>
+    placesOf(kind)
       .slice(0, EXAMPLES)
-      .map((at) => names[at])
-      .join(", ")}`,
-  ]);
+      .map((place) => names[place]);
+  const options = kinds.map((kind, place) => [String(place), `Such as ${examples(kind).join(", ")}`]);
   const choose = (place) => {
     use(kinds[place]);
     changed();
@@ -43,7 +37,10 @@ export function drawKinds(isOffered, changed) {
   const chosen = used.length === 1 ? String(kinds.indexOf(used[0])) : "";
   const control = menu("column-kind", [...(chosen ? [] : [["", "Choose one kind"]]), ...options], chosen, choose);
   const caution = "Several kinds are marked below, so one drug may count as several treatments.";
-  const note = used.length > 1 && element("p", { className: "caution" }, caution);
   const title = "Each drug has several columns. Which kind counts?";
-  fill("kinds", isOffered && kinds.length > 0 && field(title, control, note));
+  fill(
+    "kinds",
+    isOffered && kinds.length > 0 && !isAsked && field(title, control),
+    isOffered && used.length > 1 && element("p", { className: "caution" }, caution),
+  );
 }

@@ -4,7 +4,7 @@ import { drawCodes } from "./codes.js";
 import { button, byId, element, fillIfChanged, show } from "./dom.js";
 import { announce, draft, isConfirmed, save, state } from "./state.js";
 
-const FIELDS = ["kind", "cuts", "direction", "intermediate"];
+const FIELDS = ["kind", "cuts", "direction", "intermediate", "repeats"];
 
 function shownLevels() {
   const { kind, levels, intermediate } = draft.table;
@@ -24,11 +24,17 @@ export function drawOutcomes(changed) {
   const { scale } = state.reading ?? {};
   const isGraded = table.kind === "levels";
   const hasIntermediate = table.intermediate || (scale?.is_susceptibility && scale.levels.length > 2);
-  // Grades have a direction only where it was guessed, and it must then be possible to take it back.
+  // Grades have a direction only where it was guessed or asked for, and it must then be possible to take it back.
   const direction =
     !isGraded ||
-    (!table.levels.length && (table.direction === "lower" || document.activeElement === byId("direction")));
-  const offered = { kind: true, cuts: table.kind === "cuts", direction, intermediate: isGraded && hasIntermediate };
+    (!table.levels.length && (table.direction !== "higher" || document.activeElement === byId("direction")));
+  const offered = {
+    kind: true,
+    cuts: table.kind === "cuts",
+    direction,
+    intermediate: isGraded && hasIntermediate,
+    repeats: table.repeats || table.kind === "continuous" || document.activeElement === byId("repeats"),
+  };
   for (const id of FIELDS) {
     if (document.activeElement !== byId(id)) byId(id).value = table[id];
     byId(id).parentElement.hidden = !offered[id];

@@ -1,11 +1,13 @@
 // Step 1: the file, and reading it under the user's choices.
 
-import { columnsWith, gap, guessedTable, openingArguments, readingArguments, ruleFaults } from "./choices.js";
-import { drawColumns } from "./columns.js";
+import { columnsWith, gap, openingArguments, readingArguments, ruleFaults } from "./choices.js";
+import { drawColumns, drawReasons } from "./columns.js";
 import { blame, byId, element, fill, say, show } from "./dom.js";
+import { answer, guessedTable } from "./guess.js";
 import { quoted, shortList } from "./names.js";
 import { followRenames } from "./order.js";
 import { drawOutcomes, setUpOutcomes } from "./outcomes.js";
+import { drawQuestions } from "./questions.js";
 import { drawRules, setUpRules } from "./rules.js";
 import { call, newest } from "./server.js";
 import { announce, dataPath, draft, go, hold, isConfirmed, save, state } from "./state.js";
@@ -15,7 +17,7 @@ const MOST_SHELVED = 3;
 
 const read = newest(
   async () => {
-    if (!draft.table) return null;
+    if (!draft.table || !state.preview) return null;
     if (gap()) return { gap: gap() };
     const ask = (action) => call("POST", dataPath(action), readingArguments());
     const [cells, reading] = await Promise.all([ask("cells"), ask("read")]);
@@ -49,7 +51,7 @@ const open = newest(
     if (preview.problem && (byId("sheets").hidden || draft.opening.sheet)) byId("how-to-open").open = true;
     drawFile();
     if (!state.preview) return announce();
-    say("carried", turnToColumns(guessedTable(preview)));
+    say("carried", turnToColumns(guessedTable()));
     drawColumns(changed);
     changed();
   },
@@ -81,13 +83,13 @@ async function receive(doing, ...request) {
   // Questions about the earlier file would be refused once it is set aside.
   await settled();
   say("opening", doing);
-  const answer = await call(...request);
+  const held = await call(...request);
   byId("opened").inert = state.isReceiving = false;
   say("opening", null);
-  say("file-problem", answer.problem);
-  if (answer.problem) return false;
+  say("file-problem", held.problem);
+  if (held.problem) return false;
   byId("how-to-open").open = false;
-  hold(answer);
+  hold(held);
   return true;
 }
 
@@ -150,6 +152,11 @@ function drawReading() {
   if (!state.preview) return;
   const { problem, gap, unknown, summary, unused } = state.reading ?? {};
   const waiting = unknown ? "Some codes still need a meaning." : gap;
+  drawQuestions(() => {
+    drawColumns(changed);
+    changed();
+  });
+  drawReasons();
   show("no-guess", byId("no-guess").textContent && !columnsWith("treatments", "outcome").length);
   say("read-problem", problem);
   say("read-status", state.isReading ? "Reading…" : (summary ?? waiting));
@@ -163,7 +170,9 @@ function drawReading() {
 async function goOn() {
   await settled();
   if (isConfirmed()) return go("check");
-  if (state.reading?.scale) {
+  if (state.preview && answer() === null) {
+    byId("answer-0").focus();
+  } else if (state.reading?.scale) {
     say("read-status", "First confirm which result is best.");
     byId("confirm").focus();
   } else if (state.reading?.unknown) {
@@ -182,7 +191,7 @@ export function setUp() {
   byId("example").onclick = () => replace("Simulating a hospital…", "POST", "/api/example");
   byId("go-back").onclick = () => replace("Going back…", "DELETE", `/api/data/${draft.file}`);
   byId("guess-again").onclick = () => {
-    draft.table = guessedTable(state.preview);
+    draft.table = guessedTable();
     say("carried", null);
     drawColumns(changed);
     changed();

@@ -81,5 +81,5 @@ def _scale(columns: list[Outcomes], request: Request) -> Scale:
     """While there is none, the codes that trynext knows still have their usual meanings."""
     with suppress(InputError):
         if columns:
-            return given_scale(request) or inferred_scale(columns, request)
+            return given_scale(request) or inferred_scale(columns, [each.column.name for each in columns], request)
     return given_scale(Request(replace(request.options, untried=(), recode=()))) or Scale.of_levels(SUSCEPTIBILITY)

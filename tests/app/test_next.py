@@ -51,7 +51,8 @@ def test_the_description_has_the_one_public_route_and_a_working_example(advising
     example = {
         name: field["examples"][0] for name, field in described["components"]["schemas"]["Case"]["properties"].items()
     }
-    assert (list(example), advising.send("POST", "/api/next", example).status) == (["given", "tried", "exclude"], 200)
+    assert list(example) == ["given", "tried", "exclude", "started"]
+    assert advising.send("POST", "/api/next", example).status == 200
 
 
 def test_a_start_that_cannot_work_says_why(app, command_line, monkeypatch):

@@ -101,12 +101,14 @@ DAYS = ["31/12/2019", "01/01/2020", "30/06/2020 23:00", "01/07/2020", None]
         ({"day": ">=2020"}, [2, 3, 4]),
         ({"day": "<=2020"}, [1, 2, 3, 4]),
         ({"day": [">2019", "<=2020-06-30"]}, [2, 3]),
+        ({"sample date": ">=2020"}, [2, 3, 4]),
         ({"age": "<65"}, [1, 5]),
         ({"mic": "<=1"}, [1]),
     ],
 )
 def test_where_takes_ranges(where, kept):
     about = {"subject": range(1, 6), "day": DAYS, "age": [9, 65, 70, None, 64.5], "mic": ["<=1", "0.5", "2", "4", "8"]}
+    about["sample date"] = [43830, 43831, 44012, 44013, None]
     cohort = trynext.read(pl.DataFrame({**about, "a": [*"SRSRS"]}, strict=False), treatments="a", where=where)
     assert sorted(map(int, cohort.subjects)) == kept
 

@@ -11,6 +11,7 @@ import polars as pl
 from trynext.data.cells.codes import UNTRIED_WORDS
 from trynext.data.cells.column import Codes, Column
 from trynext.data.cells.dates import DAY, is_placeholder, moments_of, spreadsheet_moments
+from trynext.data.cells.headings import suggests
 from trynext.data.cells.text import fold, typed_number
 from trynext.data.reading.numerals import numbers_of
 from trynext.data.reading.steps import possible_orders
@@ -88,9 +89,15 @@ def within(table: Table, column: Column, text: str, request: Request) -> Flags:
             raise refusal("--where takes a number, or a date as in 2024-01-31, but has {text!r}.", text=text)
         return np.asarray(compare(years_of(table, column, request), day))
     numbers = numbers_of(table, column, request)
-    if not np.isnan(numbers[used]).any():
+    is_year, options = _YEARS[0] <= bound <= _YEARS[1], request.options
+    # A spreadsheet's dates are numbers too.
+    has_dates = suggests(column.name, "date") or fold(column.name) in (
+        fold(options.date or ""),
+        fold(options.step or ""),
+    )
+    if not np.isnan(numbers[used]).any() and not (is_year and has_dates and (numbers[used] > _YEARS[1]).all()):
         return np.asarray(used & compare(numbers, bound))
-    if not _YEARS[0] <= bound <= _YEARS[1]:
+    if not is_year:
         table.refuse(
             column, used & np.isnan(numbers), Notice("is no number, so --where cannot hold it against a range.")
         )

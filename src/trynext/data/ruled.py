@@ -39,6 +39,12 @@ def _misfits(cohort: Cohort) -> Iterator[Notice]:
             "The rules know the values of no covariate, so those for certain kinds of subject do not apply. Give the "
             "column that tells the kind, such as the organism, to --covariates."
         )
+    if bound.covariates and bound.passed_over:
+        yield Notice(
+            "The rules go by {used}, and not by {others}.",
+            used=Names(bound.covariates),
+            others=Names(bound.passed_over),
+        )
     for found in (bound.recognised_treatments(), *bound.recognised_categories().values()):
         # Rules that name only a few exceptions do not claim to know the others.
         if bound.rules.broad and found.unrecognised:

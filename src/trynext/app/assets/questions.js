@@ -19,12 +19,12 @@ export function drawQuestions(answered) {
     const button = element("input", { id: `answer-${at}`, type: "radio", name: "answer", value: place, onchange });
     return element("label", { className: "tick" }, button, capitalized(text));
   };
-  show("asking", questions.length);
+  show("undecided", questions.length);
   byId("questions").textContent = questions.join(" ");
   fillIfChanged("answers", texts, () => questions.length > 0 && texts.map(option));
   const given = answer();
   for (const button of byId("answers").querySelectorAll("input")) button.checked = button.value === String(given);
-  byId("asking").classList.toggle("open", given === null);
+  byId("undecided").classList.toggle("open", given === null);
   drawRemarks();
 }
 

@@ -24,7 +24,7 @@ def downloaded(page, button):
 
 
 @pytest.mark.slow
-def test_an_export_and_a_guideline_give_the_report_and_the_protocol(page, faults, tmp_path, monkeypatch):
+def test_an_export_and_a_guideline_give_the_report_and_the_protocol(page, app, faults, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     table = trynext.HospitalWorld().panel(300, seed=0).to_frame("wide").select("organism", *DRUGS)
     table.with_columns(collected=pl.format("{}-03-15", 2020 + pl.int_range(pl.len()) % 4)).write_csv("export.csv")
@@ -54,6 +54,7 @@ def test_an_export_and_a_guideline_give_the_report_and_the_protocol(page, faults
     page.click("#make")
 
     policy = made(page)
+    assert len(app.files()) == 3, "the export, the policy and one guideline"
     expect(page.locator("#report-stale")).to_be_hidden()
     assert "Against the guideline" in downloaded(page, "#download-report").read_text()
     fit, report = page.text_content("#commands").split("\n\n")

@@ -71,7 +71,7 @@ class Session:
         self.folder, self.draft = folder, ""
         # The last is the present one. The others wait until a policy is made from a later one.
         self._files: list[Stored] = []
-        # All stay, since a job or the choices for an earlier file may still name one.
+        # They stay until the next job, since this one or the choices for an earlier file may still name one.
         self._guidelines: dict[str, Stored] = {}
         self._policy: Policy | None = None
         self._job: Job | None = None
@@ -108,12 +108,13 @@ class Session:
         return policy
 
     def guideline(self, expected: str) -> Stored:
-        if expected not in self._guidelines:
+        if (file := self._guidelines.get(expected)) is None:
             raise Refused(409, "The app does not have this guideline. Choose its file again.")
-        return self._guidelines[expected]
+        return file
 
     def take_guideline(self, file: Stored) -> None:
-        self._guidelines[file.id] = file
+        with self._lock:
+            self._guidelines[file.id] = file
 
     def take_data(self, data: Stored, keep_earlier: bool = False) -> None:
         """The policy stays until there is another, since the new file may be the wrong one."""
@@ -149,6 +150,7 @@ class Session:
             source = self.data(data)
             guideline = None if order.guideline is None else self.guideline(order.guideline)
             self.cancel()
+            self._remove_guidelines(but=guideline)
             self._job = Job(source, order, guideline)
             threading.Thread(target=self._run, args=(self._job,), daemon=True).start()
 
@@ -207,6 +209,12 @@ class Session:
         self._files = [file for file in self._files if file not in files]
         for file in files:
             file.remove()
+        if not self._files:
+            self._remove_guidelines()
+
+    def _remove_guidelines(self, but: Stored | None = None) -> None:
+        for file in set(self._guidelines.values()) - {but}:
+            self._guidelines.pop(file.id).remove()
 
     def _replace_policy(self, policy: Policy) -> None:
         if self._policy:

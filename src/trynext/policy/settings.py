@@ -217,11 +217,18 @@ class Settings:
     def _combination_warnings(self) -> list[str]:
         if not (self.combining_flag and self.has_costs) or self.plans.is_baseline or self.max_trials == 1:
             return []
-        effect = "The plan has reason to combine them only where the cap on trials is near."
+        effect = Notice("The plan has reason to combine them only where the cap on trials is near.")
         if self.max_trials is None or self.max_trials >= len(self.costs):
-            effect = "The plan has no reason to combine them unless you drop the costs or give a low --max-trials."
-        cause = "With costs or a budget, a combination costs the sum of its parts, so trying them in turn is no dearer."
-        return [Notice(f"{cause} {effect}")]
+            effect = Notice(
+                "The plan has no reason to combine them unless you drop the costs or give a low --max-trials."
+            )
+        return [
+            Notice(
+                "With costs or a budget, a combination costs the sum of its parts, so trying them in turn is no "
+                "dearer. {effect}",
+                effect=effect,
+            )
+        ]
 
     @property
     def _stop_warnings(self) -> list[str]:

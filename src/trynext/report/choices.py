@@ -53,7 +53,7 @@ def choice(chosen: Settings, own: Settings, schema: Schema, command: str | None)
     if isinstance(command, TypedCommand) and command.saved is None:
         arguments = [*(one for one in command.arguments if one.words[0] != flag), *new]
         how, remade = "run this command", _line("report", arguments)
-        fit = _line("fit", [*(one for one in arguments if one.fits), Argument(("--output", _CHOSEN_FILE))])
+        fit = _line("fit", [*(one for one in arguments if one.fits), Argument(("-o", _CHOSEN_FILE))])
     else:
         saved = command.saved if isinstance(command, TypedCommand) else None
         policy = f"trynext.load({saved!r})" if saved else "policy"

@@ -52,8 +52,6 @@ def test_the_demo_ends_on_a_verdict_against_its_guideline(made):
     assert "guideline" in made.finding
     assert "no clear difference" not in made.finding
     held_out = trynext.read(made.files["held_out"], covariates="organism", treatments=made.log.schema.treatments)
-    assert (
-        trynext.evaluate(trynext.read_guideline(made.files["guideline"]), held_out).trials.low
-        > made.held_out.trials.high
-    )
+    written = trynext.evaluate(trynext.read_guideline(made.files["guideline"]), held_out)
+    assert written.use["meropenem"].low > made.held_out.use["meropenem"].high
     assert "simulated" in made.files["protocol"].read_text(encoding="utf-8")

@@ -97,7 +97,10 @@ class _Reader:
 
     @property
     def broad(self) -> tuple[str, ...]:
-        return self.schema.rules.broad if self.schema.rules and self.schema.is_ruled(self.by[0]) else ()
+        """The widest of the rules' broad groups, such as the Gram groups."""
+        if not (rules := self.schema.rules) or not self.schema.is_ruled(self.by[0]):
+            return ()
+        return tuple(name for name in rules.broad if len(rules.vocabulary.groups.above(name) & {*rules.broad}) == 1)
 
     def among(self, name: str) -> Flags:
         return np.isin(self.cells[:, 0], self._codes(name))

@@ -370,3 +370,13 @@ def test_a_group_of_rare_members_agrees_with_its_raw_counts(tmp_path):
     table = pl.DataFrame({"kind": members * 4 + ["other"] * 300, "a": [*"S" * 158, *"R" * 302], "b": [*"SR" * 230]})
     policy = SearchPolicy().fit(trynext.read(table, covariates="kind", rules=path))
     assert policy.next({"kind": "family"}).outcomes["a"]["S"] == pytest.approx(158 / 160, abs=0.01)
+
+
+@pytest.mark.parametrize(("margin", "first"), [(0.5, "a"), (0.7, "b"), (3, "b")])
+def test_a_wide_margin_takes_a_much_weaker_treatment(margin, first):
+    assert independent({"a": 0.9, "b": 0.3}, prefer=["b"], margin=margin).next().treatment == first
+
+
+def test_without_rules_an_unseen_value_is_answered_with_the_nearest_known_one(table):
+    policy = SearchPolicy("table").fit(trynext.read(table, covariates="organism"))
+    assert "Did you mean 'Escherichia coli'" in policy.next({"organism": "E. coli"}).warnings[0]

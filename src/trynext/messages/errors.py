@@ -1,6 +1,7 @@
 """The one error that bad input raises, and the wording that its messages share."""
 
 import difflib
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -47,12 +48,20 @@ def nearest(value: object, valid: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in valid}
     if not by_folded:
         return "There are none."
-    close = difflib.get_close_matches(str(value).casefold(), by_folded, n=3, cutoff=0.6)
+    typed = str(value).casefold()
+    abbreviated = [name for name in by_folded if _abbreviates(typed, name) or _abbreviates(name, typed)]
+    close = abbreviated[:3] or difflib.get_close_matches(typed, by_folded, n=3, cutoff=0.6)
     choices = f"Choose from {listed(list(by_folded.values()), 12)}."
     if not close:
         return choices
     guess = f"Did you mean {' or '.join(repr(by_folded[name]) for name in close)}?"
     return guess if len(close) == len(by_folded) else f"{guess} {choices}"
+
+
+def _abbreviates(short: str, full: str) -> bool:
+    """Word for word, as "e. coli" does "escherichia coli"."""
+    starts, words = re.findall(r"\w+", short), re.findall(r"\w+", full)
+    return 1 < len(starts) == len(words) and all(map(str.startswith, words, starts))
 
 
 def unknown(kind: str, value: object, valid: Iterable[str]) -> InputError:

@@ -18,7 +18,7 @@ _MOST_NODES = 100
 def most_preferred(scores: Floats, search: Search) -> Ints:
     """For scores (..., actions): of those that fall short of the best by at most the margin's share of it."""
     best = scores.max(axis=-1, keepdims=True)
-    near = scores >= best - abs(best) * (search.margin + TOLERANCE)
+    near = scores >= best - abs(best) * min(search.margin + TOLERANCE, 1)
     ranks = np.where(near, search.action_ranks, np.iinfo(np.int64).max)
     return np.asarray(np.where(ranks == ranks.min(axis=-1, keepdims=True), scores, -np.inf).argmax(axis=-1))
 
@@ -61,10 +61,10 @@ class PreferringPlan(AmendedPlan):
 
     def _instead(self, history: Outcomes, left: int, choice: int, scores: Floats) -> int:
         def decide() -> int:
-            # Each rival's plan is work. One that promises half as much, or less by over the margin, is none.
+            # Each rival's plan is work. One that promises less by over the margin, or under half as much, is none.
             search, ranks = self.search, self.search.action_ranks
             slack = (search.margin + TOLERANCE) * np.ptp(search.values) / search.actions.costs[choice]
-            least = max(scores[choice] / 2, scores[choice] - slack)
+            least = max(scores[choice] * min(1 - search.margin, 1 / 2), scores[choice] - slack, 0)
             candidates = np.append(choice, np.flatnonzero((ranks < ranks[choice]) & (scores >= least)))
             if len(candidates) == 1:
                 return choice

@@ -121,7 +121,7 @@ class Settings:
             budget,
             mean_costs is not None,
             preference_of(given.get("prefer"), schema),
-            number("--margin", given.get("margin", DEFAULT_MARGIN), 0, 1),
+            number("--margin", given.get("margin", DEFAULT_MARGIN), 0),
             None if given.get("half_life") is None else number("--half-life", given["half_life"], 0.01),
         )
         if (

@@ -5,21 +5,21 @@ import numpy as np
 import pytest
 from scipy.special import gammaln
 
-from trynext.models.latent import effects, lanes, prior, variates
+from trynext.models.latent import effects, prior, simd, variates
 
 
 def test_lanes_and_random_numbers_in_a_kernel_are_numpys():
     @numba.njit
     def kernel(table, flat, source, room):
-        mixed = (lanes.row(table, 0) + 2.0) * lanes.row(table, 1) + 3.0 / lanes.row(table, 2)
-        lanes.put(table, 3, lanes.running_sums(mixed))
-        lanes.put(flat, 1, lanes.four(flat, 1) * lanes.four(flat, 6))
+        mixed = (simd.row(table, 0) + 2.0) * simd.row(table, 1) + 3.0 / simd.row(table, 2)
+        simd.put(table, 3, simd.running_sums(mixed))
+        simd.put(flat, 1, simd.four(flat, 1) * simd.four(flat, 6))
         drawn = variates.uniform(source), variates.normal(source), variates.exponential(source)
         shaped = variates.gamma(source, 0.3), variates.binomial(source, 0.4, 900, room.ctypes.data)
-        return lanes.total(mixed), lanes.count_below(mixed, 8.0), lanes.lowest_bit(40), drawn + shaped
+        return simd.total(mixed), simd.count_below(mixed, 8.0), simd.lowest_bit(40), drawn + shaped
 
     ours, theirs = np.random.default_rng(1), np.random.default_rng(1)
-    table, flat = np.random.default_rng(0).random((4, lanes.CLASS_COLUMNS)), np.arange(10.0)
+    table, flat = np.random.default_rng(0).random((4, simd.CLASS_COLUMNS)), np.arange(10.0)
     mixed = (table[0] + 2) * table[1] + 3 / table[2]
     total, below, first, drawn = kernel(table, flat, variates.source_of(ours), variates.binomial_room())
     assert (total, below, first) == (pytest.approx(mixed.sum()), (mixed < 8).sum(), 3)

@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from trynext.models.latent import effects, prior, simd, variates
 
 
-def test_lanes_and_random_numbers_in_a_kernel_are_numpys():
+def test_vectors_and_random_numbers_in_a_kernel_are_numpys():
     @numba.njit
     def kernel(table, flat, source, room):
         mixed = (simd.row(table, 0) + 2.0) * simd.row(table, 1) + 3.0 / simd.row(table, 2)

@@ -44,6 +44,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def in_words(items: Sequence[str], conjunction: str = "and") -> str:
+    """A list as a sentence has it: a, b and c."""
+    return f" {conjunction} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
 def text_table(header: Sequence[str], rows: Rows) -> str:
     """Columns two spaces apart: the first to the left, the others to the right."""
     cells = [[str(cell) for cell in row] for row in [header, *rows]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from trynext.data.schema import Schema
-from trynext.messages.display import amount, counted, html_table, percent, text_table
+from trynext.messages.display import amount, counted, html_table, in_words, percent, text_table
 from trynext.messages.errors import listed
 from trynext.models.levels import level_ceilings
 from trynext.models.mixture import Mixture
@@ -423,7 +423,7 @@ class Advice:
 
 def _some(names: list[str], conjunction: str = "and") -> str:
     shown = names if len(names) <= _MOST_ROWS else [*names[: _MOST_ROWS - 1], f"{len(names) - _MOST_ROWS + 1} more"]
-    return f" {conjunction} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return in_words(shown, conjunction)
 
 
 def _plain(value: Any) -> Any:

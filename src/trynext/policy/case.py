@@ -1,6 +1,6 @@
 """One subject's covariates, results and exclusions, from names to integers."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,15 +52,18 @@ class Case:
         excluded = np.zeros(len(schema.treatments), bool)
         for name in _listed(exclude):
             excluded[list(schema.treatments_in(name))] = True
-            if group := schema.bound and schema.bound.plural(name):
-                warnings.append(
-                    Notice(
-                        "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
-                        name=Name(as_text(name)),
-                        group=Public(group),
-                    )
-                )
+            warnings.extend(group_hints(schema, name))
         return cls(profile, history, excluded, tuple(warnings), on)
+
+
+def group_hints(schema: Schema, excluded: str) -> Iterator[Notice]:
+    """Someone who excludes penicillin may mean all the penicillins."""
+    if group := schema.bound and schema.bound.plural(excluded):
+        yield Notice(
+            "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
+            name=Name(as_text(excluded)),
+            group=Public(group),
+        )
 
 
 def _listed(names: str | Iterable[str] | None) -> Iterable[str]:

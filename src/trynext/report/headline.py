@@ -11,7 +11,7 @@ from trynext.evaluation.comparing.verdict import AT_OTHER_DELTA, BETTER, CHEAPER
 from trynext.evaluation.estimate import Estimate
 from trynext.evaluation.evaluate_result import cost_style, regret_style
 from trynext.evaluation.use import QuotaUse
-from trynext.messages.display import counted, percent
+from trynext.messages.display import counted, in_words, percent
 from trynext.report.privacy import FEWEST_SHOWN, Rate, few_go_on, in_fives, is_small
 
 BASELINE_NAMES = {
@@ -116,8 +116,8 @@ class Finding:
             (contrast.trials, -1, "it takes fewer trials", "it takes more trials"),
             *((use, -1, f"it gives less {name}", f"it gives more {name}") for name, use in contrast.use.items()),
         ]
-        gains = _all_of([gain for one, sign, gain, _ in figures if min(sign * end for end in one.difference) > 0])
-        losses = _all_of([loss for one, sign, _, loss in figures if max(sign * end for end in one.difference) < 0])
+        gains = in_words([gain for one, sign, gain, _ in figures if min(sign * end for end in one.difference) > 0])
+        losses = in_words([loss for one, sign, _, loss in figures if max(sign * end for end in one.difference) < 0])
         if gains and losses:
             return CHEAPER, f"and against the guideline {gains}, but {losses}."
         if gains:
@@ -267,7 +267,3 @@ def _group(quota: QuotaUse) -> str:
 
 def _figure(estimate: Estimate, style: str) -> Figure:
     return Figure(format(estimate.estimate, style), f"{estimate.low:{style}} to {estimate.high:{style}}")
-
-
-def _all_of(clauses: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(clauses[:-1]), *clauses[-1:]]))

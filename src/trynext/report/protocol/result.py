@@ -15,6 +15,7 @@ from trynext.evaluation.protocol import tested_on
 from trynext.messages.display import counted, html_table, text_table, typed_percent
 from trynext.messages.errors import refusal
 from trynext.messages.notice import Name, Names, Notice, Public
+from trynext.policy.case import group_hints
 from trynext.policy.protocol import covariates_by, entries_of
 from trynext.policy.search_policy import SearchPolicy, advisor_of
 from trynext.report.disclosure import for_page
@@ -142,16 +143,10 @@ def make_protocol(
 
 
 def _warnings(draft: Draft) -> Iterator[str]:
-    bound = draft.schema.bound
     for name in draft.without:
         if not draft.schema.treatments_in(name):
             yield Notice("None of the treatments is among {name!r}, so excluding it changes nothing.", name=Name(name))
-        if group := bound and bound.plural(name):
-            yield Notice(
-                "{name!r} is one treatment. To exclude its whole group, say {group!r}.",
-                name=Name(name),
-                group=Public(group),
-            )
+        yield from group_hints(draft.schema, name)
     if draft.tested is None:
         return
     for quota in draft.tested.quotas:
